@@ -1,0 +1,8 @@
+//! State estimation: the paper's model-free estimator, and the Kalman filter that it converges to.
+
+mod canonical;
+mod kalman;
+
+pub use canonical::StateEstimator;
+pub(crate) use canonical::state_from_lags;
+pub use kalman::KalmanFilter;

@@ -1,0 +1,96 @@
+use crate::model::Model;
+use crate::{Error, error::require};
+use nalgebra::DMatrix;
+use std::fmt;
+
+/// Why the data do not determine the model. Inputs count from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// Too few samples in which anything moved.
+    TooFewSamples,
+    /// An input never changed.
+    ConstantInput {
+        /// Which input.
+        input: usize,
+    },
+    /// An input's effect cannot be told from noise or from feedback.
+    WeakResponse {
+        /// Which input.
+        input: usize,
+    },
+    /// c(z) has a root outside the unit circle. Only the paper's method allows that.
+    UnstablePredictor,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::TooFewSamples => {
+                f.write_str("too few unbroken samples in which anything moves: record for longer, or lower the orders")
+            }
+            Self::ConstantInput { input } => {
+                write!(f, "too little excitation: input {} never changes, so its effect is unknown; vary it", input + 1)
+            }
+            Self::WeakResponse { input } => write!(
+                f,
+                "too little excitation: the effect of input {} cannot be told from noise; vary it more, or check the delay",
+                input + 1
+            ),
+            Self::UnstablePredictor => f.write_str("the noise model c(z) is unstable: use the hybrid method"),
+        }
+    }
+}
+
+/// A learned model with its uncertainty: all that is needed to carry on learning from it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The model.
+    pub model: Model,
+    /// One for each of [`Model::coefficients`]. Infinite where the data say nothing, NaN where the method gives none.
+    pub standard_errors: Vec<f64>,
+    /// Why the data do not determine the model, if they do not.
+    pub doubt: Option<Doubt>,
+    /// How many samples were learned from.
+    pub samples: u64,
+    pub(crate) information: Option<DMatrix<f64>>,
+    pub(crate) memory: f64,
+}
+
+impl Estimate {
+    /// A model of unknown quality, which serves only as a starting guess.
+    pub fn guess(model: Model) -> Self {
+        let standard_errors = vec![f64::NAN; model.theta.len()];
+        Self { model, standard_errors, doubt: Some(Doubt::TooFewSamples), samples: 0, information: None, memory: 0.0 }
+    }
+
+    /// Rebuilds a stored estimate from its model, its sample count, what [`Self::information`] gave,
+    /// and whether it was free of doubt.
+    pub fn restore(
+        model: Model,
+        samples: u64,
+        information: DMatrix<f64>,
+        memory: f64,
+        determined: bool,
+    ) -> Result<Self, Error> {
+        let size = model.theta.len();
+        require(
+            information.shape() == (size, size),
+            "information",
+            "must have a row and a column for each coefficient",
+        )?;
+        let sound = information.iter().all(|value| value.is_finite()) && information == information.transpose();
+        require(sound, "information", "must be finite and symmetric")?;
+        require((0.0..f64::INFINITY).contains(&memory), "memory", "must be finite and not negative")?;
+        let doubt = (!determined).then_some(Doubt::TooFewSamples);
+        let stored = Self { doubt, samples, information: Some(information), memory, ..Self::guess(model) };
+        Ok(super::Identifier::resume(&stored, &super::IdentifierSettings::default())?.estimate())
+    }
+
+    /// The matrix whose inverse, times the noise variance, is the covariance of the coefficients,
+    /// and how many samples' worth it holds. The paper's method has none.
+    pub fn information(&self) -> Option<(&DMatrix<f64>, f64)> {
+        self.information.as_ref().map(|information| (information, self.memory))
+    }
+}

@@ -1,0 +1,335 @@
+//! The default method: recursive prediction error on centred data, started and supervised by the anchor.
+
+use super::anchor::Anchor;
+use super::contest::Contest;
+use super::excitation::Excitation;
+use super::gaps::Gaps;
+use super::information::{Information, Workspace};
+use super::level::Level;
+use super::prediction_error::PredictionError;
+use super::{Channels, Doubt, Estimate};
+use crate::model::vector::{dot, shift_in, usable};
+use crate::model::{Model, Orders, lags::Lags};
+
+/// Early gradients come from a poor model, so forgetting starts at `RAMP_START` and relaxes towards 1.
+const RAMP_START: f64 = 0.95;
+const RAMP_RATE: f64 = 0.005;
+/// The samples' worth of information that is kept when the anchor's model is taken over.
+const KEPT_SAMPLES: f64 = 50.0;
+/// An input's b is determined when its Wald statistic reaches this, which for one coefficient is about five
+/// standard errors. Each coefficient adds 1 by chance, and is asked for a little more.
+const DETERMINED: f64 = 22.0;
+const DETERMINED_PER_COEFFICIENT: f64 = 1.5;
+/// After this many missing outputs in a row, predictions are too stale to stand in for them.
+const LONGEST_GAP: usize = 50;
+/// The samples that a stored offset counts as.
+const STORED_OFFSET_WEIGHT: f64 = 20.0;
+
+/// The scalar state of learning.
+#[derive(Clone, Copy, Debug, Default)]
+struct Progress {
+    samples: u64,
+    /// Steps taken on excited data.
+    steps: f64,
+    /// One minus the ramp's forgetting factor.
+    ramp: f64,
+    /// Σw and Σw² over the weights that forgetting has left the samples, and the weighted sum of squared errors.
+    weight: f64,
+    weight_squared: f64,
+    squares: f64,
+    contest: Contest,
+}
+
+#[derive(Clone, Debug)]
+pub struct Hybrid {
+    pub model: Model,
+    pub lags: Lags,
+    pub level: Level,
+    pub forgetting: f64,
+    /// Whether the actuator's effect has been clear at some time. A working loop dithers only enough
+    /// to keep its gain right, which is less than it took to prove the model.
+    pub proven: bool,
+    learner: PredictionError,
+    anchor: Anchor,
+    gaps: Gaps,
+    excitation: Vec<Excitation>,
+    progress: Progress,
+    /// φ about its level, and the prediction made from it.
+    phi: Vec<f64>,
+    prediction: f64,
+    /// Whether the lags hold nothing yet.
+    empty: bool,
+    /// Samples since the lags were filled, since a missing output and since a missing input; missing outputs in a row.
+    since_start: usize,
+    since_output_gap: usize,
+    since_input_gap: usize,
+    gap: usize,
+}
+
+impl Hybrid {
+    pub fn new(orders: Orders) -> Self {
+        Self {
+            model: Model::zero(orders),
+            lags: Lags::new(orders),
+            level: Level::new(orders),
+            forgetting: 1.0,
+            proven: false,
+            learner: PredictionError::new(orders),
+            anchor: Anchor::new(orders),
+            gaps: Gaps::new(orders),
+            excitation: vec![Excitation::default(); orders.inputs],
+            progress: Progress { ramp: 1.0 - RAMP_START, ..Progress::default() },
+            phi: vec![0.0; orders.coefficients()],
+            prediction: 0.0,
+            empty: true,
+            since_start: 0,
+            since_output_gap: 0,
+            since_input_gap: 0,
+            gap: 0,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.model.theta.fill(0.0);
+        (self.model.offset, self.model.noise_variance) = (0.0, 0.0);
+        self.phi.fill(0.0);
+        self.level.restart(0.0, &self.phi, 0.0);
+        self.learner.information.clear();
+        self.anchor.reset();
+        self.proven = false;
+        self.excitation.fill(Excitation::default());
+        self.progress = Progress { ramp: 1.0 - RAMP_START, ..Progress::default() };
+        self.clear_history();
+    }
+
+    pub fn clear_history(&mut self) {
+        self.empty = true;
+    }
+
+    /// Carries on from a stored estimate. One with no information is only a starting guess.
+    pub fn restore(&mut self, estimate: &Estimate) {
+        self.model.clone_from(&estimate.model);
+        let Some(information) = &estimate.information else { return };
+        self.learner.information = Information::from_matrix(information);
+        self.proven = estimate.doubt.is_none();
+        self.level.restart(self.model.offset, &self.phi, STORED_OFFSET_WEIGHT);
+        let samples = estimate.samples as f64;
+        let weight = estimate.memory;
+        self.progress = Progress {
+            samples: estimate.samples,
+            steps: samples,
+            ramp: 0.0,
+            weight,
+            weight_squared: weight,
+            squares: weight * self.model.noise_variance,
+            contest: Contest::paused_at(samples),
+        };
+    }
+
+    /// Takes the channels at k − 1 and predicts y_k. `output` serves only to fill empty lags.
+    #[inline(always)]
+    pub fn predict(&mut self, orders: Orders, output: f64, channels: &Channels, complete: bool) -> f64 {
+        let n = orders.coefficients();
+        let starting = self.empty;
+        if starting {
+            self.fill(output, channels);
+        }
+        for input in 0..orders.inputs {
+            let channel = if input == 0 { orders.inputs } else { input };
+            self.excitation[input].observe(channels[channel] - self.lags.input(orders, channel)[0]);
+        }
+        self.since_input_gap = if complete { self.since_input_gap.saturating_add(1) } else { 0 };
+        self.lags.push_inputs(orders, channels);
+        let phi = &mut self.phi[..n];
+        self.lags.regressor(orders, phi);
+        if self.level.is_unset() {
+            self.level.restart(self.lags.outputs(orders)[0], phi, 0.0);
+        }
+        self.level.centre(orders, phi);
+        self.prediction = self.level.output + dot(&self.model.theta[..n], phi);
+        if self.gaps.open {
+            self.gaps.predict(&self.model);
+        }
+        // With no past there is nothing to predict from.
+        if starting { f64::NAN } else { self.prediction }
+    }
+
+    #[cold]
+    fn fill(&mut self, output: f64, channels: &Channels) {
+        self.empty = !usable(output);
+        let output = if self.empty { self.level.output } else { output };
+        self.lags.fill(self.model.orders, output, channels);
+        self.learner.clear_history();
+        self.gaps.close();
+        self.anchor.residuals.fill(0.0);
+        (self.since_start, self.since_output_gap, self.since_input_gap, self.gap) = (0, 0, 0, 0);
+    }
+
+    /// Takes y_k, after [`Self::predict`]. A missing one is replaced by its prediction.
+    #[inline(always)]
+    pub fn observe(&mut self, orders: Orders, output: f64, learn: bool) {
+        let n = orders.coefficients();
+        self.learner.filter(orders, &self.model.theta, &self.phi, self.progress.steps);
+        self.since_start = self.since_start.saturating_add(1);
+        if !usable(output) {
+            return self.impute(orders);
+        }
+        self.since_output_gap = self.since_output_gap.saturating_add(1);
+        self.gap = 0;
+        let (centred, error) = (output - self.level.output, output - self.prediction);
+        let anchor_error = self.anchor.solved.then(|| self.anchor.error(orders, centred, &self.phi[..n]));
+
+        // A regression that reaches back to a made-up value teaches nothing.
+        let inputs_real = self.since_input_gap >= orders.input_reach();
+        let clean = inputs_real && self.since_output_gap > orders.na;
+        let span = orders.na.max(orders.input_reach());
+        if self.since_start <= span {
+            if self.since_start == span {
+                self.gaps.start(orders);
+            }
+            return self.lags.push_output(orders, output, 0.0);
+        }
+        let (mut residual, mut handover) = (error, None);
+        if learn && clean || self.level.drift.calm > 0.0 {
+            let lambda = if learn && clean { self.forgetting_now(orders, centred) } else { None };
+            let rate =
+                self.level.follow(orders, centred, &self.phi[..n], error, lambda.map_or(1.0, |_| self.forgetting));
+            if let Some(lambda) = lambda.filter(|_| rate < 1.0) {
+                residual = self.learn(orders, centred, error, lambda, (1.0 - rate) / self.gaps.inflation);
+                if self.since_output_gap > Lags::output_depth(orders)
+                    && self.since_input_gap >= Lags::input_depth(orders)
+                {
+                    let lambda = if lambda < 1.0 { self.forgetting } else { 1.0 };
+                    self.anchor.learn(orders, output, &self.lags, lambda, rate);
+                }
+                if let Some(anchor_error) = anchor_error {
+                    handover = self.progress.contest.score([error, anchor_error], self.progress.steps, lambda);
+                }
+            }
+        }
+        if self.gaps.open {
+            residual = self.gaps.measure(orders, &mut self.lags, residual);
+        }
+        self.lags.push_output(orders, output, residual);
+        if let Some(variance) = handover {
+            self.hand_over(variance);
+        }
+        self.model.offset = self.level.offset(orders, &self.model.theta[..n]);
+        if !usable(residual * 1e-20 + self.model.offset * 1e-20) {
+            self.reset();
+        }
+    }
+
+    fn impute(&mut self, orders: Orders) {
+        self.lags.push_output(orders, self.prediction, 0.0);
+        shift_in(&mut self.anchor.residuals, 0.0);
+        self.gaps.miss(orders);
+        self.since_output_gap = 0;
+        self.gap += 1;
+        self.empty |= self.gap >= LONGEST_GAP || !usable(self.prediction) || !usable(self.gaps.inflation);
+    }
+
+    /// The forgetting factor for this sample, or none if it should not be learned from.
+    ///
+    /// Forgetting while the input is idle would lose b for good. Idle samples are added without it,
+    /// until they would outweigh what forgetting normally leaves.
+    #[inline(always)]
+    fn forgetting_now(&mut self, orders: Orders, centred: f64) -> Option<f64> {
+        let inputs = &self.excitation[..orders.inputs];
+        let progress = &mut self.progress;
+        if centred == 0.0 && self.phi[..orders.arx()].iter().all(|&value| value == 0.0) {
+            return None;
+        }
+        if orders.nb > 0 && inputs.iter().any(Excitation::has_moved) && !inputs.iter().any(Excitation::is_active) {
+            return (progress.weight * (1.0 - self.forgetting) < 1.5).then_some(1.0);
+        }
+        progress.steps += 1.0;
+        progress.ramp = if progress.ramp > 1e-12 { progress.ramp * (1.0 - RAMP_RATE) } else { 0.0 };
+        Some(self.forgetting.min(1.0 - progress.ramp))
+    }
+
+    /// Updates θ, and returns the residual that the new θ leaves.
+    #[inline(always)]
+    fn learn(&mut self, orders: Orders, centred: f64, error: f64, lambda: f64, weight: f64) -> f64 {
+        let n = orders.coefficients();
+        let progress = &mut self.progress;
+        progress.samples += 1;
+        let pull = if progress.samples > n as u64 { error } else { 0.0 };
+        self.learner.update(orders, &mut self.model.theta, pull, lambda, weight);
+        let residual = centred - dot(&self.model.theta[..n], &self.phi[..n]);
+        progress.weight = lambda * progress.weight + 1.0;
+        progress.weight_squared = lambda * lambda * progress.weight_squared + 1.0;
+        // The product of the errors before and after the update is the growth of the least-squares cost.
+        progress.squares = lambda * progress.squares + weight * (pull * residual).abs();
+        self.model.noise_variance = progress.squares / progress.weight;
+        residual
+    }
+
+    #[cold]
+    fn hand_over(&mut self, variance: f64) {
+        let progress = &mut self.progress;
+        let kept = (KEPT_SAMPLES / progress.weight).min(1.0);
+        self.model.theta.copy_from_slice(&self.anchor.theta);
+        self.lags.set_residuals(&self.anchor.residuals);
+        self.learner.information.scale(kept);
+        progress.weight *= kept;
+        progress.weight_squared *= kept * kept;
+        progress.squares = (progress.squares * kept).min(variance * progress.weight);
+        progress.ramp = 1.0 - RAMP_START;
+    }
+
+    /// The error that `output` makes against the latest prediction, scaled to what it would be with no recent gap.
+    #[inline(always)]
+    pub fn scaled_error(&self, output: f64) -> f64 {
+        let error = if usable(output) && self.since_start > 0 { output - self.prediction } else { f64::NAN };
+        if self.gaps.open { error / self.gaps.inflation.sqrt() } else { error }
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.progress.samples
+    }
+
+    pub fn is_excited(&self) -> bool {
+        self.excitation.first().is_some_and(Excitation::is_active)
+    }
+
+    pub fn excitation(&self) -> f64 {
+        self.excitation.first().map_or(0.0, Excitation::ratio)
+    }
+
+    /// The factor that turns S⁻¹ into the covariance of θ: σ² Σw²/Σw.
+    fn covariance_scale(&self) -> f64 {
+        let progress = &self.progress;
+        if progress.weight > 0.0 { self.model.noise_variance * progress.weight_squared / progress.weight } else { 1.0 }
+    }
+
+    /// The standard error of vᵀθ. Overwrites v.
+    pub fn standard_error(&self, v: &mut [f64]) -> f64 {
+        let form = self.learner.information.inverse_form(v);
+        if form.is_finite() { (self.covariance_scale() * form).sqrt() } else { f64::INFINITY }
+    }
+
+    /// What stands against the model, looking at the first `inputs` inputs.
+    pub fn doubt(&self, inputs: usize, room: &mut Workspace) -> Option<Doubt> {
+        let (orders, information) = (self.model.orders, &self.learner.information);
+        if self.progress.samples < 10 + 3 * orders.coefficients() as u64 {
+            return Some(Doubt::TooFewSamples);
+        }
+        (usize::from(self.proven)..inputs.min(orders.inputs)).filter(|_| orders.nb > 0).find_map(|input| {
+            let block = orders.b_range(input);
+            if information.is_blank(block.start) {
+                return Some(Doubt::ConstantInput { input });
+            }
+            let clear = information.evidence(&self.model.theta, block, room)
+                > (DETERMINED + DETERMINED_PER_COEFFICIENT * orders.nb as f64) * self.covariance_scale();
+            (!clear).then_some(Doubt::WeakResponse { input })
+        })
+    }
+
+    /// S, and the samples' worth that it holds.
+    pub fn information(&self) -> (nalgebra::DMatrix<f64>, f64) {
+        let progress = &self.progress;
+        let scale = if progress.weight > 0.0 { progress.weight / progress.weight_squared } else { 0.0 };
+        (self.learner.information.to_matrix() * scale, progress.weight * scale)
+    }
+}

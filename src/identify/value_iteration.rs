@@ -1,0 +1,72 @@
+use crate::model::vector::shift_in;
+
+/// The paper's value iteration, which finds a moving average from its autocorrelations (Theorem 1).
+///
+/// ```
+/// use armax_lqg::identify::ValueIteration;
+///
+/// // y = w + 0.5 w₋₁ has r(0) = 1.25 and r(1) = 0.5.
+/// let mut iteration = ValueIteration::new(1);
+/// for _ in 0..50 {
+///     iteration.step(&[1.25, 0.5]);
+/// }
+/// assert!((iteration.c()[0] - 0.5).abs() < 1e-12);
+/// assert!((iteration.variance() - 1.0).abs() < 1e-12);
+/// ```
+#[derive(Clone, Debug)]
+pub struct ValueIteration {
+    order: usize,
+    /// Row i is c^(k−1−i).
+    past_c: Vec<f64>,
+    /// ε²_{k−1}, ε²_{k−2}, …
+    past_variance: Vec<f64>,
+    rho: Vec<f64>,
+}
+
+impl ValueIteration {
+    /// Starts from c = 0 and ε² = 0, for a moving average of this order.
+    pub fn new(order: usize) -> Self {
+        Self { order, past_c: vec![0.0; order * order], past_variance: vec![0.0; order.max(1)], rho: vec![0.0; order] }
+    }
+
+    /// Iterates once on the autocorrelations r(0), r(1), …. Those left out are zero.
+    pub fn step(&mut self, autocorrelations: &[f64]) {
+        self.step_with(self.order, autocorrelations);
+    }
+
+    #[inline(always)]
+    pub(super) fn step_with(&mut self, p: usize, autocorrelations: &[f64]) {
+        let r = |lag: usize| autocorrelations.get(lag).copied().unwrap_or(0.0);
+        let (past_c, rho) = (&mut self.past_c[..p * p], &mut self.rho[..p]);
+        let past_variance = &mut self.past_variance[..p.max(1)];
+        // eq:43   ρ(i) = r(i) − Σ_j c_j^(k−i) ρ(i+j)
+        for i in (0..p).rev() {
+            rho[i] = (i + 1..p).fold(r(i + 1), |sum, j| sum - past_c[i * p + j - i - 1] * rho[j]);
+        }
+        past_c.copy_within(..p * p - p, p);
+        let mut variance = r(0);
+        for i in 0..p {
+            // eq:41   c_i = ρ(i) / ε²_{k−i}        eq:42   ε²_k = r(0) − Σ c_i² ε²_{k−i}
+            past_c[i] = if past_variance[i] > 0.0 { rho[i] / past_variance[i] } else { 0.0 };
+            variance -= past_c[i] * past_c[i] * past_variance[i];
+        }
+        shift_in(past_variance, variance);
+    }
+
+    /// The latest c₁ … c_p.
+    #[inline]
+    pub fn c(&self) -> &[f64] {
+        &self.past_c[..self.order]
+    }
+
+    /// The latest ε². It can be negative if no moving average has the given autocorrelations.
+    pub fn variance(&self) -> f64 {
+        self.past_variance[0]
+    }
+
+    pub(super) fn restart(&mut self, variance: f64) {
+        self.past_c.fill(0.0);
+        self.past_variance.fill(0.0);
+        self.past_variance[0] = variance;
+    }
+}

@@ -1,0 +1,14 @@
+//! Orders, polynomials and the observable-canonical form.
+
+mod armax;
+mod canonical;
+pub(crate) mod lags;
+mod orders;
+mod plant;
+pub(crate) mod polynomial;
+pub(crate) mod vector;
+
+pub use armax::Model;
+pub use canonical::StateSpace;
+pub use orders::Orders;
+pub use plant::Plant;

@@ -1,0 +1,93 @@
+//! Monic polynomials 1 + p₁z⁻¹ + … + pₙz⁻ⁿ, each given by its tail p₁ … pₙ.
+
+use nalgebra::{Complex, DMatrix, Schur};
+
+/// Whether every root lies strictly within `radius`, by the Schur-Cohn test.
+/// `scratch` is at least as long as `tail`.
+#[inline]
+pub fn roots_within(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
+    match *tail {
+        [] => return true,
+        [p1] => return p1.abs() < radius,
+        [p1, p2] => return p2.abs() < radius * radius && p1.abs() * radius < radius * radius + p2,
+        _ => {}
+    }
+    let mut scale = 1.0;
+    for (scaled, &p) in scratch.iter_mut().zip(tail) {
+        scale /= radius;
+        *scaled = if p == 0.0 { 0.0 } else { p * scale };
+    }
+    for order in (0..tail.len()).rev() {
+        let reflection = scratch[order];
+        if reflection.is_nan() || reflection.abs() >= 1.0 {
+            return false;
+        }
+        let norm = 1.0 / (1.0 - reflection * reflection);
+        for low in 0..order.div_ceil(2) {
+            let high = order - 1 - low;
+            let (l, h) = (scratch[low], scratch[high]);
+            scratch[low] = (l - reflection * h) * norm;
+            scratch[high] = (h - reflection * l) * norm;
+        }
+    }
+    true
+}
+
+/// Whether every root lies inside the unit circle.
+pub fn is_stable(tail: &[f64]) -> bool {
+    roots_within(tail, 1.0, &mut vec![0.0; tail.len()])
+}
+
+/// The largest magnitude of a root, by bisection to about one part in a million.
+pub fn root_radius(tail: &[f64]) -> f64 {
+    let mut scratch = vec![0.0; tail.len()];
+    let mut high = 1.0;
+    while !roots_within(tail, high, &mut scratch) {
+        high *= 2.0;
+        if high > 1e9 {
+            return f64::INFINITY;
+        }
+    }
+    let mut low = 0.0;
+    for _ in 0..20 {
+        let middle = (low + high) / 2.0;
+        if roots_within(tail, middle, &mut scratch) {
+            high = middle;
+        } else {
+            low = middle;
+        }
+    }
+    low
+}
+
+/// The roots away from the origin, largest first. Empty if they cannot be computed.
+pub fn roots(tail: &[f64]) -> Vec<Complex<f64>> {
+    let degree = tail.iter().rposition(|&p| p != 0.0).map_or(0, |last| last + 1);
+    if degree == 0 || !tail.iter().all(|p| p.is_finite()) {
+        return Vec::new();
+    }
+    // QR iteration can cycle on a companion matrix with symmetric roots; a shift breaks the symmetry.
+    let mut roots = [0.0, 0.37]
+        .into_iter()
+        .find_map(|shift| {
+            let companion = DMatrix::from_fn(degree, degree, |row, column| {
+                let entry = if row == 0 { -tail[column] } else { f64::from(row == column + 1) };
+                entry + shift * f64::from(row == column)
+            });
+            let values = Schur::try_new(companion, f64::EPSILON, 10_000)?.complex_eigenvalues();
+            Some(values.iter().map(|value| value - shift).collect::<Vec<_>>())
+        })
+        .unwrap_or_default();
+    roots.sort_by(|l, r| r.norm_sqr().total_cmp(&l.norm_sqr()).then(r.im.total_cmp(&l.im)));
+    roots
+}
+
+/// p₁w + p₂w² + … at w = z⁻¹.
+pub fn tail_at(tail: &[f64], w: Complex<f64>) -> Complex<f64> {
+    tail.iter().rev().fold(Complex::new(0.0, 0.0), |sum, p| (sum + p) * w)
+}
+
+/// z⁻¹ on the unit circle, at `frequency` radians a sample.
+pub fn unit_delay(frequency: f64) -> Complex<f64> {
+    Complex::new(frequency.cos(), -frequency.sin())
+}

@@ -1,0 +1,94 @@
+//! A model being learned, with the controller that goes with it.
+
+use super::{Mode, Reason, Settings};
+use crate::Error;
+use crate::control::Regulator;
+use crate::identify::{Doubt, Drift, Identifier, Workspace};
+use crate::model::Orders;
+
+/// Slow checks take turns, one in this many ticks, so that no tick pays for both.
+const REVIEW_PERIOD: u32 = 16;
+
+#[derive(Clone, Debug)]
+pub struct Learner {
+    pub identifier: Identifier,
+    pub regulator: Regulator,
+    /// `Qualified`, or what stands in the way.
+    pub verdict: Reason,
+    /// The canonical state, in the paper's order.
+    pub state: Vec<f64>,
+    ticks: u32,
+    room: Workspace,
+}
+
+impl Learner {
+    pub fn new(identifier: Identifier, settings: &Settings) -> Result<Self, Error> {
+        let orders = settings.orders;
+        let mut learner = Self {
+            identifier,
+            regulator: Regulator::new(orders, &settings.lqg)?,
+            verdict: Reason::Undetermined(Doubt::TooFewSamples),
+            state: vec![0.0; orders.states()],
+            ticks: 0,
+            room: Workspace::new(orders),
+        };
+        learner.retune(settings);
+        Ok(learner)
+    }
+
+    #[inline]
+    pub fn orders(&self) -> Orders {
+        self.identifier.model().orders
+    }
+
+    /// Applies the settings that keep the model.
+    pub fn retune(&mut self, settings: &Settings) {
+        self.identifier.retune(&settings.identifier, settings.mode == Mode::Control);
+        self.regulator.reweigh(&settings.lqg);
+        self.review_weights(settings);
+        self.review_model();
+    }
+
+    /// Makes the controller ready for a model that arrived all at once.
+    pub fn settle(&mut self) {
+        self.regulator.settle(self.identifier.model());
+        self.review_model();
+    }
+
+    pub fn reset(&mut self) {
+        self.identifier.reset();
+        self.review_model();
+    }
+
+    /// Lets the controller follow the model by one tick. The verdict is kept up to date only if it is `awaited`.
+    #[inline(always)]
+    pub fn follow(&mut self, orders: Orders, settings: &Settings, awaited: bool) {
+        self.regulator.step(orders, self.identifier.model());
+        self.ticks = (self.ticks + 1) % REVIEW_PERIOD;
+        if self.ticks == 0 {
+            self.review_weights(settings);
+        } else if (awaited && self.ticks == REVIEW_PERIOD / 2) || self.identifier.samples() == 0 {
+            self.review_model();
+        }
+    }
+
+    /// The LQG command, before dither and limits.
+    #[inline(always)]
+    pub fn command(&mut self, orders: Orders, settings: &Settings, reference: f64) -> f64 {
+        self.regulator.command(orders, &self.identifier, reference, settings.rest(), settings.authority())
+    }
+
+    fn review_weights(&mut self, settings: &Settings) {
+        let drift = self.regulator.review(&self.identifier, &settings.lqg, settings.half_range(), &mut self.room);
+        self.identifier.set_drift(if settings.mode == Mode::Control { drift } else { Drift::default() });
+    }
+
+    /// Only the actuator's effect must be known: a disturbance that never moves does no harm.
+    fn review_model(&mut self) {
+        self.verdict = match self.identifier.doubt(1, &mut self.room) {
+            Some(doubt) => Reason::Undetermined(doubt),
+            None if self.regulator.is_stabilising(self.identifier.model()) => Reason::Qualified,
+            None => Reason::UnstableLoop,
+        };
+    }
+}

@@ -1,0 +1,15 @@
+//! One tick: a sample in, and an estimate and a command out, under a supervisor. There is no clock and no I/O here.
+
+mod angle;
+mod learner;
+mod refit;
+mod settings;
+mod status;
+mod supervisor;
+mod tick;
+mod watchdog;
+mod whiteness;
+
+pub use settings::{BaselineSettings, CommandSettings, Fallback, Mode, Settings, WatchdogSettings};
+pub use status::{Health, Reason, State, Status};
+pub use tick::{Pipeline, Tick};

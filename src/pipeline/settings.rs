@@ -1,0 +1,207 @@
+use crate::control::{ExcitationSettings, LqgSettings};
+use crate::identify::IdentifierSettings;
+use crate::model::{Orders, vector::usable};
+use crate::{Error, error::require};
+
+/// The default dither, as a share of the range between the command limits.
+const DITHER_SHARE: f64 = 0.1;
+/// Feedback is too strong when it asks for this many half ranges, or for this many ticks at the slew limit.
+const AUTHORITY_RANGES: f64 = 1.3;
+const AUTHORITY_STEPS: f64 = 3.0;
+
+/// Whether commands are meant for the actuator.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Learn from the measured input. Commands are only advice.
+    #[default]
+    Observe,
+    /// Drive the actuator.
+    Control,
+}
+
+/// The actuator's limits.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CommandSettings {
+    /// The lowest command. Control needs it.
+    pub min: Option<f64>,
+    /// The highest command. Control needs it.
+    pub max: Option<f64>,
+    /// The command when in doubt. It goes out at once, whatever `max_step` is. Default: 0.
+    pub safe: f64,
+    /// The largest change from one tick to the next.
+    pub max_step: Option<f64>,
+    /// Whether to learn from the measured input under control too, not from the command. Default: false.
+    pub measured: bool,
+}
+
+/// The law that acts until LQG engages: u = offset − kp (y − r) − kd (y_k − y_{k−1}).
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct BaselineSettings {
+    /// Default: 0.
+    pub kp: f64,
+    /// Acts on the change in one tick. Default: 0.
+    pub kd: f64,
+    /// Default: the safe command.
+    pub offset: Option<f64>,
+}
+
+/// What acts after the watchdog trips.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fallback {
+    /// The baseline law, and the safe command if that fails too.
+    #[default]
+    Baseline,
+    /// The safe command.
+    Safe,
+}
+
+/// When to give up control.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct WatchdogSettings {
+    /// The lowest y allowed.
+    pub min: Option<f64>,
+    /// The highest y allowed.
+    pub max: Option<f64>,
+    /// What acts after a trip. Default: the baseline law.
+    pub fallback: Fallback,
+    /// Ticks of unbroken oscillation or saturation before a trip, at least 20. Default: 400.
+    pub patience: u32,
+}
+
+impl Default for WatchdogSettings {
+    fn default() -> Self {
+        Self { min: None, max: None, fallback: Fallback::Baseline, patience: 400 }
+    }
+}
+
+/// Everything that shapes a [`Pipeline`](super::Pipeline). Start from the default and change fields.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Default: observe.
+    pub mode: Mode,
+    /// Default: 2, 2, 2 with delay 1 and one input.
+    pub orders: Orders,
+    /// How the model is learned.
+    pub identifier: IdentifierSettings,
+    /// What is minimised.
+    pub lqg: LqgSettings,
+    /// The dither.
+    pub excitation: ExcitationSettings,
+    /// The actuator's limits.
+    pub command: CommandSettings,
+    /// The law that acts until LQG engages.
+    pub baseline: BaselineSettings,
+    /// When to give up control.
+    pub watchdog: WatchdogSettings,
+    /// Excited ticks before LQG may engage. Default: 200.
+    pub warm_up: u32,
+    /// Recent samples kept for fitting new orders, from 100 to a million. Default: 10,000.
+    pub history: usize,
+    /// Missing outputs in a row before the safe command, at least 1. Default: 10.
+    pub missing_limit: u32,
+    /// Whether y is an angle in radians that wraps. It is then unwrapped, and the reference is met the short way round.
+    pub unwrap_angle: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            mode: Mode::Observe,
+            orders: Orders::default(),
+            identifier: IdentifierSettings::default(),
+            lqg: LqgSettings::default(),
+            excitation: ExcitationSettings::default(),
+            command: CommandSettings::default(),
+            baseline: BaselineSettings::default(),
+            watchdog: WatchdogSettings::default(),
+            warm_up: 200,
+            history: 10_000,
+            missing_limit: 10,
+            unwrap_angle: false,
+        }
+    }
+}
+
+impl Settings {
+    /// Checks every setting, and the rules between them.
+    pub fn validate(&self) -> Result<(), Error> {
+        self.identifier.validate()?;
+        self.lqg.validate(self.orders)?;
+        let Self { command, baseline, watchdog, excitation, .. } = self;
+        for (name, value) in [
+            ("command.min", command.min),
+            ("command.max", command.max),
+            ("command.safe", Some(command.safe)),
+            ("baseline.kp", Some(baseline.kp)),
+            ("baseline.kd", Some(baseline.kd)),
+            ("baseline.offset", baseline.offset),
+            ("watchdog.min", watchdog.min),
+            ("watchdog.max", watchdog.max),
+            ("excitation.amplitude", excitation.amplitude),
+        ] {
+            require(value.is_none_or(usable), name, "must be finite")?;
+        }
+        let ordered = |low: Option<f64>, high: Option<f64>| low.zip(high).is_none_or(|(low, high)| low < high);
+        require(ordered(command.min, command.max), "command.min", "must be below command.max")?;
+        require(ordered(watchdog.min, watchdog.max), "watchdog.min", "must be below watchdog.max")?;
+        require(command.max_step.is_none_or(|step| step > 0.0), "command.slew_rate", "must be positive")?;
+        require(excitation.amplitude.is_none_or(|d| d >= 0.0), "excitation.amplitude", "must not be negative")?;
+        require(watchdog.patience >= 20, "watchdog.patience", "must be at least 20")?;
+        require((100..=1_000_000).contains(&self.history), "identifier.history", "must be from 100 to 1000000")?;
+        require(self.missing_limit >= 1, "sensor.timeout", "must be at least one tick")?;
+        if self.mode == Mode::Control {
+            require(command.min.is_some(), "command.min", "must be set, with command.max, when mode is control")?;
+            require(command.max.is_some(), "command.max", "must be set, with command.min, when mode is control")?;
+            require(self.orders.nb > 0, "model.nb", "must be at least 1, with an input, when mode is control")?;
+            require(
+                self.limited(command.safe) == command.safe,
+                "command.safe",
+                "must lie between command.min and command.max",
+            )?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn limited(&self, command: f64) -> f64 {
+        command.max(self.command.min.unwrap_or(f64::MIN)).min(self.command.max.unwrap_or(f64::MAX))
+    }
+
+    #[inline]
+    pub(super) fn half_range(&self) -> Option<f64> {
+        self.command.min.zip(self.command.max).map(|(min, max)| (max - min) / 2.0)
+    }
+
+    /// The most feedback that is worth asking of the actuator.
+    #[inline]
+    pub(super) fn authority(&self) -> f64 {
+        let by_range = self.half_range().map_or(f64::MAX, |half| AUTHORITY_RANGES * half);
+        self.command.max_step.map_or(by_range, |step| by_range.min(AUTHORITY_STEPS * step))
+    }
+
+    /// d₀.
+    #[inline]
+    pub(super) fn dither(&self) -> f64 {
+        let half_range = self.half_range().unwrap_or(0.0);
+        self.excitation.amplitude.unwrap_or(2.0 * DITHER_SHARE * half_range).min(half_range)
+    }
+
+    /// The command about which the baseline law works.
+    #[inline]
+    pub(super) fn rest(&self) -> f64 {
+        self.baseline.offset.unwrap_or(self.command.safe)
+    }
+
+    /// Whether a model learned under `other` is of no use under these settings.
+    pub(super) fn needs_refit(&self, other: &Self) -> bool {
+        self.orders != other.orders
+            || self.identifier.method != other.identifier.method
+            || self.identifier.instrument_filter != other.identifier.instrument_filter
+    }
+}

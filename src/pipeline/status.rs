@@ -1,0 +1,129 @@
+use crate::identify::Doubt;
+use std::fmt;
+
+/// Who decides the command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum State {
+    /// Nobody: commands are only advice.
+    Observing,
+    /// The baseline law with full dither, until the model qualifies.
+    WarmingUp,
+    /// The same, but it has taken so long that something is probably wrong.
+    Unqualified,
+    /// LQG.
+    Engaged,
+    /// The safe command, until the sensor returns.
+    SensorLost,
+    /// The baseline law or the safe command, until told to resume.
+    Fallback,
+}
+
+impl State {
+    /// The name used in messages, such as `warming_up`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Observing => "observing",
+            Self::WarmingUp => "warming_up",
+            Self::Unqualified => "unqualified",
+            Self::Engaged => "engaged",
+            Self::SensorLost => "sensor_lost",
+            Self::Fallback => "fallback",
+        }
+    }
+}
+
+/// Why the supervisor is in its state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The mode is observe.
+    ObserveMode,
+    /// Samples are being gathered.
+    Learning,
+    /// The data do not determine the model.
+    Undetermined(Doubt),
+    /// The gain would not make the model's loop stable.
+    UnstableLoop,
+    /// The model is well determined and its loop is stable.
+    Qualified,
+    /// No usable sample has come for too long.
+    NoSamples,
+    /// y left its bounds.
+    OutOfBounds,
+    /// The loop kept oscillating.
+    Oscillating,
+    /// The command stayed at a limit, and the error did not shrink.
+    Saturated,
+    /// After a trip, the baseline law did not bring y back within its bounds.
+    BaselineFailed,
+    /// A computed command was not finite.
+    InternalFault,
+}
+
+impl Reason {
+    /// The name used in messages, such as `out_of_bounds`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ObserveMode => "observe_mode",
+            Self::Learning => "learning",
+            Self::Undetermined(_) => "undetermined",
+            Self::UnstableLoop => "unstable_loop",
+            Self::Qualified => "qualified",
+            Self::NoSamples => "no_samples",
+            Self::OutOfBounds => "out_of_bounds",
+            Self::Oscillating => "oscillating",
+            Self::Saturated => "saturated",
+            Self::BaselineFailed => "baseline_failed",
+            Self::InternalFault => "internal_fault",
+        }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ObserveMode => "learning only; nothing is sent to the actuator",
+            Self::Learning => "the baseline law and the dither act while the model is learned",
+            Self::Undetermined(doubt) => return doubt.fmt(f),
+            Self::UnstableLoop => {
+                "the gain would not make the learned loop stable: raise lqg.discount, or lower lqg.input_weight or the orders"
+            }
+            Self::Qualified => "the model is well determined and its closed loop is stable",
+            Self::NoSamples => "no usable sensor sample, so the safe command applies",
+            Self::OutOfBounds => "y left the bounds watchdog.min and watchdog.max",
+            Self::Oscillating => "the loop kept oscillating",
+            Self::Saturated => "the command stayed at its limit and the error did not shrink",
+            Self::BaselineFailed => "the baseline law did not bring y back within its bounds, so the safe command applies",
+            Self::InternalFault => "a computed command was not finite, so the safe command applies",
+        })
+    }
+}
+
+/// The supervisor's state with its reason.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// Who decides the command.
+    pub state: State,
+    /// Why.
+    pub reason: Reason,
+}
+
+/// Figures for diagnostics.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Health {
+    /// The input's recent movement as a share of its usual movement. Learning pauses below 0.001.
+    pub excitation: f64,
+    /// The largest recent autocorrelation of the innovations at lags 1 to 4. White ones stay below about 0.1.
+    pub whiteness: f64,
+    /// The largest magnitude of a pole of the learned closed loop.
+    pub closed_loop_radius: f64,
+    /// The R in use.
+    pub input_weight: f64,
+    /// Whether new orders are still being fitted.
+    pub refitting: bool,
+    /// Whether learning is frozen.
+    pub frozen: bool,
+}

@@ -1,0 +1,136 @@
+//! Notices a loop that oscillates or saturates without end. It judges half of the patience at a time,
+//! and trips when two such windows in a row show the same fault.
+
+use super::{Reason, Settings};
+
+/// Saturation: the command sits at one limit for this share of a window...
+const PINNED_SHARE: f64 = 0.95;
+/// ...and the mean error keeps this share of its size from one window to the next.
+const NO_PROGRESS: f64 = 0.99;
+/// Oscillation: the command's standard deviation passes this share of half its range, or the slew limit
+/// acts for this share of the window; y turns round at least `SWINGS` times;
+const VIOLENT_SHARE: f64 = 0.3;
+const SWINGS: u32 = 4;
+/// and y's changes have this many times the variance of the reference's, and of what noise and dither explain.
+const EXCESS: f64 = 4.0;
+/// Without a warm-up to compare with, noise is taken to explain this many times its own variance.
+const NOISE_GAIN: f64 = 10.0;
+
+/// The mean and variance of a signal, taken about its first value.
+#[derive(Clone, Copy, Debug, Default)]
+struct Moments {
+    count: f64,
+    origin: f64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Moments {
+    #[inline(always)]
+    fn add(&mut self, value: f64) {
+        if self.count == 0.0 {
+            self.origin = value;
+        }
+        self.count += 1.0;
+        self.sum += value - self.origin;
+        self.squares += (value - self.origin).powi(2);
+    }
+
+    fn mean(&self) -> f64 {
+        self.origin + self.sum / self.count
+    }
+
+    fn variance(&self) -> f64 {
+        self.squares / self.count - (self.sum / self.count).powi(2)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Window {
+    error: Moments,
+    command: Moments,
+    output_change: Moments,
+    reference_change: Moments,
+    /// Ticks at the upper limit less ticks at the lower, and ticks cut by the slew limit.
+    pinned: f64,
+    slewing: f64,
+    swings: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Watchdog {
+    window: Window,
+    /// The last window's fault, with its mean error and the variance of y's changes.
+    earlier: Option<(Reason, f64, f64)>,
+    /// The latest y and reference, and whether y was rising.
+    latest: Option<(f64, f64)>,
+    rising: bool,
+    /// The changes of y during warm-up, and the variance of changes that counts as healthy.
+    warm_up: Moments,
+    healthy_variance: f64,
+}
+
+impl Watchdog {
+    /// Notes y while the baseline law and the dither act.
+    pub fn calibrate(&mut self, output: f64) {
+        if let Some((before, _)) = self.latest.replace((output, 0.0)) {
+            self.warm_up.add(output - before);
+        }
+    }
+
+    /// Starts watching.
+    pub fn arm(&mut self, noise_variance: f64) {
+        self.healthy_variance = (NOISE_GAIN * noise_variance).max(self.warm_up.variance());
+        (self.window, self.earlier, self.latest) = (Window::default(), None, None);
+    }
+
+    /// `cut` is what the limits took off the wanted command.
+    #[inline(always)]
+    pub fn watch(
+        &mut self,
+        settings: &Settings,
+        output: f64,
+        reference: f64,
+        command: f64,
+        cut: f64,
+    ) -> Option<Reason> {
+        let before = self.latest.replace((output, reference))?;
+        let (window, rising) = (&mut self.window, output > before.0);
+        window.error.add(output - reference);
+        window.command.add(command);
+        window.output_change.add(output - before.0);
+        window.reference_change.add(reference - before.1);
+        if cut != 0.0 {
+            if Some(command) == settings.command.min || Some(command) == settings.command.max {
+                window.pinned += cut.signum();
+            } else {
+                window.slewing += 1.0;
+            }
+        }
+        window.swings += u32::from(std::mem::replace(&mut self.rising, rising) != rising);
+        if window.error.count < f64::from(settings.watchdog.patience / 2) { None } else { self.judge(settings) }
+    }
+
+    fn judge(&mut self, settings: &Settings) -> Option<Reason> {
+        let window = std::mem::take(&mut self.window);
+        let (ticks, size, variance) = (window.error.count, window.error.mean().abs(), window.output_change.variance());
+        let violent = window.command.variance().sqrt() > VIOLENT_SHARE * settings.half_range()?
+            || window.slewing > VIOLENT_SHARE * ticks;
+        let unexplained = variance > EXCESS * self.healthy_variance.max(window.reference_change.variance());
+        let fault = if window.pinned.abs() >= PINNED_SHARE * ticks {
+            Some(Reason::Saturated)
+        } else {
+            (violent && unexplained && window.swings >= SWINGS).then_some(Reason::Oscillating)
+        };
+        let earlier = std::mem::replace(&mut self.earlier, fault.map(|fault| (fault, size, variance)));
+        let (earlier_fault, earlier_size, earlier_variance) = earlier?;
+        fault.filter(|&fault| {
+            let lasting = if fault == Reason::Saturated {
+                size >= NO_PROGRESS * earlier_size
+            } else {
+                variance >= earlier_variance / 2.0
+            };
+            fault == earlier_fault && lasting
+        })
+    }
+}
