@@ -14,3 +14,28 @@ pub mod pipeline;
 pub use error::Error;
 /// The version of nalgebra that this library's matrices and complex numbers come from.
 pub use nalgebra;
+
+// The programs' own code, which promises nothing to other crates.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "cli")]
+mod config;
+#[cfg(feature = "cli")]
+mod files;
+#[cfg(feature = "ros")]
+#[doc(hidden)]
+pub mod node;
+#[cfg(feature = "cli")]
+mod recording;
+#[cfg(feature = "cli")]
+mod signal;
+#[cfg(feature = "cli")]
+mod simulation;
+
+/// The set-up of every property test: the same cases on every run, and no files left behind.
+#[cfg(all(test, feature = "cli"))]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

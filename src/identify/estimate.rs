@@ -1,3 +1,4 @@
+use super::information::Information;
 use crate::model::Model;
 use crate::{Error, error::require};
 use nalgebra::DMatrix;
@@ -86,6 +87,15 @@ impl Estimate {
         let doubt = (!determined).then_some(Doubt::TooFewSamples);
         let stored = Self { doubt, samples, information: Some(information), memory, ..Self::guess(model) };
         Ok(super::Identifier::resume(&stored, &super::IdentifierSettings::default())?.estimate())
+    }
+
+    /// The standard error of a weighted sum of the coefficients, or NaN if the method gives none.
+    /// Weights left out are zero.
+    pub fn standard_error_of(&self, weights: &[f64]) -> f64 {
+        let Some(information) = &self.information else { return f64::NAN };
+        let mut weights = weights.to_vec();
+        weights.resize(information.nrows(), 0.0);
+        (self.model.noise_variance * Information::from_matrix(information).inverse_form(&mut weights)).sqrt()
     }
 
     /// The matrix whose inverse, times the noise variance, is the covariance of the coefficients,

@@ -67,6 +67,9 @@ pub struct Gate {
     opening: [f64; OPENING],
     opened: usize,
     largest: f64,
+    /// The lowest and highest output accepted, and whether a held one lies further outside than they are apart.
+    range: (f64, f64),
+    wild: bool,
     /// The lags as they would be if the held samples were spikes, and if they were true.
     if_spikes: Lags,
     if_true: Lags,
@@ -86,6 +89,8 @@ impl Gate {
             opening: [0.0; OPENING],
             opened: 0,
             largest: 0.0,
+            range: (f64::MAX, f64::MIN),
+            wild: false,
             if_spikes: Lags::new(orders),
             if_true: Lags::new(orders),
             experience: 0,
@@ -95,6 +100,7 @@ impl Gate {
 
     pub fn reset(&mut self) {
         (self.spread, self.holding, self.opened, self.experience) = (Spread::default(), 0, 0, 0);
+        self.range = (f64::MAX, f64::MIN);
     }
 
     /// Drops what is held back.
@@ -115,7 +121,7 @@ impl Gate {
     /// The likelier lags, while samples are held back.
     #[inline(always)]
     pub fn provisional_lags(&self) -> Option<&Lags> {
-        let trusting = self.experience >= i8::from(self.wary);
+        let trusting = self.experience >= i8::from(self.wary) && !self.wild;
         (self.holding > 0).then_some(if trusting { &self.if_true } else { &self.if_spikes })
     }
 
@@ -127,11 +133,17 @@ impl Gate {
         let value = hybrid.predict(orders, sample.output, &sample.channels, sample.complete);
         let mut prediction = Prediction::of(sample.output, value);
         let error = hybrid.scaled_error(sample.output);
+        if error.is_nan() {
+            prediction.error = error;
+        }
         if self.enabled && self.spread.is_surprised_by(error) {
             self.begin_holding(hybrid, sample, value);
             prediction.suspect = true;
         } else {
             self.spread.observe(error);
+            if !error.is_nan() {
+                self.range = (self.range.0.min(sample.output), self.range.1.max(sample.output));
+            }
             hybrid.observe(orders, sample.output, learn);
             if self.opened < OPENING && usable(sample.output) {
                 self.review_opening(hybrid, sample.output);
@@ -158,7 +170,7 @@ impl Gate {
     fn begin_holding(&mut self, hybrid: &Hybrid, sample: &Sample, predicted: f64) {
         self.if_spikes.copy_from(&hybrid.lags);
         self.if_true.copy_from(&hybrid.lags);
-        self.largest = 0.0;
+        (self.largest, self.wild) = (0.0, false);
         self.hold(hybrid.model.orders, sample, predicted, predicted);
     }
 
@@ -166,6 +178,8 @@ impl Gate {
         self.if_spikes.push_output(orders, if_spikes, 0.0);
         self.if_true.push_output(orders, sample.output, sample.output - if_true);
         self.largest = self.largest.max((sample.output - if_spikes).abs());
+        let (low, high) = self.range;
+        self.wild |= !(2.0 * low - high..=2.0 * high - low).contains(&sample.output);
         self.held[self.holding] = *sample;
         self.holding += 1;
     }

@@ -130,7 +130,8 @@ impl Hybrid {
     #[inline(always)]
     pub fn predict(&mut self, orders: Orders, output: f64, channels: &Channels, complete: bool) -> f64 {
         let n = orders.coefficients();
-        let starting = self.empty;
+        // With no past, the only guess that does not peek at y is the level seen so far.
+        let (starting, guess) = (self.empty, self.level.output);
         if starting {
             self.fill(output, channels);
         }
@@ -150,8 +151,7 @@ impl Hybrid {
         if self.gaps.open {
             self.gaps.predict(&self.model);
         }
-        // With no past there is nothing to predict from.
-        if starting { f64::NAN } else { self.prediction }
+        if starting { guess } else { self.prediction }
     }
 
     #[cold]

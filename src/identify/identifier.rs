@@ -11,9 +11,9 @@ const CONTROL_FORGETTING: f64 = 0.9995;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
-    /// ŷ_k. It is NaN when there is no earlier sample to predict from.
+    /// ŷ_k.
     pub value: f64,
-    /// y_k − ŷ_k, or NaN if either is missing.
+    /// y_k − ŷ_k, or NaN if y_k is missing or there was no earlier sample to predict from.
     pub error: f64,
     /// Whether this sample is held back as a possible spike.
     pub suspect: bool,

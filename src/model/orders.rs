@@ -91,6 +91,15 @@ impl Orders {
         self.na.max(self.input_reach()).max(self.nc).max(1)
     }
 
+    /// The name of each coefficient: a1, b1, c1 and so on. With several inputs, b1_u2 is the second input's b1.
+    pub fn coefficient_names(self) -> Vec<String> {
+        let numbered =
+            |letter: char, count: usize, suffix: String| (1..=count).map(move |i| format!("{letter}{i}{suffix}"));
+        let suffix = |input: usize| if self.inputs > 1 { format!("_u{input}") } else { String::new() };
+        let b = (1..=self.inputs).flat_map(|input| numbered('b', self.nb, suffix(input)));
+        numbered('a', self.na, String::new()).chain(b).chain(numbered('c', self.nc, String::new())).collect()
+    }
+
     /// How many coefficients a and b have together; c starts here in θ.
     #[inline(always)]
     pub(crate) fn arx(self) -> usize {

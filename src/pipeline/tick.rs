@@ -10,6 +10,8 @@ use crate::{Error, error::require};
 
 /// Dither that is not persistent stops this many ticks after LQG engages.
 const REFINING_TICKS: u32 = 1000;
+/// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
+const LONGEST_SKIP: u64 = 10;
 
 /// What one tick produced.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -353,12 +355,26 @@ impl Pipeline {
         self.refit.as_ref().is_some_and(|refit| refit.active)
     }
 
+    /// Reports ticks that were due but not made, during which the last command stayed in force.
+    pub fn skip(&mut self, ticks: u64, inputs: &[f64]) {
+        if ticks > u64::from(self.settings.missing_limit).min(LONGEST_SKIP) {
+            return self.interrupt();
+        }
+        for _ in 0..ticks {
+            self.learn(self.learner.orders(), f64::NAN, inputs);
+        }
+    }
+
+    fn interrupt(&mut self) {
+        self.learner.identifier.clear_history();
+        self.history.interrupt();
+    }
+
     /// Reports that the sensor has fallen silent while no ticks were made. Returns the safe command, which
     /// the caller sends. The next sample carries on where the pipeline left off.
     pub fn lose_sensor(&mut self) -> f64 {
         self.supervisor.lose_sensor();
-        self.learner.identifier.clear_history();
-        self.history.interrupt();
+        self.interrupt();
         if self.settings.mode == Mode::Control {
             (self.applied, self.applied_dither) = (self.settings.command.safe, 0.0);
         }

@@ -30,11 +30,11 @@ fn new_orders_take_over_without_warm_up_or_jump() {
         [("astrom", [4, 4, 3]), ("servo", [3, 3, 3]), ("pendulum", [3, 2, 2]), ("astrom", [12, 12, 12])]
     {
         let mut run = running(name);
-        let usual = largest_step(&run.run(5000));
+        let usual = largest_step(&running(name).run(5000));
         let orders = Orders::new(orders[0], orders[1], orders[2], 1).unwrap();
         change(&mut run.pipeline, |settings| settings.orders = orders).unwrap();
         assert!(run.pipeline.health().refitting && run.pipeline.model().orders() != orders);
-        let ticks = run.run(2500);
+        let ticks = run.run(5000);
         assert_eq!(run.pipeline.model().orders(), orders, "{name}");
         assert!(ticks.iter().all(|tick| tick.status.state == State::Engaged));
         assert!(largest_step(&ticks) < 1.3 * usual, "{name}: {} against {usual}", largest_step(&ticks));

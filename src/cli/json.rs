@@ -1,0 +1,56 @@
+//! Results as JSON. A number that is not finite becomes null.
+
+use super::identify::Identified;
+use super::summary::RUNNERS_UP;
+use crate::config::model_file::split;
+use crate::identify::Estimate;
+use crate::model::Orders;
+use nalgebra::Complex;
+use serde_json::{Value, json};
+
+fn orders(orders: Orders) -> Value {
+    json!({ "na": orders.na, "nb": orders.nb, "nc": orders.nc, "delay": orders.delay })
+}
+
+fn roots(roots: Vec<Complex<f64>>) -> Vec<[f64; 2]> {
+    roots.into_iter().map(|root| [root.re, root.im]).collect()
+}
+
+pub fn model(estimate: &Estimate) -> Value {
+    let model = &estimate.model;
+    let ((a, b, c), errors) = (split(model, model.coefficients()), split(model, &estimate.standard_errors));
+    json!({
+        "orders": orders(model.orders),
+        "a": a, "b": b, "c": c,
+        "standard_errors": { "a": errors.0, "b": errors.1, "c": errors.2 },
+        "offset": model.offset,
+        "noise_variance": model.noise_variance,
+        "determined": estimate.doubt.is_none(),
+        "poles": roots(model.poles()),
+        "zeros": (0..model.orders.inputs).map(|input| roots(model.zeros(input))).collect::<Vec<_>>(),
+    })
+}
+
+pub fn identified(result: &Identified) -> Value {
+    let Identified { learned, analysis, .. } = result;
+    let mut object = model(&learned.estimate);
+    let runner_up = |other: &crate::identify::Candidate| json!({ "orders": orders(other.orders), "rmse": other.rmse });
+    for (key, value) in [
+        ("dc_gain", analysis.gains.iter().map(|gain| gain.map(|gain| gain.value)).collect()),
+        ("dc_gain_standard_error", analysis.gains.iter().map(|gain| gain.map(|gain| gain.error)).collect()),
+        ("samples", json!(learned.samples)),
+        ("missing", json!(learned.missing)),
+        ("spikes", json!(learned.spikes)),
+        ("sample_time", json!(result.sample_time())),
+        ("jitter", json!(learned.timing.map(|timing| timing.jitter()))),
+        ("gaps", json!(learned.timing.map(|timing| timing.gaps))),
+        ("one_step_rmse", json!(analysis.one_step_rmse)),
+        ("one_step_fit", json!(analysis.one_step_fit)),
+        ("free_run_fit", json!(analysis.free_run_fit)),
+        ("runners_up", result.candidates.iter().skip(1).take(RUNNERS_UP).map(runner_up).collect()),
+        ("warnings", json!(result.warnings)),
+    ] {
+        object[key] = value;
+    }
+    object
+}

@@ -1,0 +1,114 @@
+//! Reports: one HTML page each, with no script and nothing to fetch.
+
+mod chart;
+mod plots;
+
+use super::identify::Identified;
+use super::learn::Step;
+use super::simulate::Simulated;
+use super::words::Facts;
+use crate::files::printable;
+use crate::pipeline::Tick;
+use anyhow::Result;
+use chart::{Chart, Mark, span};
+use html_escape::encode_text;
+
+const STYLE: &str = include_str!("style.css");
+const COEFFICIENTS: &str = "Coefficients over time, with 95 % bands";
+
+fn page(title: &str, facts: &Facts, warnings: &[String], sections: Vec<(&str, Vec<Chart>)>) -> Result<String> {
+    let title = encode_text(title);
+    let mut html = format!(
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <title>{title}</title>\n<style>\n{STYLE}</style>\n<h1>{title}</h1>\n"
+    );
+    html.extend(
+        warnings.iter().map(|warning| format!("<p class=\"warning\"><b>Warning:</b> {}</p>\n", encode_text(warning))),
+    );
+    html += "<table>\n";
+    html.extend(facts.iter().map(|(label, line)| format!("<tr><th>{label}</th><td>{}</td></tr>\n", encode_text(line))));
+    html += "</table>\n";
+    for (heading, charts) in sections.into_iter().filter(|(_, charts)| !charts.is_empty()) {
+        let figures = charts.iter().map(Chart::figure).collect::<Result<String>>()?;
+        html += &format!("<h2>{heading}</h2>\n<section>\n{figures}</section>\n");
+    }
+    Ok(html + "</html>\n")
+}
+
+pub fn identified(result: &Identified) -> Result<String> {
+    let Identified { learned, analysis, request, .. } = result;
+    let (model, tail, sample_time) = (&learned.estimate.model, &learned.tail, result.sample_time());
+    let (time, name) = (plots::time_label(sample_time), printable(&request.output));
+    let over_time = |value: fn(&Step) -> f64| tail.iter().map(move |step| (step.row.time, value(step)));
+    let measured = |title: &str| {
+        let mut chart = Chart::new(&format!("{name}: {title}"), time, 6);
+        chart.y_range = Some(span(tail.iter().map(Step::trusted), 0.15));
+        chart.add("measured", Mark::Line, over_time(Step::trusted))
+    };
+    let spikes = over_time(|step| if step.spike { step.row.output } else { f64::NAN });
+    let mut data =
+        vec![measured("one-step prediction").add("predicted", Mark::Line, over_time(|step| step.prediction)).add(
+            "spikes left out",
+            Mark::Crosses,
+            spikes,
+        )];
+    let mut residuals =
+        vec![plots::correlations("Residuals with themselves", &analysis.autocorrelations, analysis.correlation_error)];
+    if model.orders.nb > 0 {
+        let simulated = tail.iter().zip(&analysis.free_run).map(|(step, &y)| (step.row.time, y));
+        data.push(measured("free run").add("final model, from the inputs alone", Mark::Line, simulated));
+        residuals.push(plots::correlations(
+            "Residuals with the earlier input",
+            &analysis.input_correlations,
+            analysis.correlation_error,
+        ));
+    }
+    let names: Vec<String> = request.inputs.iter().map(|input| printable(input)).collect();
+    for (input, name) in names.iter().enumerate() {
+        data.push(Chart::new(name, time, 6).add(
+            "",
+            Mark::Line,
+            tail.iter().map(|step| (step.row.time, step.row.inputs[input])),
+        ));
+    }
+    data.iter_mut().for_each(|chart| chart.x_range = Some(span(tail.iter().map(|step| step.row.time), 0.0)));
+    let label = |input: usize| names.get(input).map_or("", String::as_str);
+    let systems: Vec<_> = (0..names.len().max(1)).map(|input| (label(input), model, input)).collect();
+    let heading = if learned.samples > tail.len() as u64 {
+        "Data and prediction, at the end of the recording"
+    } else {
+        "Data and prediction"
+    };
+    let sections = vec![
+        (heading, data),
+        (COEFFICIENTS, plots::coefficients(&learned.history, model.orders, None, sample_time)),
+        ("Residual correlations", residuals),
+        ("Dynamics", plots::dynamics(&systems, sample_time)),
+    ];
+    page(&format!("Model of {}", result.name), &super::summary::facts(result), &result.warnings, sections)
+}
+
+pub fn simulated(result: &Simulated) -> Result<String> {
+    let Simulated { plant, sample_time, estimate, ticks, .. } = result;
+    let time = plots::time_label(*sample_time);
+    let over_time = |value: fn(&Tick) -> f64| ticks.iter().map(move |(time, tick)| (*time, value(tick)));
+    let signals = vec![
+        Chart::new("Output", time, 6).add("y", Mark::Line, over_time(|tick| tick.output)).add(
+            "reference",
+            Mark::Line,
+            over_time(|tick| tick.reference),
+        ),
+        Chart::new("Command", time, 6).add("u", Mark::Line, over_time(|tick| tick.command)).add(
+            "dither in it",
+            Mark::Line,
+            over_time(|tick| tick.dither),
+        ),
+    ];
+    let sections = vec![
+        ("The loop", signals),
+        (COEFFICIENTS, plots::coefficients(&result.history, estimate.model.orders, Some(plant), *sample_time)),
+        ("Dynamics", plots::dynamics(&[("learned", &estimate.model, 0), ("true", plant, 0)], *sample_time)),
+    ];
+    page(&format!("Simulation of {}", result.name), &result.facts, &result.warnings, sections)
+}

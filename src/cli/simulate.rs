@@ -1,0 +1,206 @@
+//! `armax-lqg simulate`: the node's loop against a model, beside the known-model optimum.
+
+use super::arguments::{Simulate, keep_apart};
+use super::trace::{Progress, Snapshot, Thinned, Trace};
+use super::words::{Facts, add_all, as_text, figure};
+use super::{Outcome, json, report, summary};
+use crate::config::model_file::{self, StoredModel};
+use crate::config::{Config, Parameters, Value};
+use crate::control::Weights;
+use crate::files::write_whole;
+use crate::identify::Estimate;
+use crate::model::Model;
+use crate::pipeline::{Pipeline, State, Status, Tick};
+use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
+use anyhow::{Result, ensure};
+
+const PLOTTED_TICKS: usize = 20_000;
+/// With no limits given, they lie where the command's first effect is this many times the noise.
+const LIMIT_OVER_NOISE: f64 = 10.0;
+
+/// Mean squares over the second half of the run.
+#[derive(Default)]
+struct Cost {
+    error: f64,
+    effort: f64,
+}
+
+pub struct Simulated {
+    pub name: String,
+    pub plant: Model,
+    pub sample_time: Option<f64>,
+    pub estimate: Estimate,
+    pub facts: Facts,
+    pub ticks: Vec<(f64, Tick)>,
+    pub history: Vec<Snapshot>,
+    pub warnings: Vec<String>,
+}
+
+/// The user's parameters, completed from the plant.
+fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<String>) -> Result<Parameters> {
+    let (mut parameters, plant) = (arguments.tuning.read(warnings)?, &stored.estimate.model);
+    parameters.set("mode", &"control".into())?;
+    parameters.suggest_orders(plant.orders)?;
+    for name in ["disturbances.topics", "disturbances.types", "disturbances.fields"]
+        .into_iter()
+        .filter(|_| plant.orders.inputs == 1)
+    {
+        parameters.set(name, &Value::Unset)?;
+    }
+    let rate = stored.sample_time.map(f64::recip).filter(|rate| (0.001..=100_000.0).contains(rate));
+    for (name, value) in [("rate_hz", rate), ("baseline.kp", stored.baseline[0]), ("baseline.kd", stored.baseline[1])] {
+        value.map(|value| parameters.suggest(name, &Value::Number(value))).transpose()?;
+    }
+    if parameters.number("command.min").is_none() && parameters.number("command.max").is_none() {
+        let reach: f64 = plant.b(0).iter().map(|b| b.abs()).sum();
+        let size = plant.noise_variance.sqrt().max(arguments.reference.abs() / 100.0);
+        let holding = [0.0, arguments.reference].map(|reference| steady_command(plant, reference).abs());
+        let limit = LIMIT_OVER_NOISE * if size > 0.0 { size } else { 1.0 } / reach
+            + 2.0 * (holding[0].max(holding[1]) + arguments.load.abs());
+        parameters.set("command.min", &Value::Number(-limit))?;
+        parameters.set("command.max", &Value::Number(limit))?;
+        warnings.push(format!("command.min and command.max are not set, so ±{} is assumed", figure(limit)));
+    }
+    Ok(parameters)
+}
+
+/// The reference and the load at a tick.
+fn scenario(arguments: &Simulate, k: u64) -> (f64, f64) {
+    let after = |fifths: u64, value: f64| if k >= arguments.steps * fifths / 5 { value } else { 0.0 };
+    (after(1, arguments.reference), after(2, arguments.load))
+}
+
+impl Cost {
+    fn add(&mut self, arguments: &Simulate, plant: &Model, k: u64, (y, u): (f64, f64)) {
+        if k >= arguments.steps / 2 {
+            let ticks = arguments.steps.div_ceil(2) as f64;
+            self.error += (y - arguments.reference).powi(2) / ticks;
+            self.effort += (u + arguments.load - steady_command(plant, arguments.reference)).powi(2) / ticks;
+        }
+    }
+}
+
+struct Run {
+    cost: Cost,
+    saturated: u64,
+    engaged_at: Option<u64>,
+    status: Status,
+    ticks: Thinned<(f64, Tick)>,
+    history: Thinned<Snapshot>,
+}
+
+fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline) -> Result<Run> {
+    let (model, progress) = (&stored.estimate.model, Progress::new());
+    let columns = ["sample", "time", "y", "prediction", "reference", "u", "dither", "engaged"];
+    let mut trace = arguments
+        .results
+        .trace
+        .as_ref()
+        .map(|path| Trace::create(path, &columns, pipeline.model().orders))
+        .transpose()?;
+    let (ticks, history) = (Thinned::new(PLOTTED_TICKS), Thinned::new(Snapshot::KEPT));
+    let mut run =
+        Run { cost: Cost::default(), saturated: 0, engaged_at: None, status: pipeline.status(), ticks, history };
+    let (mut plant, mut input) = (NoisyPlant::new(model, arguments.seed), 0.0);
+    for k in 0..arguments.steps {
+        let ((reference, load), y) = (scenario(arguments, k), plant.step(input));
+        let tick = pipeline.tick(y, &[input, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], reference);
+        input = tick.command + load;
+        let (time, engaged) = (k as f64 * stored.sample_time.unwrap_or(1.0), tick.status.state == State::Engaged);
+        run.cost.add(arguments, model, k, (y, tick.command));
+        run.saturated += u64::from(tick.saturated);
+        (run.status, run.engaged_at) = (tick.status, run.engaged_at.or(engaged.then_some(k)));
+        if let Some(trace) = &mut trace {
+            let values = [time, y, tick.prediction.value, reference, tick.command, tick.dither, engaged.into()];
+            trace.row(k, &[&values, pipeline.model().coefficients()])?;
+        }
+        if arguments.results.report.is_some() {
+            run.ticks.offer(k, || (time, tick));
+            run.history.offer(k, || Snapshot::of(time, pipeline.estimate()));
+        }
+        if k.is_multiple_of(1 << 14) {
+            progress.show(|| format!("simulating: {k} of {} ticks", arguments.steps));
+        }
+    }
+    trace.map(Trace::finish).transpose()?;
+    Ok(run)
+}
+
+fn optimal_cost(
+    arguments: &Simulate,
+    plant: &Model,
+    weights: &Weights,
+    limits: (f64, f64),
+) -> Result<Cost, crate::Error> {
+    let (mut known, mut cost) = (KnownModelLoop::new(plant, weights, arguments.seed)?, Cost::default());
+    for k in 0..arguments.steps {
+        let (reference, load) = scenario(arguments, k);
+        cost.add(arguments, plant, k, known.step(reference, load, limits));
+    }
+    Ok(cost)
+}
+
+pub fn run(arguments: &Simulate) -> Result<Outcome> {
+    let results = &arguments.results;
+    keep_apart(
+        &[Some(&arguments.plant), arguments.tuning.params.as_deref()],
+        &[results.trace.as_deref(), results.report.as_deref()],
+    )?;
+    let (stored, mut warnings) = (model_file::load(&arguments.plant)?, Vec::new());
+    let (plant, name) = (&stored.estimate.model, arguments.plant.display().to_string());
+    ensure!(plant.b(0).iter().any(|&b| b != 0.0), "{name}: the plant needs a b that is not zero to be controlled");
+    let (config, mut pipeline) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
+    warnings.extend(stored.check_sample_time(config.sample_time).err().map(|error| error.to_string()));
+    let run = run_loop(arguments, &stored, &mut pipeline)?;
+
+    let (health, command) = (pipeline.health(), &config.settings.command);
+    let weights = Weights { input: health.input_weight, ..config.settings.lqg.weights() };
+    let optimal = optimal_cost(arguments, plant, &weights, command.min.zip(command.max).unwrap_or_default());
+    let weigh = |cost: &Cost| weights.output * cost.error + weights.input * cost.effort;
+    let (cost, optimal_cost) = (weigh(&run.cost), optimal.as_ref().map_or(f64::NAN, weigh));
+    warnings.extend(optimal.err().map(|error| format!("there is no known-model optimum to compare with: {error}")));
+    let Status { state, reason } = run.status;
+    warnings
+        .extend((state != State::Engaged).then(|| format!("the run ended in the state {}: {reason}", state.name())));
+
+    let (estimate, saturated) = (pipeline.estimate(), run.saturated as f64 / arguments.steps as f64);
+    let mut facts = Facts::new();
+    for (label, line) in [
+        ("state", format!("{}: {reason}", state.name())),
+        ("engaged", run.engaged_at.map_or("never".into(), |k| format!("at tick {k} of {}", arguments.steps))),
+        ("cost", format!("{} a tick in the second half", figure(cost))),
+        ("", format!("{} times the known-model optimum of {}", figure(cost / optimal_cost), figure(optimal_cost))),
+        ("RMS error", figure(run.cost.error.sqrt())),
+        ("RMS effort", figure(run.cost.effort.sqrt())),
+        ("saturated", format!("{:.1} % of ticks", 100.0 * saturated)),
+        ("input weight", figure(weights.input)),
+        ("loop radius", figure(health.closed_loop_radius)),
+        ("orders", estimate.model.orders.to_string()),
+    ] {
+        add_all(&mut facts, label, [line]);
+    }
+    summary::model_facts(&mut facts, &estimate, stored.sample_time);
+    let object = serde_json::json!({
+        "steps": arguments.steps, "state": state.name(), "reason": reason.name(), "engaged_at": run.engaged_at,
+        "cost": cost, "optimal_cost": optimal_cost, "cost_ratio": cost / optimal_cost,
+        "rms_error": run.cost.error.sqrt(), "rms_effort": run.cost.effort.sqrt(), "saturated": saturated,
+        "input_weight": weights.input, "closed_loop_radius": health.closed_loop_radius, "gain": pipeline.gain(),
+        "model": json::model(&estimate), "warnings": warnings,
+    });
+    let text = if results.json { format!("{object:#}\n") } else { as_text(&facts) };
+    let (ticks, history) = (run.ticks.items, run.history.items);
+    let result = Simulated {
+        name,
+        plant: plant.clone(),
+        sample_time: stored.sample_time,
+        estimate,
+        facts,
+        ticks,
+        history,
+        warnings,
+    };
+    if let Some(path) = &results.report {
+        write_whole(path, &report::simulated(&result)?)?;
+    }
+    Ok(Outcome { text, warnings: result.warnings, ..Outcome::default() })
+}

@@ -1,0 +1,23 @@
+//! Parameters and the files that hold them and models.
+
+mod build;
+pub mod model_file;
+mod parameters;
+pub mod sources;
+pub mod table;
+pub mod yaml;
+
+pub use build::{Config, Topic};
+pub use parameters::Parameters;
+pub use yaml::Value;
+
+/// The name among `known` that `name` is probably a misspelling of.
+fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name: String = name.chars().take(100).flat_map(char::to_lowercase).collect();
+    let likeness = |candidate: &str| {
+        let forgot_group = candidate.rsplit('.').next() == Some(&name) || candidate.starts_with(&name);
+        strsim::normalized_damerau_levenshtein(&name, candidate).max(if forgot_group { 0.7 } else { 0.0 })
+    };
+    let scored = known.into_iter().map(|candidate| (likeness(candidate), candidate));
+    scored.filter(|(score, _)| *score >= 0.6).max_by(|left, right| left.0.total_cmp(&right.0)).map(|(_, name)| name)
+}

@@ -1,0 +1,211 @@
+//! The model file, as docs/file-formats.md describes it.
+
+use super::{Value, suggestion, yaml};
+use crate::files::{listed, printable, write_whole};
+use crate::identify::Estimate;
+use crate::model::Model;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use nalgebra::DMatrix;
+use std::path::Path;
+
+const FORMAT: &str = "armax_lqg model";
+const VERSION: i64 = 1;
+const KEYS: [&str; 15] = [
+    "format",
+    "version",
+    "sample_time",
+    "delay",
+    "a",
+    "b",
+    "c",
+    "offset",
+    "noise_variance",
+    "samples",
+    "determined",
+    "standard_errors",
+    "memory",
+    "information",
+    "end",
+];
+/// A plant written by hand may carry these notes.
+const NOTES: [&str; 3] = ["name", "baseline", "optimal_cost"];
+/// Sample times count as the same within this share.
+const SAME_SAMPLE_TIME: f64 = 0.02;
+
+#[derive(Clone, Debug)]
+pub struct StoredModel {
+    pub estimate: Estimate,
+    /// Unknown for a table with no time.
+    pub sample_time: Option<f64>,
+    /// kp and kd of a law that holds the plant, if a hand-written file gives them.
+    pub baseline: [Option<f64>; 2],
+}
+
+impl StoredModel {
+    pub fn check_sample_time(&self, wanted: f64) -> Result<()> {
+        match self.sample_time {
+            Some(found) if (found / wanted - 1.0).abs() > SAME_SAMPLE_TIME => bail!(
+                "the model's sample time is {found} s, not {wanted} s: run at {:.4} Hz, or learn a new model",
+                found.recip()
+            ),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn load(path: &Path) -> Result<StoredModel> {
+    let value = yaml::load(path).map_err(|error| match error.to_string().as_str() {
+        "not valid YAML" => error.context("the file is damaged or cut short"),
+        _ => error,
+    });
+    value.and_then(|value| interpret(&value)).with_context(|| path.display().to_string())
+}
+
+/// Whether a YAML file is meant as a model and not as parameters.
+pub fn is_model(file: &Value) -> bool {
+    file.get("format").is_some() || file.get("a").is_some_and(|a| a.list().is_some())
+}
+
+fn check_frame(file: &Value) -> Result<()> {
+    let Value::Map(entries) = file else { bail!("the file is cut short, or is not a model file") };
+    ensure!(is_model(file), "not a model file: it needs at least a list `a`, such as a: [-1.5, 0.7]");
+    if let Some(format) = file.get("format") {
+        match file.get("version") {
+            Some(Value::Integer(newer)) if *newer > VERSION => {
+                bail!("the file has format version {newer}, and this release reads up to {VERSION}: upgrade armax_lqg")
+            }
+            version => {
+                let whole = file.get("end") == Some(&Value::Bool(true));
+                ensure!(whole, "the file is cut short: its last line, `end: true`, is missing");
+                ensure!(format.text() == Some(FORMAT), "format must be \"{FORMAT}\", not {}", format.shown());
+                ensure!(version == Some(&Value::Integer(VERSION)), "version must be {VERSION}");
+            }
+        }
+    }
+    match entries.iter().find(|(key, _)| !KEYS.contains(&key.as_str()) && !NOTES.contains(&key.as_str())) {
+        Some((key, _)) => {
+            let known = suggestion(key, KEYS)
+                .map_or(format!("the keys are {}", listed(KEYS)), |key| format!("did you mean {key}?"));
+            bail!("there is no key {}: {known}", printable(key))
+        }
+        None => Ok(()),
+    }
+}
+
+fn interpret(file: &Value) -> Result<StoredModel> {
+    check_frame(file)?;
+    let wrong = |key: &str, rule: &str, value: &Value| anyhow!("{key} must be {rule}, not {}", value.shown());
+    let number =
+        |key: &str| file.get(key).map(|value| value.number().ok_or_else(|| wrong(key, "a number", value))).transpose();
+    let count = |key: &str, default: f64| {
+        let found = number(key)?.unwrap_or(default);
+        ensure!(found >= 0.0 && found.fract() == 0.0, "{key} must be a whole number, not {found}");
+        Ok(found as u64)
+    };
+    let numbers = |key: &str, value: &Value| value.numbers().ok_or_else(|| wrong(key, "a list of numbers", value));
+    let list = |key: &str| file.get(key).map_or(Ok(Vec::new()), |value| numbers(key, value));
+    // A flat list stands for one row.
+    let rows = |key: &str| match file.get(key).and_then(Value::list) {
+        Some(rows) if rows.iter().all(|row| row.list().is_some()) => rows.iter().map(|row| numbers(key, row)).collect(),
+        _ => list(key).map(|flat| if flat.is_empty() { Vec::new() } else { vec![flat] }),
+    };
+
+    let b = rows("b")?;
+    let b: Vec<&[f64]> = b.iter().map(Vec::as_slice).collect();
+    let model = Model::new(&list("a")?, &b, &list("c")?, count("delay", 1.0)? as usize)?
+        .with_offset(number("offset")?.unwrap_or(0.0))?
+        .with_noise_variance(number("noise_variance")?.unwrap_or(1.0))?;
+    let sample_time = number("sample_time")?;
+    ensure!(sample_time.is_none_or(|time| (1e-9..=1e9).contains(&time)), "sample_time must be positive, in seconds");
+
+    let estimate = if file.get("information").is_some() {
+        let (rows, size) = (rows("information")?, model.coefficients().len());
+        let square = rows.len() == size && rows.iter().all(|row| row.len() == size);
+        ensure!(square, "information must have {size} rows of {size} numbers, one for each of a, b and c");
+        let (information, memory) =
+            (DMatrix::from_row_slice(size, size, &rows.concat()), number("memory")?.unwrap_or(0.0));
+        Estimate::restore(
+            model,
+            count("samples", 0.0)?,
+            information,
+            memory,
+            file.get("determined") == Some(&Value::Bool(true)),
+        )?
+    } else {
+        Estimate::guess(model)
+    };
+    let baseline = ["kp", "kd"].map(|gain| file.get("baseline")?.get(gain)?.number());
+    Ok(StoredModel { estimate, sample_time, baseline })
+}
+
+/// Splits values in the order of θ into a, b for each input, and c.
+pub fn split<'a>(model: &Model, values: &'a [f64]) -> (&'a [f64], Vec<&'a [f64]>, &'a [f64]) {
+    let orders = model.orders;
+    (
+        &values[..orders.na],
+        (0..orders.inputs).map(|input| &values[orders.b_range(input)]).collect(),
+        &values[orders.arx()..],
+    )
+}
+
+fn render(estimate: &Estimate, sample_time: Option<f64>) -> String {
+    let model = &estimate.model;
+    let polynomials = |indent: &str, values: &[f64]| {
+        let (a, b, c) = split(model, values);
+        let b = Value::List(b.into_iter().map(Value::of_numbers).collect());
+        format!("{indent}a: {}\n{indent}b: {b}\n{indent}c: {}\n", Value::of_numbers(a), Value::of_numbers(c))
+    };
+    let mut text = format!(
+        "format: {FORMAT}\nversion: {VERSION}\n\
+         # y[k] + a1 y[k-1] + ... = offset + b1 u[k-delay] + ... + w[k] + c1 w[k-1] + ..., with one b for each input\n\
+         sample_time: {}\ndelay: {}\n{}offset: {}\nnoise_variance: {}\nsamples: {}\ndetermined: {}\n",
+        sample_time.map_or(Value::Unset, Value::Number),
+        model.orders.delay,
+        polynomials("", model.coefficients()),
+        Value::Number(model.offset),
+        Value::Number(model.noise_variance),
+        estimate.samples,
+        estimate.doubt.is_none(),
+    );
+    if let Some((information, memory)) = estimate.information().filter(|(information, _)| !information.is_empty()) {
+        text += &format!("standard_errors:\n{}", polynomials("  ", &estimate.standard_errors));
+        text += &format!("# What lets learning carry on.\nmemory: {}\ninformation:\n", Value::Number(memory));
+        for column in information.column_iter() {
+            text += &format!("  - {}\n", Value::of_numbers(column.as_slice()));
+        }
+    }
+    text + "end: true\n"
+}
+
+/// Reads what a save would replace. A file that this release cannot read as a model is never replaced.
+pub fn replaced(path: &Path) -> Result<Option<StoredModel>> {
+    let occupied = std::fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0);
+    occupied.then(|| load(path)).transpose().context("the existing file is left alone; move it, or save elsewhere")
+}
+
+pub fn save(path: &Path, estimate: &Estimate, sample_time: Option<f64>) -> Result<()> {
+    write_whole(path, &render(estimate, sample_time))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VERSION_1: &str = include_str!("../../tests/data/model_v1.yaml");
+
+    #[test]
+    fn version_1_opens_whole() {
+        let stored = interpret(&yaml::parse(VERSION_1).unwrap()).unwrap();
+        let again = interpret(&yaml::parse(&render(&stored.estimate, stored.sample_time)).unwrap()).unwrap();
+        assert_eq!((stored.sample_time, stored.estimate.doubt), (Some(0.01), None));
+        assert!((stored.estimate.model.a()[0] + 1.5).abs() < 0.03 && stored.estimate.standard_errors[0] < 0.02);
+        assert_eq!((again.estimate.model, again.estimate.samples), (stored.estimate.model, stored.estimate.samples));
+    }
+
+    #[test]
+    fn every_truncation_is_refused() {
+        for length in 0..VERSION_1.trim_end().len() {
+            assert!(yaml::parse(&VERSION_1[..length]).and_then(|file| interpret(&file)).is_err(), "{length}");
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Parameter files and command-line overrides, matched to a node as rclcpp matches them.
+
+use super::table::{TABLE, index_of};
+use super::{Parameters, Value, yaml};
+use crate::files::{listed, printable};
+use anyhow::{Context, Result, bail, ensure};
+use std::path::{Path, PathBuf};
+
+pub const NODE_NAME: &str = "armax_lqg";
+const MARKER: &str = "ros__parameters";
+
+#[derive(Clone, Debug)]
+pub enum Source {
+    File(PathBuf),
+    /// `name:=value`, or `node:name:=value`.
+    Override(String),
+}
+
+/// The parameters under one node key.
+#[derive(Debug)]
+pub struct Section {
+    pub key: String,
+    pub values: Vec<(String, Value)>,
+}
+
+impl Section {
+    fn tokens(&self) -> Vec<&str> {
+        self.key.split('/').filter(|token| !token.is_empty()).collect()
+    }
+
+    /// `*` stands for one part of the name and `**` for any number of them.
+    pub fn matches(&self, node: &str) -> bool {
+        let name: Vec<&str> = node.split('/').filter(|token| !token.is_empty()).collect();
+        // reached[i]: the key so far matches the first i parts of the name.
+        let mut reached: Vec<bool> = (0..=name.len()).map(|length| length == 0).collect();
+        for token in self.tokens() {
+            let next = |length: usize| match token {
+                "**" => reached[..=length].contains(&true),
+                _ => length > 0 && reached[length - 1] && (token == "*" || token == name[length - 1]),
+            };
+            reached = (0..=name.len()).map(next).collect();
+        }
+        reached[name.len()]
+    }
+
+    /// Whether the key leaves the node's own name open, so that other nodes read the section too.
+    fn is_shared(&self) -> bool {
+        self.key.ends_with('*')
+    }
+
+    /// The name of a node that the key would match.
+    pub fn example_node(&self) -> String {
+        let mut tokens = self.tokens();
+        if self.is_shared() {
+            tokens.pop();
+            tokens.push(NODE_NAME);
+        }
+        tokens.iter().filter(|&&token| token != "**").map(|token| format!("/{}", token.replace('*', "any"))).collect()
+    }
+
+    /// Whether the section seems meant for one of our nodes.
+    fn is_ours(&self) -> bool {
+        let known = self.values.iter().filter(|(name, _)| name.contains('.') && index_of(name).is_some()).count();
+        self.is_shared() || self.tokens().last() == Some(&NODE_NAME) || known > 0
+    }
+}
+
+fn flatten(prefix: &str, value: Value, values: &mut Vec<(String, Value)>) -> Result<()> {
+    match value {
+        Value::Map(entries) => entries.into_iter().try_for_each(|(key, value)| {
+            flatten(&if prefix.is_empty() { key } else { format!("{prefix}.{key}") }, value, values)
+        }),
+        Value::Unset if index_of(prefix).is_none() => Ok(()),
+        _ => {
+            ensure!(!prefix.is_empty(), "{MARKER} must hold `name: value` pairs");
+            ensure!(values.len() < 10_000, "a node has over 10000 parameters, the limit");
+            ensure!(values.iter().all(|(name, _)| name != prefix), "{} is set twice", printable(prefix));
+            values.push((prefix.into(), value));
+            Ok(())
+        }
+    }
+}
+
+fn collect(key: &str, value: Value, sections: &mut Vec<Section>) -> Result<()> {
+    let Value::Map(entries) = value else {
+        bail!(
+            "expected a node's name and `{MARKER}:` above {}; start with `/**:` and, indented, `{MARKER}:` (two underscores)",
+            if key.is_empty() { "the parameters".into() } else { printable(key.trim_start_matches('/')) }
+        );
+    };
+    for (name, value) in entries {
+        if name == MARKER {
+            ensure!(!key.is_empty(), "{MARKER} must stand under a node's name, such as `/**:`");
+            let mut values = Vec::new();
+            flatten("", value, &mut values)?;
+            sections.push(Section { key: key.into(), values });
+        } else {
+            collect(&format!("{key}/{}", name.trim_matches('/')), value, sections)?;
+        }
+    }
+    Ok(())
+}
+
+pub fn sections(path: &Path) -> Result<Vec<Section>> {
+    let mut sections = Vec::new();
+    let read = yaml::load(path).and_then(|value| collect("", value, &mut sections));
+    read.with_context(|| path.display().to_string())?;
+    Ok(sections)
+}
+
+/// The names of our nodes that a file configures. A key with wildcards counts only if it covers no plainer key.
+pub fn nodes_in(path: &Path) -> Result<Vec<String>> {
+    let mut sections = sections(path)?;
+    let keys = listed(sections.iter().map(|section| &section.key));
+    sections.retain(Section::is_ours);
+    let covers_another = |section: &Section| {
+        let (own, mut others) = (section.example_node(), sections.iter().map(Section::example_node));
+        section.key.contains('*') && others.any(|other| other != own && section.matches(&other))
+    };
+    let mut nodes: Vec<String> = sections.iter().filter(|s| !covers_another(s)).map(Section::example_node).collect();
+    if nodes.is_empty() {
+        nodes.extend(sections.first().map(Section::example_node));
+    }
+    nodes.sort();
+    nodes.dedup();
+    ensure!(!nodes.is_empty(), "{}: no section is for {NODE_NAME}; the file has {keys}", path.display());
+    Ok(nodes)
+}
+
+/// What the sources say for one node.
+#[derive(Debug, Default)]
+pub struct Reading {
+    pub parameters: Parameters,
+    /// The parameters on which a file had the last word.
+    pub from_files: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Reading {
+    /// Applies the sources in order; later ones win.
+    pub fn of(sources: &[Source], node: &str) -> Result<Self> {
+        let mut reading = Self::default();
+        for source in sources {
+            match source {
+                Source::File(path) => reading.apply_file(path, node)?,
+                Source::Override(rule) => reading.apply_override(rule, node)?,
+            }
+        }
+        Ok(reading)
+    }
+
+    fn apply_file(&mut self, path: &Path, node: &str) -> Result<()> {
+        let (matching, others): (Vec<_>, Vec<_>) =
+            sections(path)?.into_iter().partition(|section| section.matches(node));
+        let short_name = node.rsplit('/').next().unwrap_or(node);
+        let near_miss = others.iter().any(|section| section.tokens() == [short_name]);
+        if matching.is_empty() || (near_miss && matching.iter().all(Section::is_shared)) {
+            self.warnings.push(format!(
+                "{}: {} does not match this node, {node}, and is ignored. The key /**/{short_name} matches in any namespace",
+                path.display(),
+                listed(others.iter().map(|section| &section.key)),
+            ));
+        }
+        for section in &matching {
+            for (name, value) in &section.values {
+                if section.is_shared() && is_foreign(name) {
+                    self.warnings.push(format!(
+                        "{}: {} is taken to be for another node",
+                        path.display(),
+                        printable(name)
+                    ));
+                    continue;
+                }
+                self.parameters.set(name, value).with_context(|| path.display().to_string())?;
+                self.from_files.push(name.clone());
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_override(&mut self, rule: &str, node: &str) -> Result<()> {
+        let (target, text) =
+            rule.split_once(":=").with_context(|| format!("write \"{}\" as NAME:=VALUE", printable(rule)))?;
+        let (only, name) = target.split_once(':').unwrap_or(("", target));
+        if only.is_empty() || node.rsplit('/').next() == Some(only) || node == only {
+            self.parameters.set(name, &yaml::parse(text).unwrap_or_else(|_| text.into()))?;
+            self.from_files.retain(|other| other != name);
+        }
+        Ok(())
+    }
+}
+
+/// Whether a name is nothing like ours, and so no misspelling.
+fn is_foreign(name: &str) -> bool {
+    let group = |name: &'_ str| name.split_once('.').map(|(group, _)| group.to_owned());
+    let in_our_group = group(name).is_some() && TABLE.iter().any(|parameter| group(parameter.name) == group(name));
+    !in_our_group && Parameters::nearest(name).is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_match_as_in_rclcpp() {
+        for (key, node, expected) in [
+            ("/**", "/a/b/armax_lqg", true),
+            ("/**/armax_lqg", "/armax_lqg", true),
+            ("/**/armax_lqg", "/a/b/armax_lqg", true),
+            ("/**/armax_lqg", "/a/other", false),
+            ("/ns/*", "/ns/armax_lqg", true),
+            ("/ns/*", "/ns/deeper/armax_lqg", false),
+            ("/*/armax_lqg", "/armax_lqg", false),
+            ("/a/**/c/*", "/a/b/b/c/armax_lqg", true),
+            ("/armax_lqg", "/ns/armax_lqg", false),
+        ] {
+            let section = Section { key: key.into(), values: Vec::new() };
+            assert_eq!(section.matches(node), expected, "{key} and {node}");
+            assert!(section.matches(&section.example_node()));
+        }
+    }
+}

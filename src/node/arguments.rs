@@ -1,0 +1,67 @@
+//! The node's command line.
+//!
+//! rcl reads parameter files as it starts, refuses some that are sound (a list of 1 and 0.5, a legacy code page)
+//! and cannot read them again. r2r gives it the process's own arguments, so the node runs itself anew with
+//! those arguments renamed and moved out of rcl's sight.
+
+use crate::config::sources::Source;
+use crate::files::printable;
+use anyhow::{Context, Result, anyhow, bail};
+use std::os::unix::process::CommandExt;
+
+const MOVED_FILE: &str = "--parameter-file";
+const MOVED_OVERRIDE: &str = "--parameter";
+const USAGE: &str = "usage: armax_lqg_node [--ros-args [--params-file FILE]... [-p NAME:=VALUE]... [-r FROM:=TO]...]\n\
+                     `armax-lqg parameters` lists the parameters.";
+
+#[derive(Default)]
+pub struct Arguments {
+    pub sources: Vec<Source>,
+    pub log_level: Option<String>,
+    /// Remapping rules, as pairs of from and to.
+    pub remaps: Vec<(String, String)>,
+}
+
+impl Arguments {
+    /// Gives none after printing the usage.
+    pub fn of_process() -> Result<Option<Self>> {
+        let words: Result<Vec<String>, _> = std::env::args_os().map(|word| word.into_string()).collect();
+        let mut words = words.map_err(|word| anyhow!("the argument {} is not UTF-8", word.display()))?.into_iter();
+        let program = words.next().unwrap_or_default();
+        let (mut arguments, mut moved, mut kept, mut for_ros) = (Self::default(), Vec::new(), Vec::new(), false);
+        while let Some(word) = words.next() {
+            let mut value = || words.next().with_context(|| format!("{word} needs a value"));
+            match (for_ros, word.as_str()) {
+                (_, "-h" | "--help") => {
+                    println!("{USAGE}");
+                    return Ok(None);
+                }
+                (_, "--ros-args") | (true, "--") => {
+                    for_ros = word != "--";
+                    kept.push(word);
+                }
+                (true, "--params-file") => moved.extend([MOVED_FILE.into(), value()?]),
+                (true, "-p" | "--param") => moved.extend([MOVED_OVERRIDE.into(), value()?]),
+                (true, "-r" | "--remap") => {
+                    let rule = value()?;
+                    arguments.remaps.extend(rule.split_once(":=").map(|(from, to)| (from.into(), to.into())));
+                    kept.extend([word, rule]);
+                }
+                (true, "--log-level") => {
+                    let level = value()?;
+                    arguments.log_level = level.rsplit(":=").next().map(str::to_lowercase);
+                    kept.extend([word, level]);
+                }
+                (true, _) => kept.push(word),
+                (false, MOVED_FILE) => arguments.sources.push(Source::File(value()?.into())),
+                (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Override(value()?)),
+                (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),
+            }
+        }
+        if moved.is_empty() {
+            return Ok(Some(arguments));
+        }
+        let error = std::process::Command::new(std::env::current_exe()?).arg0(program).args(moved).args(kept).exec();
+        Err(error).context("cannot start the node")
+    }
+}

@@ -1,0 +1,163 @@
+//! /diagnostics, and warnings about topics that bring nothing.
+
+use super::{control_loop::ControlLoop, inlet::Inlet};
+use crate::pipeline::State;
+use anyhow::Result;
+use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
+use std::time::Duration;
+
+const OK: u8 = 0;
+const WARN: u8 = 1;
+const ERROR: u8 = 2;
+/// Reports before anything counts as silent, which leaves time for discovery.
+const GRACE_REPORTS: u64 = 2;
+/// The sensor is too slow when it brings under this share of the samples that `rate_hz` expects.
+const SLOW_SENSOR: f64 = 0.7;
+/// Its rate is taken over at least this many ticks.
+const RATE_TICKS: f64 = 50.0;
+
+pub struct Diagnostics {
+    publisher: r2r::Publisher<DiagnosticArray>,
+    namespace: String,
+    remaps: Vec<(String, String)>,
+    reports: u64,
+    /// The sensor's messages and values at the last report.
+    seen: (u64, u64),
+    /// The time and the count of values at which the present measurement of the rate began.
+    rate_start: (Duration, u64),
+    sensor_rate: f64,
+    problems: Vec<String>,
+}
+
+impl Diagnostics {
+    pub fn new(node: &mut r2r::Node, remaps: &[(String, String)]) -> Result<Self> {
+        Ok(Self {
+            publisher: node.create_publisher("/diagnostics", r2r::QosProfile::default())?,
+            namespace: node.namespace()?.trim_end_matches('/').into(),
+            remaps: remaps.into(),
+            reports: 0,
+            seen: (0, 0),
+            rate_start: (Duration::ZERO, 0),
+            sensor_rate: 0.0,
+            problems: Vec::new(),
+        })
+    }
+
+    /// A topic's full name after remapping, which r2r does not reveal.
+    fn resolve(&self, topic: &str, node: &str) -> String {
+        let expand = |name: &str| match name.strip_prefix('~') {
+            Some(private) => format!("{node}{private}"),
+            None if name.starts_with('/') => name.into(),
+            None => format!("{}/{name}", self.namespace),
+        };
+        expand(self.remaps.iter().find(|(from, _)| expand(from) == expand(topic)).map_or(topic, |(_, to)| to))
+    }
+
+    /// Why an inlet gives no values. `heard` is whether messages come at all.
+    fn explain_silence(&self, node: &r2r::Node, node_name: &str, inlet: &Inlet, heard: bool) -> String {
+        let (topic, name) = (&inlet.topic, self.resolve(&inlet.topic.name, node_name));
+        let mut publishers = node.get_publishers_info_by_topic(&name, false).unwrap_or_default();
+        publishers.sort_by_key(|publisher| publisher.topic_type != topic.message_type);
+        let (group, cause) = (topic.group, inlet.fault.as_deref().filter(|_| heard));
+        match (cause, publishers.first()) {
+            (Some(cause), _) => format!("the {group} topic {name} gives no {}: {cause}", topic.field),
+            (None, None) => format!(
+                "the {group} topic {name} is silent: it has no publisher. Check {group}.topic and the namespace"
+            ),
+            (None, Some(publisher)) if publisher.topic_type != topic.message_type => {
+                format!(
+                    "the {group} topic {name} has type {}, but {group}.type is {}",
+                    publisher.topic_type, topic.message_type
+                )
+            }
+            (None, Some(publisher)) => {
+                format!("the {group} topic {name} is silent: {} advertises it but sends nothing", publisher.node_name)
+            }
+        }
+    }
+
+    fn find_problems(&mut self, node: &r2r::Node, control: &ControlLoop) -> Vec<String> {
+        let (sensor, now, config) = (&control.sensor, control.clock.now(), &control.config);
+        let (messages, values) = std::mem::replace(&mut self.seen, (sensor.messages, sensor.values));
+        let span = now.abs_diff(self.rate_start.0).as_secs_f64();
+        let silent = sensor.values == values && (sensor.values == 0 || control.sensor_is_lost());
+        let steady = !silent && self.rate_start.1 > 0 && now > self.rate_start.0;
+        if !steady || span > RATE_TICKS * config.sample_time {
+            self.sensor_rate = if steady { (sensor.values - self.rate_start.1) as f64 / span } else { 0.0 };
+            self.rate_start = (now, if silent { 0 } else { sensor.values });
+        }
+        if self.reports < GRACE_REPORTS {
+            return Vec::new();
+        }
+
+        let mut problems = Vec::new();
+        if now.is_zero() {
+            problems.push("use_sim_time is set, but nothing has come on /clock".into());
+        }
+        if silent {
+            problems.push(self.explain_silence(node, &control.name, sensor, sensor.messages > messages));
+        } else if self.sensor_rate > 0.0 && self.sensor_rate * config.sample_time < SLOW_SENSOR {
+            problems.push("the sensor is slower than rate_hz: set rate_hz to its rate".into());
+        }
+        let needs_input =
+            config.settings.orders.nb > 0 && (!control.is_controlling() || config.settings.command.measured);
+        for inlet in control.inputs.iter().skip(usize::from(!needs_input)).filter(|inlet| inlet.values == 0) {
+            problems.push(self.explain_silence(node, &control.name, inlet, inlet.messages > 0));
+        }
+        if control.is_controlling()
+            && control.outlets.actuator.get_inter_process_subscription_count().is_ok_and(|count| count == 0)
+        {
+            let name = self.resolve(&config.command.name, &control.name);
+            problems.push(format!("nothing subscribes to the command topic {name} as {}", config.command.message_type));
+        }
+        problems
+    }
+
+    pub fn report(&mut self, node: &r2r::Node, control: &ControlLoop) {
+        let problems = self.find_problems(node, control);
+        problems.iter().filter(|problem| !self.problems.contains(problem)).for_each(|problem| log::warn!("{problem}"));
+        (self.problems, self.reports) = (problems, self.reports + 1);
+
+        let (status, health) = (control.pipeline.status(), control.pipeline.health());
+        let level = match status.state {
+            State::Fallback | State::SensorLost => ERROR,
+            State::Unqualified => WARN,
+            _ if !self.problems.is_empty() => WARN,
+            _ => OK,
+        };
+        let integral_action = match (control.config.settings.lqg.integral_action, control.integral_stood_down) {
+            (false, _) => "off",
+            (true, false) => "on",
+            (true, true) => "off, since b(1) is near zero",
+        };
+        let values = [
+            ("state", status.state.name().to_owned()),
+            ("reason", status.reason.name().into()),
+            ("sensor_rate_hz", format!("{:.1}", self.sensor_rate)),
+            ("ticks", control.ticks.to_string()),
+            ("missed_ticks", control.missed_ticks.to_string()),
+            ("excitation", format!("{:.4}", health.excitation)),
+            ("residual_whiteness", format!("{:.3}", health.whiteness)),
+            ("closed_loop_radius", format!("{:.4}", health.closed_loop_radius)),
+            ("input_weight", format!("{:.4e}", health.input_weight)),
+            ("integral_action", integral_action.into()),
+            ("refitting", health.refitting.to_string()),
+            ("frozen", health.frozen.to_string()),
+        ];
+        let status = DiagnosticStatus {
+            level,
+            name: control.name.trim_start_matches('/').into(),
+            message: [format!("{}: {}", status.state.name(), status.reason)]
+                .iter()
+                .chain(&self.problems)
+                .cloned()
+                .collect::<Vec<_>>()
+                .join("; "),
+            hardware_id: control.name.clone(),
+            values: values.map(|(key, value)| KeyValue { key: key.into(), value }).into(),
+        };
+        let header = r2r::std_msgs::msg::Header { stamp: control.clock.stamp(), frame_id: String::new() };
+        // r2r logs a failure itself.
+        let _ = self.publisher.publish(&DiagnosticArray { header, status: vec![status] });
+    }
+}

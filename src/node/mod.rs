@@ -1,0 +1,115 @@
+//! The ROS 2 nodes: thin shells around the pipeline.
+//!
+//! One thread spins r2r, ticks and answers services, so a change always falls between two ticks.
+//! A second waits for signals and does the file work, which could block.
+
+mod arguments;
+mod background;
+mod clock;
+mod control_loop;
+mod diagnostics;
+mod inlet;
+mod logging;
+mod options;
+mod outlets;
+mod parameter_services;
+mod plant;
+mod rig;
+mod services;
+
+use crate::config::Config;
+use crate::config::sources::{NODE_NAME, Reading};
+use anyhow::{Context, Result};
+use background::Background;
+use control_loop::ControlLoop;
+use futures::{FutureExt, Stream, StreamExt};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+const INTERNAL_FAULT: u8 = 1;
+const BAD_INPUT: u8 = 2;
+/// The longest wait for a message, and so for noticing a signal.
+const LONGEST_WAIT: Duration = Duration::from_millis(50);
+const REPORT_PERIOD: Duration = Duration::from_secs(1);
+/// Time for the last messages to leave before the process ends.
+const LINGER: Duration = Duration::from_millis(200);
+
+/// A stream that r2r fills while it spins.
+struct Mailbox<T>(Box<dyn Stream<Item = T> + Unpin>);
+
+impl<T> Mailbox<T> {
+    fn new(stream: impl Stream<Item = T> + Unpin + 'static) -> Self {
+        Self(Box::new(stream))
+    }
+
+    fn take(&mut self) -> Option<T> {
+        self.0.next().now_or_never().flatten()
+    }
+}
+
+fn create_node(name: &str) -> Result<r2r::Node> {
+    let context = r2r::Context::create().context("ROS did not start: check the arguments after --ros-args")?;
+    r2r::Node::create(context, name, "").context("the node could not be created: check its name and namespace")
+}
+
+fn exit_with(outcome: Result<ExitCode>) -> ExitCode {
+    outcome.unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        BAD_INPUT.into()
+    })
+}
+
+/// Runs the controller node on the process's arguments.
+pub fn main() -> ExitCode {
+    exit_with(run())
+}
+
+/// Runs the simulated plant on the process's arguments.
+pub fn plant_main() -> ExitCode {
+    exit_with(plant::run())
+}
+
+/// Runs the Gazebo rigs' helper on the process's arguments.
+pub fn rig_main() -> ExitCode {
+    exit_with(rig::run())
+}
+
+fn run() -> Result<ExitCode> {
+    let Some(arguments) = arguments::Arguments::of_process()? else { return Ok(ExitCode::SUCCESS) };
+    let background = Background::start()?;
+    let mut node = create_node(NODE_NAME)?;
+    let name = node.fully_qualified_name()?;
+    let mut rosout = logging::Rosout::start(&mut node, arguments.log_level.as_deref())?;
+
+    let reading = Reading::of(&arguments.sources, &name)?;
+    reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    let (config, pipeline) = Config::start(reading.parameters.clone(), &name)?;
+    let mut diagnostics = diagnostics::Diagnostics::new(&mut node, &arguments.remaps)?;
+    let mut control = ControlLoop::new(&mut node, config, pipeline)?;
+    let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
+    let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
+
+    let spun = catch_unwind(AssertUnwindSafe(|| {
+        let mut next_report = Instant::now() + REPORT_PERIOD;
+        while !background.stop_requested() {
+            control.turn(&mut node, if services.is_busy() { LONGEST_WAIT / 25 } else { LONGEST_WAIT });
+            parameters.serve(&mut control);
+            services.serve(&mut control, &mut parameters);
+            if Instant::now() >= next_report {
+                next_report = Instant::now() + REPORT_PERIOD;
+                diagnostics.report(&node, &control);
+                control.publish_model();
+            }
+            rosout.flush(|| control.clock.stamp());
+        }
+    }));
+    control.send_safe();
+    match spun {
+        Ok(()) => services.shut_down(&control),
+        Err(_) => log::error!("stopping after an internal fault"),
+    }
+    rosout.flush(|| control.clock.stamp());
+    std::thread::sleep(LINGER);
+    Ok(if spun.is_ok() { ExitCode::SUCCESS } else { INTERNAL_FAULT.into() })
+}

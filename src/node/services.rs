@@ -1,0 +1,230 @@
+//! ~/reload, ~/save, ~/reset, ~/freeze and ~/resume.
+
+use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
+use crate::config::sources::{Reading, Source};
+use crate::config::{Value, model_file};
+use crate::pipeline::State;
+use anyhow::{Context, Result, anyhow, ensure};
+use futures::FutureExt;
+use r2r::std_srvs::srv::{SetBool, Trigger};
+use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport};
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant, SystemTime};
+use tokio::task::JoinHandle;
+
+const WATCH_PERIOD: Duration = Duration::from_millis(200);
+/// Requests beyond this many are refused while file work is under way.
+const LONGEST_QUEUE: usize = 32;
+
+type Call = ServiceRequest<Trigger::Service>;
+/// When each parameter file was last written, and its length.
+type Stamps = Vec<Option<(SystemTime, u64)>>;
+
+/// Answers a request, if there is one.
+pub fn answer<T: WrappedServiceTypeSupport + 'static>(
+    request: Option<ServiceRequest<T>>,
+    reply: impl FnOnce(&T::Request) -> T::Response,
+) {
+    if let Some(request) = request {
+        let response = reply(&request.message);
+        if let Err(error) = request.respond(response) {
+            log::debug!("a caller went away before its answer: {error}");
+        }
+    }
+}
+
+/// Logs how an action went, and tells the caller if there is one.
+fn conclude(action: &str, call: Option<Call>, outcome: Result<String>) {
+    let (success, message) = (outcome.is_ok(), outcome.unwrap_or_else(|error| format!("{error:#}")));
+    if success {
+        log::info!("{action}: {message}")
+    } else {
+        log::warn!("{action} failed: {message}")
+    }
+    answer(call, |_| Trigger::Response { success, message });
+}
+
+#[derive(Clone, Copy)]
+enum Task {
+    Reload,
+    Save,
+}
+
+enum Finished {
+    Read(Result<Reading>),
+    Saved(Result<String>),
+}
+
+/// The saving of the present model, to be run on any thread.
+fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
+    let path = PathBuf::from(control.config.parameters.text("model.save_path"));
+    let (estimate, sample_time) = (control.pipeline.estimate(), control.config.sample_time);
+    move || {
+        ensure!(path != Path::new(""), "set model.save_path first");
+        if let Some(old) = model_file::replaced(&path)? {
+            old.check_sample_time(sample_time).with_context(|| format!("{} is left alone", path.display()))?;
+            let worse = estimate.doubt.is_some() && old.estimate.doubt.is_none();
+            ensure!(!worse, "{} is left alone, since it is determined and the present model is not", path.display());
+        }
+        model_file::save(&path, &estimate, Some(sample_time))?;
+        Ok(format!("wrote {}", path.display()))
+    }
+}
+
+pub struct Services {
+    reload: Mailbox<Call>,
+    save: Mailbox<Call>,
+    reset: Mailbox<Call>,
+    resume: Mailbox<Call>,
+    freeze: Mailbox<ServiceRequest<SetBool::Service>>,
+    background: Background,
+    /// File work is done one task at a time, in order.
+    queue: VecDeque<(Task, Option<Call>)>,
+    running: Option<(JoinHandle<Finished>, Option<Call>)>,
+    sources: Vec<Source>,
+    /// The parameters that the files set when they were last read.
+    from_files: Vec<String>,
+    /// The files as last acted on, and as last seen.
+    stamps: [Stamps; 2],
+    next_watch: Instant,
+}
+
+impl Services {
+    pub fn new(node: &mut r2r::Node, background: &Background, sources: Vec<Source>, reading: Reading) -> Result<Self> {
+        let mut trigger = |name: &str| node.create_service(name, QosProfile::services_default()).map(Mailbox::new);
+        let stamps = stamps(&sources);
+        Ok(Self {
+            reload: trigger("~/reload")?,
+            save: trigger("~/save")?,
+            reset: trigger("~/reset")?,
+            resume: trigger("~/resume")?,
+            freeze: Mailbox::new(node.create_service("~/freeze", QosProfile::services_default())?),
+            background: background.clone(),
+            queue: VecDeque::new(),
+            running: None,
+            sources,
+            from_files: reading.from_files,
+            stamps: [stamps.clone(), stamps],
+            next_watch: Instant::now(),
+        })
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.running.is_some()
+    }
+
+    pub fn serve(&mut self, control: &mut ControlLoop, parameters: &mut ParameterServices) {
+        if let Some(call) = self.reset.take() {
+            control.pipeline.reset();
+            conclude("reset", Some(call), Ok("the model is forgotten".into()));
+        }
+        if let Some(call) = self.resume.take() {
+            let outcome = if control.pipeline.recover() {
+                Ok("the trip is cleared".into())
+            } else {
+                Err(anyhow!("the watchdog has not tripped"))
+            };
+            conclude("resume", Some(call), outcome);
+        }
+        answer(self.freeze.take(), |request| {
+            control.pipeline.freeze(request.data);
+            let message = if request.data { "learning and dither are stopped" } else { "learning goes on" };
+            log::info!("freeze: {message}");
+            SetBool::Response { success: true, message: message.into() }
+        });
+        control.announce();
+
+        for (task, call) in [(Task::Reload, self.reload.take()), (Task::Save, self.save.take())] {
+            match call {
+                Some(_) if self.queue.len() >= LONGEST_QUEUE => {
+                    conclude("request", call, Err(anyhow!("the disk is busy: try again")))
+                }
+                Some(_) => self.queue.push_back((task, call)),
+                None => {}
+            }
+        }
+        self.watch_files(control);
+        self.finish_task(control, parameters);
+        self.start_task(control);
+    }
+
+    /// Queues a reload once a change has rested for one period, so that a half-written file is not read.
+    fn watch_files(&mut self, control: &ControlLoop) {
+        if Instant::now() < self.next_watch {
+            return;
+        }
+        self.next_watch = Instant::now() + WATCH_PERIOD;
+        if control.config.parameters.flag("reload.on_save") {
+            let ([acted_on, seen], now) = (&mut self.stamps, stamps(&self.sources));
+            if now == *seen && now != *acted_on && self.queue.len() < LONGEST_QUEUE {
+                acted_on.clone_from(&now);
+                self.queue.push_back((Task::Reload, None));
+            }
+            *seen = now;
+        }
+    }
+
+    fn start_task(&mut self, control: &ControlLoop) {
+        if self.is_busy() {
+            return;
+        }
+        self.running = self.queue.pop_front().map(|(task, call)| match task {
+            Task::Reload => {
+                let (sources, name) = (self.sources.clone(), control.name.clone());
+                (self.background.run(move || Finished::Read(Reading::of(&sources, &name))), call)
+            }
+            Task::Save => {
+                let save = saving(control);
+                (self.background.run(move || Finished::Saved(save())), call)
+            }
+        });
+    }
+
+    fn finish_task(&mut self, control: &mut ControlLoop, parameters: &ParameterServices) {
+        let Some((job, call)) = self.running.take_if(|(job, _)| job.is_finished()) else { return };
+        match job.now_or_never().and_then(Result::ok) {
+            Some(Finished::Read(reading)) => {
+                conclude("reload", call, reading.and_then(|reading| self.apply(reading, control, parameters)));
+            }
+            Some(Finished::Saved(outcome)) => conclude("save", call, outcome),
+            None => conclude("request", call, Err(anyhow!("internal fault"))),
+        }
+    }
+
+    /// What the files set now applies, and what they no longer set returns to its default. The rest stays as it is.
+    fn apply(&mut self, reading: Reading, control: &mut ControlLoop, parameters: &ParameterServices) -> Result<String> {
+        ensure!(!stamps(&self.sources).is_empty(), "the node was started with no parameter file");
+        ensure!(
+            !reading.from_files.is_empty() || self.from_files.is_empty(),
+            "the files set nothing for {}; check their keys",
+            control.name
+        );
+        let mut wanted = control.config.parameters.clone();
+        for name in &self.from_files {
+            wanted.set(name, &Value::Unset)?;
+        }
+        for name in &reading.from_files {
+            wanted.set(name, reading.parameters.get(name))?;
+        }
+        let summary = parameters.apply(control, &wanted)?;
+        self.from_files = reading.from_files;
+        Ok([summary].into_iter().chain(reading.warnings).collect::<Vec<_>>().join("; "))
+    }
+
+    /// Saves the model if that is asked for. One that has just tripped the watchdog is not worth keeping.
+    pub fn shut_down(&mut self, control: &ControlLoop) {
+        if let Some((job, _)) = self.running.take() {
+            let _ = futures::executor::block_on(job);
+        }
+        if control.config.parameters.flag("model.save_on_shutdown") {
+            let tripped = control.pipeline.status().state == State::Fallback;
+            conclude("save", None, if tripped { Err(anyhow!("the watchdog has tripped")) } else { saving(control)() });
+        }
+    }
+}
+
+fn stamps(sources: &[Source]) -> Stamps {
+    let stamp = |path: &Path| path.metadata().ok().and_then(|found| Some((found.modified().ok()?, found.len())));
+    sources.iter().filter_map(|source| if let Source::File(path) = source { Some(stamp(path)) } else { None }).collect()
+}

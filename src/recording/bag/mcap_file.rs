@@ -1,0 +1,56 @@
+//! An MCAP file, read from front to back so that it needs no index and may break off anywhere.
+
+use super::{Ending, LARGEST_MESSAGE, TopicInfo, Visitor};
+use anyhow::Result;
+use mcap::records::{Record, op};
+use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
+use std::collections::HashMap;
+use std::io::Read;
+
+/// The most that is read at once, so that a false length cannot claim memory that the file does not fill.
+const BLOCK: usize = 1 << 20;
+
+pub fn scan(mut source: impl Read, visitor: &mut dyn Visitor) -> Result<Ending> {
+    let options =
+        LinearReaderOptions::default().with_record_length_limit(LARGEST_MESSAGE).with_validate_chunk_crcs(true);
+    let mut reader = LinearReader::new_with_options(options);
+    let (mut schemas, mut channels) = (HashMap::new(), HashMap::new());
+    while let Some(event) = reader.next_event() {
+        let record = match event {
+            Ok(LinearReadEvent::ReadRequest(wanted)) => {
+                match source.read(reader.insert(wanted.min(BLOCK))) {
+                    Ok(read) => reader.notify_read(read),
+                    Err(error) => return Ok(Ending::Damaged(error.to_string())),
+                }
+                continue;
+            }
+            Ok(LinearReadEvent::Record { opcode: opcode @ (op::SCHEMA | op::CHANNEL | op::MESSAGE), data }) => {
+                mcap::parse_record(opcode, data)
+            }
+            Ok(LinearReadEvent::Record { .. }) => continue,
+            Err(error) => Err(error),
+        };
+        match record {
+            Ok(Record::Schema { header, data }) => {
+                let definition =
+                    if header.encoding == "ros2msg" { String::from_utf8_lossy(&data).into() } else { String::new() };
+                schemas.insert(header.id, (header.name, definition));
+            }
+            Ok(Record::Channel(channel)) if !channels.contains_key(&channel.id) => {
+                let (message_type, definition) = schemas.get(&channel.schema_id).cloned().unwrap_or_default();
+                channels
+                    .insert(channel.id, visitor.topic(TopicInfo { name: channel.topic, message_type, definition })?);
+            }
+            Ok(Record::Message { header, data }) => {
+                if let Some(&Some(handle)) = channels.get(&header.channel_id)
+                    && visitor.message(handle, header.log_time as i64, &data)?.is_break()
+                {
+                    return Ok(Ending::Stopped);
+                }
+            }
+            Ok(_) => {}
+            Err(error) => return Ok(Ending::Damaged(error.to_string())),
+        }
+    }
+    Ok(Ending::Complete)
+}

@@ -1,0 +1,139 @@
+//! A time column: numbers in some unit, times of day, or dates.
+
+use super::numbers::NumberFormat;
+use crate::files::{decode, printable};
+use anyhow::{Result, bail, ensure};
+use jiff::civil::{DateTime, Time};
+use jiff::{Timestamp, tz::Offset};
+
+const DAY: f64 = 86_400.0;
+const DATES: [&str; 7] = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y"];
+const TIMES: [&str; 5] = [" %H:%M:%S%.f", " %I:%M:%S%.f %p", " %H:%M", " %I:%M %p", ""];
+
+/// One way to read a cell as an instant.
+#[derive(Clone, Debug)]
+enum Spelling {
+    WithOffset,
+    Iso,
+    TimeOfDay,
+    Pattern(String),
+}
+
+impl Spelling {
+    fn all() -> impl Iterator<Item = Self> {
+        let patterns =
+            DATES.iter().flat_map(|date| TIMES.iter().map(move |time| Self::Pattern(format!("{date}{time}"))));
+        [Self::WithOffset, Self::Iso, Self::TimeOfDay].into_iter().chain(patterns)
+    }
+
+    fn read(&self, text: &str) -> Option<Timestamp> {
+        let separated = text.contains(':') || text.matches(['-', '/', '.']).count() >= 2;
+        let civil: DateTime = match self {
+            _ if !separated => return None,
+            Self::WithOffset => return text.parse().ok(),
+            Self::Iso => text.parse::<Timestamp>().is_err().then(|| text.parse().ok())??,
+            Self::TimeOfDay => Time::strptime("%H:%M:%S%.f", text).ok()?.on(2000, 1, 1),
+            Self::Pattern(pattern) => DateTime::strptime(pattern, text).ok()?,
+        };
+        Offset::UTC.to_timestamp(civil).ok()
+    }
+}
+
+pub fn is_date(cell: &[u8]) -> bool {
+    cell.first().is_some_and(u8::is_ascii_digit)
+        && Spelling::all().any(|spelling| spelling.read(&decode(cell)).is_some())
+}
+
+/// The unit in a name such as `time (ms)` or `t_us`, in seconds.
+fn unit_in(name: &str) -> Option<f64> {
+    let name = name.to_lowercase();
+    name.rsplit(|c: char| !c.is_alphabetic()).find_map(|word| match word {
+        "s" | "sec" | "secs" | "seconds" => Some(1.0),
+        "ms" | "msec" | "millis" | "milliseconds" => Some(1e-3),
+        "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" => Some(1e-6),
+        "ns" | "nsec" | "nanosec" | "nanoseconds" => Some(1e-9),
+        "min" | "minutes" => Some(60.0),
+        _ => None,
+    })
+}
+
+/// Gives each row's seconds since the first.
+pub struct Clock {
+    numbers: NumberFormat,
+    unit: Option<f64>,
+    first_number: Option<f64>,
+    /// The spellings that fit every date so far, each with its reading of the latest.
+    dates: Vec<(Spelling, Timestamp)>,
+    elapsed: f64,
+    /// Whether every step was a whole number of at least 2, as in a column of milliseconds.
+    coarse: bool,
+}
+
+impl Clock {
+    pub fn new(numbers: NumberFormat, name: &str, unit: Option<f64>) -> Self {
+        Self {
+            numbers,
+            unit: unit.or_else(|| unit_in(name)),
+            first_number: None,
+            dates: Vec::new(),
+            elapsed: 0.0,
+            coarse: true,
+        }
+    }
+
+    pub fn read(&mut self, cell: &[u8]) -> Result<f64> {
+        let dated = !self.dates.is_empty() || (self.first_number.is_none() && is_date(cell));
+        let elapsed = if dated { self.elapsed + self.date_step(&decode(cell))? } else { self.number(cell)? };
+        ensure!(
+            elapsed >= self.elapsed,
+            "time runs backwards at \"{}\": sort the rows, or keep one run",
+            printable(&decode(cell))
+        );
+        let step = elapsed - std::mem::replace(&mut self.elapsed, elapsed);
+        self.coarse &= !dated && step.fract() == 0.0 && step != 1.0;
+        Ok(elapsed)
+    }
+
+    fn number(&mut self, cell: &[u8]) -> Result<f64> {
+        let value = self.numbers.parse(cell)?;
+        ensure!(value.abs() < 1e30, "the time is missing: fill it in, or leave out --time");
+        if self.first_number.is_none() && self.unit.is_none() {
+            // A time since 1970 shows its unit by its size.
+            self.unit = [(1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3), (1e9, 1.0)]
+                .into_iter()
+                .find_map(|(size, unit)| (size..3.0 * size).contains(&value).then_some(unit));
+        }
+        Ok((value - *self.first_number.get_or_insert(value)) * self.unit.unwrap_or(1.0))
+    }
+
+    /// Only differences matter, so day and month need telling apart only when the date changes.
+    fn date_step(&mut self, text: &str) -> Result<f64> {
+        let first = self.dates.is_empty();
+        let earlier = std::mem::take(&mut self.dates);
+        let mut steps = Vec::new();
+        for (spelling, before) in earlier {
+            let Some(now) = spelling.read(text) else { continue };
+            let step = now.duration_since(before).as_secs_f64();
+            let past_midnight = matches!(spelling, Spelling::TimeOfDay) && step < -DAY / 2.0;
+            steps.push(if past_midnight { step + DAY } else { step });
+            self.dates.push((spelling, now));
+        }
+        if first {
+            self.dates =
+                Spelling::all().filter_map(|spelling| Some((spelling.clone(), spelling.read(text)?))).collect();
+            return Ok(0.0);
+        }
+        let Some(step) = steps.iter().copied().min_by(|left, right| left.abs().total_cmp(&right.abs())) else {
+            bail!("\"{}\" is not a date like the ones before it", printable(text));
+        };
+        let clear = step.abs() < DAY || steps.iter().all(|&other| other == step);
+        ensure!(clear, "\"{}\" could have its day or its month first: write dates as 2024-01-31", printable(text));
+        Ok(step)
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        (self.coarse && self.unit.is_none() && self.elapsed > 0.0).then(|| {
+            "the time column is taken as seconds, though it looks like milliseconds or less: give --time-unit".into()
+        })
+    }
+}

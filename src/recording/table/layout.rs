@@ -1,0 +1,227 @@
+//! Works out a table's delimiter, header and first row from its first lines.
+
+use super::clock::is_date;
+use super::lines::{Cells, Line, is_comment};
+use super::numbers::{NumberFormat, is_number};
+use crate::files::{decode, listed, printable};
+use anyhow::{Result, bail, ensure};
+
+/// In order of preference.
+const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', b' '];
+/// The delimiter is judged on this many lines from the end of the sample, clear of any title.
+const JUDGED_LINES: usize = 40;
+
+/// A line that is not blank.
+pub struct SampleLine {
+    pub text: Vec<u8>,
+    number: u64,
+    quoted: bool,
+}
+
+impl From<Line<'_>> for SampleLine {
+    fn from(line: Line) -> Self {
+        Self { text: line.text.into(), number: line.number, quoted: line.quoted }
+    }
+}
+
+type Cell = Vec<u8>;
+
+fn cells_of(cells: &mut Cells, text: &[u8], quoted: bool) -> Vec<Cell> {
+    let split = cells.split(text, quoted);
+    (0..split.filled()).map(|index| split.get(index).into()).collect()
+}
+
+/// Whether a cell holds a number or a date; `None` if it is empty.
+fn is_value(cell: &[u8]) -> Option<bool> {
+    is_number(cell).map(|number| number || is_date(cell))
+}
+
+fn choose_delimiter(lines: &[&SampleLine]) -> u8 {
+    let judged = &lines[(lines.len() / 2).max(lines.len().saturating_sub(JUDGED_LINES))..];
+    let score = |delimiter: u8| {
+        let mut splitter = Cells::new(delimiter);
+        let split =
+            judged.iter().filter(|line| line.text.trim_ascii().contains(&delimiter) || delimiter == b' ').count();
+        let rows: Vec<Vec<Cell>> = judged.iter().map(|line| cells_of(&mut splitter, &line.text, line.quoted)).collect();
+        let verdicts: Vec<bool> = rows.iter().flatten().filter_map(|cell| is_value(cell)).collect();
+        let share = verdicts.iter().filter(|&&value| value).count() as f64 / verdicts.len().max(1) as f64;
+        if 2 * split > judged.len() && rows.iter().any(|row| row.len() > 1) { share } else { 0.0 }
+    };
+    let scored = DELIMITERS.map(|delimiter| (score(delimiter), delimiter));
+    // Commas and semicolons are seldom there by chance, so a column of words does not count against them.
+    let best = scored.iter().fold((0.0, b';'), |best, &next| {
+        if next.0 > best.0 && !(next.1 == b' ' && best.0 > 0.0 && best.1 != b'\t' && next.0 < 1.0) {
+            next
+        } else {
+            best
+        }
+    });
+    best.1
+}
+
+pub struct Layout {
+    pub delimiter: u8,
+    /// The number of the first line of data.
+    pub first_line: u64,
+    /// The number of columns.
+    pub width: usize,
+    /// The number of cells that most rows have, trailing empty ones included.
+    pub usual_cells: usize,
+    /// Lines that could name the columns, nearest to the data first.
+    headers: Vec<Vec<String>>,
+    rows: Vec<Vec<Cell>>,
+}
+
+fn most_common(values: impl Iterator<Item = usize>) -> usize {
+    let mut counts = std::collections::BTreeMap::new();
+    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    counts.into_iter().max_by_key(|&(_, count)| count).map_or(0, |(value, _)| value)
+}
+
+impl Layout {
+    pub fn sniff(sample: &[SampleLine], delimiter: Option<u8>) -> Result<Self> {
+        let lines: Vec<&SampleLine> = sample.iter().filter(|line| !is_comment(&line.text)).collect();
+        ensure!(!lines.is_empty(), "the file has no rows");
+        let delimiter = delimiter.unwrap_or_else(|| choose_delimiter(&lines));
+        let mut splitter = Cells::new(delimiter);
+        let mut rows: Vec<Vec<Cell>> =
+            lines.iter().map(|line| cells_of(&mut splitter, &line.text, line.quoted)).collect();
+        let body = lines.len() / 2..;
+        let usual_cells =
+            most_common(lines[body.clone()].iter().map(|line| splitter.split(&line.text, line.quoted).len()));
+
+        // A row of data has values, and words only in the columns where later rows have them too.
+        let wordy: Vec<bool> = (0..usual_cells)
+            .map(|column| {
+                let verdicts = rows[body.clone()].iter().filter_map(|row| is_value(row.get(column)?));
+                verdicts.map(|value| if value { -1 } else { 1 }).sum::<i32>() > 0
+            })
+            .collect();
+        let narrowest = rows[body].iter().map(Vec::len).filter(|&length| length > 0).min().unwrap_or(0);
+        let is_data = |row: &Vec<Cell>| {
+            let verdicts: Vec<Option<bool>> = row.iter().map(|cell| is_value(cell)).collect();
+            let stray = verdicts.iter().zip(&wordy).any(|(&verdict, &wordy)| verdict == Some(false) && !wordy);
+            verdicts.contains(&Some(true)) && !stray && row.len() >= narrowest.min(2)
+        };
+        let Some(mut first) = rows.iter().position(is_data) else {
+            bail!(
+                "no row of numbers was found; line {} is \"{}\"",
+                lines[0].number,
+                printable(&decode(&lines[0].text))
+            );
+        };
+        // pandas heads unnamed columns 0, 1, 2.
+        let counts_up = rows[first].iter().zip(0..).all(|(cell, index)| *cell == index.to_string().into_bytes());
+        if first == 0 && counts_up && rows[0].len() > 1 && rows.get(1).is_some_and(|row| row.concat().contains(&b'.')) {
+            first = 1;
+        }
+
+        let rows = rows.split_off(first);
+        let width = most_common(rows.iter().map(Vec::len).filter(|&length| length > 0));
+        let mut layout =
+            Self { delimiter, first_line: lines[first].number, width, usual_cells, headers: Vec::new(), rows };
+        layout.find_headers(sample)?;
+        Ok(layout)
+    }
+
+    fn find_headers(&mut self, sample: &[SampleLine]) -> Result<()> {
+        let mut narrow = None;
+        for line in sample.iter().rev().filter(|line| line.number < self.first_line) {
+            let commented = is_comment(&line.text);
+            let marks = line.text.iter().take_while(|byte| commented && b"#%/ ".contains(byte)).count();
+            let text = &line.text[marks..];
+            // Names may hold single spaces where columns are aligned, and a comment may use any delimiter.
+            let aligned =
+                decode(text).trim().split("  ").filter(|name| !name.is_empty()).collect::<Vec<_>>().join("\t");
+            let mut readings = vec![cells_of(&mut Cells::new(self.delimiter), text, line.quoted)];
+            if commented || self.delimiter == b' ' || self.delimiter == b'\t' {
+                readings.extend(
+                    [b'\t', b',', b' '].map(|other| cells_of(&mut Cells::new(other), aligned.as_bytes(), line.quoted)),
+                );
+            }
+            let count = readings[0].len();
+            let fits = |names: &Vec<Cell>| (self.width..=self.usual_cells.max(self.width)).contains(&names.len());
+            let wider =
+                (!commented && count > self.width && self.delimiter != b' ' && self.headers.is_empty()).then_some(0);
+            match readings.iter().position(fits).or(wider) {
+                Some(index) => {
+                    self.headers.push(readings[index].iter().map(|name| decode(name).trim().into()).collect())
+                }
+                None if !commented && count > 1 && self.delimiter == b',' => {
+                    narrow = narrow.or(Some((line.number, count)))
+                }
+                None => {}
+            }
+        }
+        if let Some((number, count)) = narrow.filter(|_| self.headers.is_empty()) {
+            bail!(
+                "line {number} names {count} columns, but the rows have {}. If commas are also decimal marks, save the table \
+                 with semicolons; if that line is a title, start it with #",
+                self.width
+            );
+        }
+        let widest_row = self.rows.iter().map(Vec::len).filter(|&length| length <= self.usual_cells).max();
+        self.width = self.headers.iter().map(Vec::len).chain(widest_row).fold(self.width, usize::max);
+        Ok(())
+    }
+
+    /// A column's names, from every header line.
+    pub fn name(&self, column: usize) -> String {
+        let names = self.headers.iter().take(2).rev().filter_map(|header| header.get(column));
+        names.map(String::as_str).collect::<Vec<_>>().join(" ").trim().into()
+    }
+
+    /// The column with this name, or with this number from 1.
+    pub fn find(&self, signal: &str) -> Result<usize> {
+        let exact: fn(&str, &str) -> bool = |name, signal| name == signal;
+        let loose: fn(&str, &str) -> bool = |name, signal| name.to_lowercase() == signal.trim().to_lowercase();
+        let number = signal.parse::<usize>().ok().filter(|number| (1..=self.width).contains(number));
+        if let Some(number) = number {
+            return Ok(number - 1);
+        }
+        let joined: Vec<String> = (0..self.width).map(|column| self.name(column)).collect();
+        for (same, header) in [exact, loose]
+            .iter()
+            .flat_map(|same| self.headers.iter().chain([&joined]).map(move |header| (same, header)))
+        {
+            match (0..header.len())
+                .filter(|&column| !signal.is_empty() && same(&header[column], signal))
+                .collect::<Vec<_>>()[..]
+            {
+                [] => {}
+                [column] => return Ok(column),
+                [first, second, ..] => {
+                    bail!(
+                        "columns {} and {} are both named \"{}\": give a number",
+                        first + 1,
+                        second + 1,
+                        printable(signal)
+                    )
+                }
+            }
+        }
+        let columns = joined.iter().zip(1..).map(|(name, number)| format!("{number} {name}").trim().to_owned());
+        bail!(
+            "there is no column \"{}\". Give a name or a number; the columns are: {}",
+            printable(signal),
+            listed(columns)
+        )
+    }
+
+    /// A column's cells in the sample.
+    pub fn column(&self, column: usize) -> Vec<&[u8]> {
+        self.rows
+            .iter()
+            .filter(|row| !row.is_empty())
+            .map(|row| row.get(column).map_or(&[][..], Vec::as_slice))
+            .collect()
+    }
+
+    pub fn number_format(&self, column: usize) -> NumberFormat {
+        NumberFormat::sniff(
+            &self.column(column),
+            self.rows.iter().take(JUDGED_LINES).flatten().map(Vec::as_slice),
+            self.delimiter,
+        )
+    }
+}

@@ -1,0 +1,189 @@
+//! Tables as people save them. docs/recordings.md lists what is accepted.
+
+mod clock;
+mod layout;
+mod lines;
+mod numbers;
+#[cfg(test)]
+mod tests;
+
+use super::{Findings, Request, Row, Sink, sampler::Sampler};
+use crate::files::{decode, printable, text_reader};
+use crate::model::Orders;
+use anyhow::{Context, Result, bail, ensure};
+use clock::Clock;
+use layout::{Layout, SampleLine};
+use lines::{Cells, Lines, Split, is_comment};
+use numbers::NumberFormat;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::{fs::File, io::Read};
+
+/// The layout is worked out from this many lines, or this many bytes.
+const SAMPLE_LINES: usize = 400;
+const SAMPLE_BYTES: usize = 2 << 20;
+/// PlotJuggler's name for its time column.
+const PLOTJUGGLER_TIME: &str = "__time";
+
+/// What the user may say of a table instead of leaving it to be worked out.
+#[derive(Clone, Debug, Default)]
+pub struct TableOptions {
+    pub delimiter: Option<u8>,
+    pub decimal: Option<char>,
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+}
+
+pub struct Table {
+    path: PathBuf,
+    options: TableOptions,
+    layout: Layout,
+}
+
+fn lines_of(path: &Path, options: &TableOptions) -> Result<Lines<impl Read + use<>>> {
+    Ok(Lines::new(text_reader(File::open(path).context("cannot open it")?, options.encoding)?))
+}
+
+impl Table {
+    pub fn open(path: &Path, options: &TableOptions) -> Result<Self> {
+        let (mut lines, mut sample, mut size) = (lines_of(path, options)?, Vec::<SampleLine>::new(), 0);
+        while sample.len() < SAMPLE_LINES
+            && size < SAMPLE_BYTES
+            && let Some(line) = lines.next()?
+        {
+            if line.number == 1 && (line.text.starts_with(b"PK\x03\x04") || line.text.starts_with(b"\xd0\xcf\x11\xe0"))
+            {
+                bail!("this is a workbook or a zip archive: save the sheet as CSV, or unpack it");
+            }
+            ensure!(
+                !line.text.contains(&0),
+                "line {} is not text, and the file is no bag either: unpack it, or save it as CSV",
+                line.number
+            );
+            // Of a long preamble of comments, only the end can name the columns.
+            if sample.len() == SAMPLE_LINES / 4 && sample.iter().all(|line| is_comment(&line.text)) {
+                size -= sample.remove(0).text.len();
+            }
+            if !line.text.trim_ascii().is_empty() {
+                size += line.text.len();
+                sample.push(line.into());
+            }
+        }
+        Ok(Self { path: path.into(), options: options.clone(), layout: Layout::sniff(&sample, options.delimiter)? })
+    }
+
+    pub fn describe(&self) -> String {
+        let line = |column: usize| {
+            let first = self.layout.column(column).into_iter().find(|cell| !cell.is_empty());
+            let first =
+                first.map_or("empty at the start".into(), |cell| format!("starts at {}", printable(&decode(cell))));
+            format!("{:>3}  {:<24}  {first}\n", column + 1, printable(&self.layout.name(column)))
+        };
+        (0..self.layout.width).map(line).collect()
+    }
+
+    fn format(&self, column: usize) -> NumberFormat {
+        self.options.decimal.map_or_else(|| self.layout.number_format(column), NumberFormat::given)
+    }
+
+    /// Whether rows fill only some columns, so that an empty cell means "no news" and not "missing".
+    fn is_sparse(&self, output: usize) -> bool {
+        let cells = self.layout.column(output);
+        self.layout.name(0) == PLOTJUGGLER_TIME
+            || 5 * cells.iter().filter(|cell| cell.is_empty()).count() >= 2 * cells.len()
+    }
+
+    pub fn read(&self, request: &Request, sink: Sink) -> Result<Findings> {
+        let layout = &self.layout;
+        let columns = request.signals().map(|signal| layout.find(signal)).collect::<Result<Vec<_>>>()?;
+        ensure!(!columns[1..].contains(&columns[0]), "column {} is both the output and an input", columns[0] + 1);
+        let mut formats: Vec<NumberFormat> = columns.iter().map(|&column| self.format(column)).collect();
+        let time = request.time.as_deref().map(|signal| layout.find(signal)).transpose()?;
+        let time = time.or((layout.name(0) == PLOTJUGGLER_TIME).then_some(0));
+        let mut clock =
+            time.map(|column| (column, Clock::new(self.format(column), &layout.name(column), request.time_unit)));
+        let sparse = self.is_sparse(columns[0]);
+        let resampled = sparse || (time.is_some() && request.rate.is_some());
+        let mut sampler =
+            resampled.then(|| Sampler::new(request.inputs.len(), request.rate.filter(|_| time.is_some())));
+
+        let (mut lines, mut cells) = (lines_of(&self.path, &self.options)?, Cells::new(layout.delimiter));
+        let (mut short, mut index, mut flow) = (ShortRows::default(), 0_u64, ControlFlow::Continue(()));
+        let mut row = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
+        while flow.is_continue()
+            && let Some(line) = lines.next()?
+        {
+            let split = cells.split(line.text, line.quoted);
+            if line.number < layout.first_line || split.filled() == 0 || is_comment(line.text) {
+                continue;
+            }
+            if !short.admit(layout, &split, line.number)? {
+                continue;
+            }
+            let place = |column: usize| format!("line {}, column {}", line.number, column + 1);
+            row.time = match &mut clock {
+                Some((column, clock)) => clock.read(split.get(*column)).with_context(|| place(*column))?,
+                None => index as f64 / request.rate.unwrap_or(1.0),
+            };
+            index += 1;
+            for (channel, (&column, format)) in columns.iter().zip(&mut formats).enumerate() {
+                let cell = split.get(column);
+                let value = format.parse(cell).with_context(|| place(column))?;
+                match &mut sampler {
+                    Some(_) if (sparse && cell.is_empty()) || flow.is_break() => {}
+                    Some(sampler) => flow = sampler.push(channel, row.time, value, sink),
+                    None if channel == 0 => row.output = value,
+                    None => row.inputs[channel - 1] = value,
+                }
+            }
+            if sampler.is_none() {
+                flow = sink(&row);
+            }
+        }
+
+        let mut warnings: Vec<String> =
+            short.warning().into_iter().chain(clock.and_then(|(_, clock)| clock.warning())).collect();
+        if sparse && time.is_none() {
+            warnings.push("many rows have no output, so only the others are samples, with inputs held: add --time if there is one".into());
+        }
+        if let Some(sampler) = sampler {
+            sampler.finish(flow, sink, &mut warnings);
+        }
+        Ok(Findings { timed: time.is_some() || request.rate.is_some(), warnings, origins: Vec::new() })
+    }
+}
+
+/// Rows with fewer cells than usual.
+#[derive(Default)]
+struct ShortRows {
+    count: u64,
+    first: u64,
+}
+
+impl ShortRows {
+    /// Whether a row can be used. With spaces as delimiter a short row is an error, since nothing shows which cell
+    /// is gone, unless it is the last and so was merely cut off.
+    fn admit(&mut self, layout: &Layout, split: &Split, number: u64) -> Result<bool> {
+        let (spaced, width) = (layout.delimiter == b' ', layout.width);
+        if spaced && self.count > 0 {
+            bail!("line {} has fewer than {width} cells: write nan where a value is missing", self.first);
+        }
+        if split.len() > width && split.filled() > width {
+            bail!(
+                "line {number} has {} cells, but the table has {width} columns: correct it, or use --delimiter",
+                split.filled()
+            );
+        }
+        let short = split.len() < width.min(layout.usual_cells);
+        if short {
+            self.first = if self.count == 0 { number } else { self.first };
+            self.count += 1;
+        }
+        Ok(!(short && spaced))
+    }
+
+    fn warning(&self) -> Option<String> {
+        let Self { count, first } = self;
+        (*count > 0)
+            .then(|| format!("{count} rows end early, from line {first} on: the rest of each counts as missing"))
+    }
+}

@@ -1,0 +1,197 @@
+use super::cdr::Cursor;
+use super::path::{Element, Step, numeric_paths, resolve};
+use super::schema::{Field, Schema};
+use crate::files::{listed, printable};
+use anyhow::Result;
+
+/// Why a message gave no value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Unreadable {
+    NoSuchName,
+    /// The array has only this many elements.
+    TooShort(usize),
+    Malformed,
+}
+
+/// Reads one number from each message of a type.
+#[derive(Clone, Debug)]
+pub struct FieldReader {
+    schema: Schema,
+    steps: Vec<Step>,
+    /// The ways to the seconds and nanoseconds of the header's stamp, if there is one.
+    stamp: Option<[Vec<Step>; 2]>,
+}
+
+impl FieldReader {
+    pub fn new(schema: Schema, path: &str) -> Result<Self> {
+        let stamp = ["header.stamp", "stamp"].iter().find_map(|stamp| {
+            Some([resolve(&schema, &format!("{stamp}.sec")).ok()?, resolve(&schema, &format!("{stamp}.nanosec")).ok()?])
+        });
+        Ok(Self { steps: resolve(&schema, path)?, schema, stamp })
+    }
+
+    pub fn read(&self, message: &[u8]) -> Result<f64, Unreadable> {
+        self.number(&self.steps, message)
+    }
+
+    /// The header's stamp in nanoseconds.
+    pub fn stamp(&self, message: &[u8]) -> Option<i64> {
+        let [seconds, nanoseconds] = self.stamp.as_ref()?.each_ref().map(|steps| self.number(steps, message).ok());
+        (seconds? as i64).checked_mul(1_000_000_000)?.checked_add(nanoseconds? as i64)
+    }
+
+    /// Says what is wrong with a message, and what it has instead.
+    pub fn explain(&self, fault: Unreadable, message: &[u8]) -> String {
+        match (fault, self.joint()) {
+            (Unreadable::NoSuchName, Some((name, _))) => {
+                format!("there is no joint \"{}\"; the joints are: {}", printable(name), listed(self.names(message)))
+            }
+            (Unreadable::TooShort(0), _) => "the array is empty".into(),
+            (Unreadable::TooShort(length), _) => format!("the array has only {length} elements, counted from 0"),
+            _ => format!("the bytes are not a whole {} in plain CDR", self.schema.name),
+        }
+    }
+
+    fn joint(&self) -> Option<(&str, &[Step])> {
+        self.steps.iter().find_map(|step| match &step.element {
+            Element::Named { name, names } => Some((name.as_str(), names.as_slice())),
+            Element::Index(_) => None,
+        })
+    }
+
+    /// The joints that a message names.
+    fn names(&self, message: &[u8]) -> Vec<String> {
+        let found = self.joint().and_then(|(_, names)| self.texts(names, message).ok());
+        found.into_iter().flatten().map(|name| String::from_utf8_lossy(name).into()).collect()
+    }
+
+    fn texts<'a>(
+        &self,
+        steps: &[Step],
+        message: &'a [u8],
+    ) -> Result<impl Iterator<Item = &'a [u8]> + use<'a>, Unreadable> {
+        let (mut cursor, count, _) = self.locate(steps, message).or(Err(Unreadable::NoSuchName))?;
+        Ok((0..count).map_while(move |_| cursor.text()))
+    }
+
+    fn number(&self, steps: &[Step], message: &[u8]) -> Result<f64, Unreadable> {
+        let (mut cursor, _, field) = self.locate(steps, message)?;
+        cursor.number(field.kind).ok_or(Unreadable::Malformed)
+    }
+
+    /// A cursor at the last step's element, with that field and its length.
+    fn locate<'a>(&self, steps: &[Step], message: &'a [u8]) -> Result<(Cursor<'a>, usize, &Field), Unreadable> {
+        let (mut cursor, mut last) = (Cursor::new(message).ok_or(Unreadable::Malformed)?, None);
+        for step in steps {
+            let fields = &self.schema.messages[step.message];
+            let field = &fields[step.field];
+            let reached = cursor.skip_fields(&self.schema, &fields[..step.field]);
+            let count = reached.and_then(|()| cursor.count(field.shape)).ok_or(Unreadable::Malformed)?;
+            let index = match &step.element {
+                Element::Index(index) => *index,
+                Element::Named { name, names } => self
+                    .texts(names, message)?
+                    .position(|found| found == name.as_bytes())
+                    .ok_or(Unreadable::NoSuchName)?,
+            };
+            if index >= count {
+                return Err(Unreadable::TooShort(count));
+            }
+            cursor.skip_elements(&self.schema, field.kind, index).ok_or(Unreadable::Malformed)?;
+            last = Some((count, field));
+        }
+        last.map(|(count, field)| (cursor, count, field)).ok_or(Unreadable::Malformed)
+    }
+}
+
+/// The paths to a schema's numbers, with the joints of one message filled in.
+pub fn list_fields(schema: &Schema, example: &[u8]) -> Vec<String> {
+    let expand = |path: String| {
+        let reader = FieldReader::new(schema.clone(), &path.replace("[i]", "[0]")).ok();
+        let names = reader.map(|reader| reader.names(example)).unwrap_or_default();
+        if names.is_empty() {
+            vec![path]
+        } else {
+            names.iter().map(|name| path.replace("[name]", &format!("[{name}]"))).collect()
+        }
+    };
+    numeric_paths(schema).into_iter().flat_map(expand).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    const DEFINITION: &str = "\
+        int8 small -3  # with a default\nuint8 MODE=3\nstring TEXT = \"a=b\"\nstring<=9[] name\nInner[] inner\nNothing nothing\n\
+        float32[2] pair\n====\nMSG: test/Inner\nbool flag\nfloat64[<=4] values\n====\nMSG: test/Nothing\n";
+
+    fn encode(big_endian: bool, small: i8, joints: &[(String, Vec<f64>)], pair: [f32; 2]) -> Vec<u8> {
+        let mut body = Vec::new();
+        let mut put = |bytes: &[u8]| {
+            body.resize(body.len().next_multiple_of(bytes.len()), 0xaa);
+            if big_endian { body.extend(bytes.iter().rev()) } else { body.extend(bytes) }
+        };
+        put(&small.to_le_bytes());
+        put(&(joints.len() as u32).to_le_bytes());
+        for (name, _) in joints {
+            put(&(name.len() as u32 + 1).to_le_bytes());
+            name.bytes().chain([0]).for_each(|byte| put(&[byte]));
+        }
+        put(&(joints.len() as u32).to_le_bytes());
+        for (_, values) in joints {
+            put(&[1]);
+            put(&(values.len() as u32).to_le_bytes());
+            values.iter().for_each(|value| put(&value.to_le_bytes()));
+        }
+        put(&[0]);
+        pair.iter().for_each(|value| put(&value.to_le_bytes()));
+        [vec![0, u8::from(!big_endian), 0, 0], body].concat()
+    }
+
+    fn read(path: &str, message: &[u8]) -> Result<f64, Unreadable> {
+        FieldReader::new(Schema::parse("test/msg/Outer", DEFINITION).unwrap(), path).unwrap().read(message)
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn values_read_back_and_truncation_is_noticed(
+            big_endian: bool,
+            small: i8,
+            joints in prop::collection::btree_map("j[a-z./]{0,7}", prop::collection::vec(-1e9..1e9, 0..4), 0..4),
+            pair in [-1e9_f32..1e9, -1e9_f32..1e9],
+            cut: prop::sample::Index,
+        ) {
+            let joints: Vec<_> = joints.into_iter().collect();
+            let message = encode(big_endian, small, &joints, pair);
+            prop_assert_eq!(read("small", &message), Ok(small.into()));
+            prop_assert_eq!(read("pair[1]", &message), Ok(pair[1].into()));
+            prop_assert_eq!(read("inner[absent].flag", &message), Err(Unreadable::NoSuchName));
+            for (name, values) in &joints {
+                let expected = values.get(1).copied().ok_or(Unreadable::TooShort(values.len()));
+                prop_assert_eq!(read(&format!("inner[{name}].values[1]"), &message), expected);
+            }
+            prop_assert_eq!(read("pair[1]", &message[..cut.index(message.len())]), Err(Unreadable::Malformed));
+        }
+
+        #[test]
+        fn any_bytes_are_read_or_refused(body in prop::collection::vec(prop_oneof![Just(0_u8), 0_u8..4, any::<u8>()], 0..80)) {
+            let message = [vec![0, 1, 0, 0], body].concat();
+            prop_assert!(message.len() >= 24 || read("pair[1]", &message).is_err());
+            prop_assert!(read("inner[j].values[0]", &message).is_err());
+        }
+
+        #[test]
+        fn any_definition_and_path_are_used_or_refused(
+            text in "((int8|string|A|B|t/A)(\\[[<=0-9]{0,3}\\])? [a-c=]{0,2}\n|MSG: t/[AB]\n){0,8}",
+            path in "[a-c.0\\[\\]é]{0,8}",
+        ) {
+            if let Ok(reader) = Schema::parse("t/A", &text).and_then(|schema| FieldReader::new(schema, &path)) {
+                prop_assert!(matches!(reader.read(&[0; 4096]), Ok(0.0) | Err(_)));
+            }
+        }
+    }
+}

@@ -1,0 +1,49 @@
+"""The rival: a fixed PID with the node's encoder, limits and delays, tuned by search for the node's cost."""
+
+import numpy as np
+from bridge import TICK, delays, table
+from scipy.optimize import minimize
+
+SLIDE_FORCE = 200.0
+# Gains that hold each rig, from which the search starts: kp, ki and kd for one tick.
+START = {"wheel": (1.0, 0.02, 0.3), "arm": (150.0, 3.0, 450.0), "pendulum": (80.0, 2.0, 250.0)}
+
+
+def run(simulator, rig, gains, seconds):
+    """A PID with a filtered derivative of the measurement, a setpoint weight, and anti-windup by clamping."""
+    kp, ki, kd, weight, smoothing = gains
+    references, limit = rig.own["references"], rig.node["command"]["max"]
+    state, rows, lateness = simulator.reset(), [], delays(1)
+    angle = y = u = slope = integral = 0.0
+    for k in range(round(seconds * 1000 / TICK)):
+        now = k * TICK / 1000
+        reference = references[int(now / rig.own["step_seconds"]) % len(references)]
+        before, angle = angle, rig.count * round(state.angle / rig.count)
+        earlier, y = y, (angle - before) * 1000 / TICK if rig.tracks_speed else angle
+        slope += smoothing * (y - earlier - slope)
+        wanted = kp * (references[0] + weight * (reference - references[0]) - y) + integral - kd * slope
+        previous, u = u, min(max(wanted, -limit), limit)
+        if u == wanted or (reference - y) * wanted < 0:
+            integral += ki * (reference - y)
+        rows.append((now, rig.output(state), reference, u, True))
+        slide, delay = SLIDE_FORCE if now >= rig.own["load_seconds"] else -SLIDE_FORCE, next(lateness)
+        simulator.step(delay, previous, slide)
+        state = simulator.step(TICK - delay, u, slide)
+    return table(rows)
+
+
+def tune(simulator, rig):
+    """Nelder-Mead, restarted once, on the cost of four steps of the nominal rig."""
+
+    def gains(x):
+        return (*np.exp(x[:3]), x[3], 1 / (1 + np.exp(x[4])))
+
+    def cost(x):
+        step = rig.own["step_seconds"]
+        return np.log(rig.cost(run(simulator, rig, gains(x), 6 * step), 2 * step, 6 * step))
+
+    x = np.array([*np.log(START[rig.name]), 1.0, -2.0])
+    for size in (0.7, 0.3):
+        simplex = np.vstack([x, x + size * np.eye(len(x))])
+        x = minimize(cost, x, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 100}).x
+    return gains(x)
