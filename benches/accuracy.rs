@@ -6,7 +6,7 @@ mod study;
 use armax_lqg::identify::{Identifier, IdentifierSettings, Method, select_orders};
 use armax_lqg::model::Orders;
 use armax_lqg::nalgebra::{DMatrix, DVector};
-use study::closed_loop::{cost_ratios, settings, tracking_error};
+use study::closed_loop::{after_steps, cost_ratios, settings};
 use study::open_loop::{Record, covered, distance, excess_after_change, suite};
 use study::{mean, percentile, plants, spread};
 
@@ -147,19 +147,20 @@ fn measured(_seed: u64) {
 
 fn control(seed: u64) {
     let seeds = || seed..seed + 30;
-    header(&["plant", "500 to 1,500", "5,000 to 10,000", "the same, integral action on", "tracking error ÷ σ"]);
+    header(&["plant", "500 to 1,500", "5,000 to 10,000", "the same, integral action on", "the same, after steps", "mean error ÷ σ after steps"]);
     let mut pooled = Vec::new();
-    let row = |name: &str, runs: &[[f64; 4]]| {
-        println!("| {name} | {} |", [0, 1, 2, 3].map(|column| show(runs.iter().map(|run| run[column]))).join(" | "));
+    let row = |name: &str, runs: &[[f64; 5]]| {
+        println!("| {name} | {} |", [0, 1, 2, 3, 4].map(|column| show(runs.iter().map(|run| run[column]))).join(" | "));
     };
     for plant in plants::controllable() {
         let tuned = |integral_action: bool| settings(&plant.model, plant.baseline, WIDE, integral_action);
         let run = |seed: u64| {
             let [early, late] = cost_ratios(&plant.model, tuned(false), seed, [500..1500, 5000..10_000]);
             let [_, integral] = cost_ratios(&plant.model, tuned(true), seed, [500..1500, 5000..10_000]);
-            [early, late, integral, tracking_error(&plant.model, tuned(true), seed)]
+            let (error, stepped) = after_steps(&plant.model, tuned(true), seed);
+[early, late, integral, stepped, error]
         };
-        let runs: Vec<[f64; 4]> = seeds().map(run).collect();
+        let runs: Vec<[f64; 5]> = seeds().map(run).collect();
         row(&format!("`{}`", plant.name), &runs);
         pooled.extend(runs);
     }

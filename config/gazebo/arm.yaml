@@ -17,7 +17,7 @@
     lqg:
       max_error: 0.03
       max_effort: 30.0
-    excitation.amplitude: 3.0
+    excitation.amplitude: 1.5
     watchdog:
       min: -2.5
       max: 2.5

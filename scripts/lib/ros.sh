@@ -43,13 +43,14 @@ activate_jazzy() {
 }
 
 build_package() {
-  say "building the package (the first time takes several minutes)"
+  say "building the package (the first time takes several minutes; see $workspace/build.log)"
   if [[ -z ${LIBCLANG_PATH:-} ]] && ! compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null; then
     apt_install libclang-dev
   fi
   command -v colcon >/dev/null || fail "colcon was not found. Install python3-colcon-common-extensions."
   colcon --log-base "$workspace/log" build --base-paths "$root" --build-base "$workspace/build" \
-    --install-base "$workspace/install" --event-handlers console_direct+
+    --install-base "$workspace/install" --event-handlers console_direct+ >"$workspace/build.log" 2>&1 ||
+    { tail -n 60 "$workspace/build.log" && fail "the build failed; its whole log is $workspace/build.log"; }
 }
 
 # Sets `workspace` to the folder that holds build/ and install/.

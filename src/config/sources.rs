@@ -179,15 +179,19 @@ impl Reading {
     }
 
     fn apply_override(&mut self, rule: &str, node: &str) -> Result<()> {
-        let (target, text) =
-            rule.split_once(":=").with_context(|| format!("write \"{}\" as NAME:=VALUE", printable(rule)))?;
-        let (only, name) = target.split_once(':').unwrap_or(("", target));
-        if only.is_empty() || node.rsplit('/').next() == Some(only) || node == only {
-            self.parameters.set(name, &yaml::parse(text).unwrap_or_else(|_| text.into()))?;
-            self.from_files.retain(|other| other != name);
-        }
-        Ok(())
+        let Some((name, value)) = override_for(rule, node)? else { return Ok(()) };
+        self.from_files.retain(|other| *other != name);
+        self.parameters.set(&name, &value)
     }
+}
+
+/// The name and value in an override, unless it is for another node.
+pub fn override_for(rule: &str, node: &str) -> Result<Option<(String, Value)>> {
+    let (target, text) =
+        rule.split_once(":=").with_context(|| format!("write \"{}\" as NAME:=VALUE", printable(rule)))?;
+    let (only, name) = target.split_once(':').unwrap_or(("", target));
+    let applies = only.is_empty() || node.rsplit('/').next() == Some(only) || node == only;
+    Ok(applies.then(|| (name.into(), yaml::parse(text).unwrap_or_else(|_| text.into()))))
 }
 
 /// Whether a name is nothing like ours, and so no misspelling.

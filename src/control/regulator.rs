@@ -21,6 +21,8 @@ const DRIFT_BUDGET: f64 = 0.01;
 const SETTLING_STEPS: usize = 50;
 /// High gain with a saturating actuator can sustain an oscillation that low gain would damp. So R grows by
 /// `CAUTION_GROWTH` for each tick in which feedback asks for more than the actuator has, and otherwise relaxes.
+/// That takes an error this many times as costly as noise explains: where noise alone saturates, high gain is best.
+const UNEXPLAINED: f64 = 2.0;
 const CAUTION_GROWTH: f64 = 1.3;
 const CAUTION_DECAY: f64 = 0.97;
 const GREATEST_CAUTION: f64 = 1e6;
@@ -55,6 +57,8 @@ pub struct Regulator {
     /// R as the settings ask for it, and the factor that saturation has put on it.
     input_weight: f64,
     caution: f64,
+    /// What unit noise costs a tick. The dither may add a small share of it.
+    noise_cost: f64,
     forecasts: [Forecast; Orders::MAX_INPUTS],
     state: Vec<f64>,
     scratch: Vec<f64>,
@@ -67,6 +71,7 @@ impl Regulator {
             can_hold: true,
             input_weight: settings.weights().input,
             caution: 1.0,
+            noise_cost: 0.0,
             forecasts: Default::default(),
             state: vec![0.0; orders.states()],
             scratch: vec![0.0; orders.states()],
@@ -114,6 +119,7 @@ impl Regulator {
             self.input_weight = input_weight;
         }
 
+        self.noise_cost = self.riccati.noise_cost(model, &mut self.scratch);
         let gain = model.b_sum(0);
         let error = identifier.sum_error(orders.b_range(0), room);
         let zero = (ZERO_GAIN_SHARE * model.b(0).iter().map(|b| b.abs()).sum::<f64>()).max(ZERO_GAIN_ERRORS * error);
@@ -143,7 +149,7 @@ impl Regulator {
     /// The dither variance that would cost as much as noise of this variance does.
     #[inline]
     pub fn affordable_dither(&self, noise_variance: f64) -> f64 {
-        self.riccati.scale() * noise_variance / self.riccati.curvature
+        self.noise_cost * noise_variance / self.riccati.curvature
     }
 
     /// u_k = u_s − h(Ax + B₂e_k), before dither and limits. If no steady command u_s moves y, `rest` stands in.
@@ -170,7 +176,8 @@ impl Regulator {
         steady[0] = if self.can_hold && holding.is_finite() { holding } else { rest };
         state_from_lags(orders, model, lags, (reference, &steady), &steady, &mut self.state);
         let feedback = dot(&self.riccati.h[..orders.states()], &self.state);
-        if feedback.abs() > authority {
+        let error = lags.outputs(orders)[0] - reference;
+        if feedback.abs() > authority && self.riccati.scale() * error * error > UNEXPLAINED * self.noise_cost * model.noise_variance {
             self.caution = (CAUTION_GROWTH * self.caution).min(GREATEST_CAUTION);
         }
         steady[0] - feedback

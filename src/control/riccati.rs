@@ -166,6 +166,16 @@ impl Riccati {
         }
     }
 
+    /// What unit noise costs a tick under the law that uses y_k: Q's share of y, and B₂ᵀMB₂. `b2` is N long.
+    pub(super) fn noise_cost(&self, model: &Model, b2: &mut [f64]) -> f64 {
+        b2.fill(0.0);
+        add_scaled(b2, 1.0, model.c());
+        add_scaled(b2, -1.0, model.a());
+        let rows = self.p.chunks_exact(b2.len()).zip(&*b2).take(model.orders.na.max(model.orders.nc));
+        let whole: f64 = rows.map(|(row, entry)| entry * dot(row, b2)).sum();
+        self.scale() + (whole - self.curvature * dot(&self.h, b2).powi(2)).max(0.0)
+    }
+
     /// P, in the paper's order of states.
     pub fn p(&self) -> DMatrix<f64> {
         DMatrix::from_iterator(self.h.len(), self.h.len(), self.p.iter().rev().copied())

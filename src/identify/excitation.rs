@@ -1,13 +1,13 @@
-//! Whether the input is moving enough to learn from.
+//! Whether a signal is moving enough to learn from.
 
 use crate::model::vector::approach;
 
 const RECENT_RATE: f64 = 1.0 / 20.0;
 const USUAL_SAMPLES: f64 = 2000.0;
-/// The input is idle when its recent movement is below this share of its usual movement.
+/// A signal is idle when its recent movement is below this share of its usual movement.
 const IDLE_SHARE: f64 = 1e-3;
 
-/// Mean squared changes of one input.
+/// Mean squared changes of one signal.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Excitation {
     recent: f64,

@@ -52,7 +52,9 @@ pub struct Hybrid {
     learner: PredictionError,
     anchor: Anchor,
     gaps: Gaps,
+    /// How much each input moves, and the output.
     excitation: Vec<Excitation>,
+    response: Excitation,
     progress: Progress,
     /// φ about its level, and the prediction made from it.
     phi: Vec<f64>,
@@ -78,6 +80,7 @@ impl Hybrid {
             anchor: Anchor::new(orders),
             gaps: Gaps::new(orders),
             excitation: vec![Excitation::default(); orders.inputs],
+            response: Excitation::default(),
             progress: Progress { ramp: 1.0 - RAMP_START, ..Progress::default() },
             phi: vec![0.0; orders.coefficients()],
             prediction: 0.0,
@@ -98,6 +101,7 @@ impl Hybrid {
         self.anchor.reset();
         self.proven = false;
         self.excitation.fill(Excitation::default());
+        self.response = Excitation::default();
         self.progress = Progress { ramp: 1.0 - RAMP_START, ..Progress::default() };
         self.clear_history();
     }
@@ -176,6 +180,9 @@ impl Hybrid {
         }
         self.since_output_gap = self.since_output_gap.saturating_add(1);
         self.gap = 0;
+        if self.forgetting < 1.0 {
+            self.response.observe(output - self.lags.outputs(orders)[0]);
+        }
         let (centred, error) = (output - self.level.output, output - self.prediction);
         let anchor_error = self.anchor.solved.then(|| self.anchor.error(orders, centred, &self.phi[..n]));
 
@@ -192,10 +199,12 @@ impl Hybrid {
         let (mut residual, mut handover) = (error, None);
         if learn && clean || self.level.drift.calm > 0.0 {
             let lambda = if learn && clean { self.forgetting_now(orders, centred) } else { None };
+            // Taken before this sample's error counts, since a weight that depends on that error would bias θ.
+            let trust = self.level.trust();
             let rate =
                 self.level.follow(orders, centred, &self.phi[..n], error, lambda.map_or(1.0, |_| self.forgetting));
             if let Some(lambda) = lambda.filter(|_| rate < 1.0) {
-                residual = self.learn(orders, centred, error, lambda, (1.0 - rate) / self.gaps.inflation);
+                residual = self.learn(orders, centred, error, lambda, trust * (1.0 - rate) / self.gaps.inflation);
                 if self.since_output_gap > Lags::output_depth(orders)
                     && self.since_input_gap >= Lags::input_depth(orders)
                 {
@@ -231,7 +240,7 @@ impl Hybrid {
 
     /// The forgetting factor for this sample, or none if it should not be learned from.
     ///
-    /// Forgetting while the input is idle would lose b for good. Idle samples are added without it,
+    /// Forgetting while the input is idle, or while friction holds the output still, would lose b. Such samples are added without it,
     /// until they would outweigh what forgetting normally leaves.
     #[inline(always)]
     fn forgetting_now(&mut self, orders: Orders, centred: f64) -> Option<f64> {
@@ -240,7 +249,10 @@ impl Hybrid {
         if centred == 0.0 && self.phi[..orders.arx()].iter().all(|&value| value == 0.0) {
             return None;
         }
-        if orders.nb > 0 && inputs.iter().any(Excitation::has_moved) && !inputs.iter().any(Excitation::is_active) {
+        let idle =
+            orders.nb > 0 && inputs.iter().any(Excitation::has_moved) && !inputs.iter().any(Excitation::is_active);
+        let stuck = self.forgetting < 1.0 && self.response.has_moved() && !self.response.is_active();
+        if idle || stuck {
             return (progress.weight * (1.0 - self.forgetting) < 1.5).then_some(1.0);
         }
         progress.steps += 1.0;

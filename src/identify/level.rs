@@ -8,6 +8,9 @@ use crate::model::vector::{add_scaled, approach, dot};
 
 /// The smoothing of the errors that reveal a bias.
 const BIAS_RATE: f64 = 0.1;
+/// A tracking signal up to this is chance. Beyond it, samples count for less, down to `LEAST_TRUST`.
+const CHANCE_BIAS: f64 = 0.25;
+const LEAST_TRUST: f64 = 1e-3;
 
 /// How fast the levels may follow a changing load, as shares of the gap for each sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,12 +29,13 @@ pub struct Level {
     samples: f64,
     mean_error: f64,
     mean_square: f64,
+    bias: f64,
 }
 
 impl Level {
     pub fn new(orders: Orders) -> Self {
         let regressors = vec![0.0; orders.arx()];
-        Self { drift: Drift::default(), output: 0.0, regressors, samples: 0.0, mean_error: 0.0, mean_square: 0.0 }
+        Self { drift: Drift::default(), output: 0.0, regressors, samples: 0.0, mean_error: 0.0, mean_square: 0.0, bias: 0.0 }
     }
 
     /// Starts again from the given output and regressor, which count as that many samples.
@@ -39,6 +43,12 @@ impl Level {
         let size = self.regressors.len();
         self.regressors.copy_from_slice(&phi[..size]);
         (self.output, self.samples, self.mean_error, self.mean_square) = (output, samples, 0.0, 0.0);
+    }
+
+    /// How far a sample can be trusted to show the dynamics, and not a load that the levels have yet to catch up with.
+    #[inline(always)]
+    pub fn trust(&self) -> f64 {
+        if self.drift.biased > 0.0 && self.bias > CHANCE_BIAS { ((1.0 - self.bias) / (1.0 - CHANCE_BIAS)).powi(4).max(LEAST_TRUST) } else { 1.0 }
     }
 
     pub fn is_unset(&self) -> bool {
@@ -64,8 +74,8 @@ impl Level {
             // Trigg's tracking signal: near 1 for errors of one sign, near 0.05 for white ones.
             approach(&mut self.mean_error, error, BIAS_RATE);
             approach(&mut self.mean_square, error * error, BIAS_RATE);
-            let bias = self.mean_error * self.mean_error / (self.mean_square + f64::MIN_POSITIVE);
-            rate = rate.max(self.drift.biased * bias.powi(3));
+            self.bias = self.mean_error * self.mean_error / (self.mean_square + f64::MIN_POSITIVE);
+            rate = rate.max(self.drift.biased * self.bias.powi(3));
         }
         self.output += rate * output;
         add_scaled(&mut self.regressors[..orders.arx()], rate, phi);

@@ -11,8 +11,10 @@ use std::os::unix::process::CommandExt;
 
 const MOVED_FILE: &str = "--parameter-file";
 const MOVED_OVERRIDE: &str = "--parameter";
-const USAGE: &str = "usage: armax_lqg_node [--ros-args [--params-file FILE]... [-p NAME:=VALUE]... [-r FROM:=TO]...]\n\
-                     `armax-lqg parameters` lists the parameters.";
+/// Stands for `:=` in a moved override, which rcl would otherwise take for a remapping.
+const DISGUISE: &str = "≔";
+const USAGE: &str = "usage: PROGRAM [--ros-args [--params-file FILE]... [-p NAME:=VALUE]... [-r FROM:=TO]...]\n\
+                     `armax-lqg parameters` lists the parameters of armax_lqg_node.";
 
 #[derive(Default)]
 pub struct Arguments {
@@ -41,7 +43,7 @@ impl Arguments {
                     kept.push(word);
                 }
                 (true, "--params-file") => moved.extend([MOVED_FILE.into(), value()?]),
-                (true, "-p" | "--param") => moved.extend([MOVED_OVERRIDE.into(), value()?]),
+                (true, "-p" | "--param") => moved.extend([MOVED_OVERRIDE.into(), value()?.replace(":=", DISGUISE)]),
                 (true, "-r" | "--remap") => {
                     let rule = value()?;
                     arguments.remaps.extend(rule.split_once(":=").map(|(from, to)| (from.into(), to.into())));
@@ -54,7 +56,7 @@ impl Arguments {
                 }
                 (true, _) => kept.push(word),
                 (false, MOVED_FILE) => arguments.sources.push(Source::File(value()?.into())),
-                (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Override(value()?)),
+                (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Override(value()?.replace(DISGUISE, ":="))),
                 (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),
             }
         }

@@ -20,6 +20,7 @@ mod services;
 use crate::config::Config;
 use crate::config::sources::{NODE_NAME, Reading};
 use anyhow::{Context, Result};
+use arguments::Arguments;
 use background::Background;
 use control_loop::ControlLoop;
 use futures::{FutureExt, Stream, StreamExt};
@@ -48,13 +49,17 @@ impl<T> Mailbox<T> {
     }
 }
 
-fn create_node(name: &str) -> Result<r2r::Node> {
-    let context = r2r::Context::create().context("ROS did not start: check the arguments after --ros-args")?;
-    r2r::Node::create(context, name, "").context("the node could not be created: check its name and namespace")
-}
-
-fn exit_with(outcome: Result<ExitCode>) -> ExitCode {
-    outcome.unwrap_or_else(|error| {
+/// Starts a node of this name, and hands it to `run`.
+fn start(name: &str, run: fn(r2r::Node, Arguments, Background) -> Result<ExitCode>) -> ExitCode {
+    let started = || {
+        let Some(arguments) = Arguments::of_process()? else { return Ok(ExitCode::SUCCESS) };
+        let background = Background::start()?;
+        let context = r2r::Context::create().context("ROS did not start: check the arguments after --ros-args")?;
+        let node = r2r::Node::create(context, name, "")
+            .context("the node could not be created: check its name and namespace")?;
+        run(node, arguments, background)
+    };
+    started().unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         BAD_INPUT.into()
     })
@@ -62,23 +67,20 @@ fn exit_with(outcome: Result<ExitCode>) -> ExitCode {
 
 /// Runs the controller node on the process's arguments.
 pub fn main() -> ExitCode {
-    exit_with(run())
+    start(NODE_NAME, run)
 }
 
 /// Runs the simulated plant on the process's arguments.
 pub fn plant_main() -> ExitCode {
-    exit_with(plant::run())
+    start("armax_lqg_plant", plant::run)
 }
 
 /// Runs the Gazebo rigs' helper on the process's arguments.
 pub fn rig_main() -> ExitCode {
-    exit_with(rig::run())
+    start("armax_lqg_rig", rig::run)
 }
 
-fn run() -> Result<ExitCode> {
-    let Some(arguments) = arguments::Arguments::of_process()? else { return Ok(ExitCode::SUCCESS) };
-    let background = Background::start()?;
-    let mut node = create_node(NODE_NAME)?;
+fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Result<ExitCode> {
     let name = node.fully_qualified_name()?;
     let mut rosout = logging::Rosout::start(&mut node, arguments.log_level.as_deref())?;
 

@@ -1,29 +1,43 @@
-//! The few parameters of the helper nodes, read once through r2r.
+//! The few parameters of the helper nodes, read once.
 
-use anyhow::{Result, bail, ensure};
-use r2r::ParameterValue;
+use crate::config::Value;
+use crate::config::sources::{Source, override_for, sections};
+use anyhow::{Context, Result};
 use std::ops::RangeInclusive;
 
-pub fn value(node: &r2r::Node, name: &str) -> Option<ParameterValue> {
-    Some(node.params.lock().ok()?.get(name)?.value.clone())
-}
+pub struct Options(Vec<(String, Value)>);
 
-pub fn number(node: &r2r::Node, name: &str, default: f64, range: RangeInclusive<f64>) -> Result<f64> {
-    let number = match value(node, name) {
-        None => default,
-        Some(ParameterValue::Double(number)) => number,
-        Some(ParameterValue::Integer(number)) => number as f64,
-        Some(_) => f64::NAN,
-    };
-    ensure!(range.contains(&number), "{name} must be a number from {} to {}", range.start(), range.end());
-    Ok(number)
-}
+impl Options {
+    pub fn read(sources: &[Source], node: &str) -> Result<Self> {
+        let mut values = Vec::new();
+        for source in sources {
+            match source {
+                Source::File(path) => {
+                    values.extend(
+                        sections(path)?
+                            .into_iter()
+                            .filter(|section| section.matches(node))
+                            .flat_map(|section| section.values),
+                    );
+                }
+                Source::Override(rule) => values.extend(override_for(rule, node)?),
+            }
+        }
+        Ok(Self(values))
+    }
 
-pub fn numbers(node: &r2r::Node, name: &str) -> Result<Vec<f64>> {
-    match value(node, name) {
-        None => Ok(Vec::new()),
-        Some(ParameterValue::DoubleArray(numbers)) => Ok(numbers),
-        Some(ParameterValue::IntegerArray(numbers)) => Ok(numbers.into_iter().map(|number| number as f64).collect()),
-        Some(_) => bail!("{name} must be a list of numbers"),
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.0.iter().rfind(|(known, _)| known == name).map(|(_, value)| value)
+    }
+
+    pub fn number(&self, name: &str, default: f64, range: RangeInclusive<f64>) -> Result<f64> {
+        let number = self.get(name).map_or(Some(default), Value::number).filter(|number| range.contains(number));
+        number.with_context(|| format!("{name} must be a number from {} to {}", range.start(), range.end()))
+    }
+
+    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
+        self.get(name)
+            .map_or(Some(Vec::new()), Value::numbers)
+            .with_context(|| format!("{name} must be a list of numbers"))
     }
 }

@@ -3,15 +3,15 @@
 //! With `steps` = 0 it runs for ever on its own clock. Otherwise it waits for each command, stops after that many
 //! steps, and judges the controller against the known-model optimum on the same noise.
 
-use super::{LONGEST_WAIT, Mailbox, background::Background, create_node, options};
-use crate::config::model_file;
+use super::{LONGEST_WAIT, Mailbox, arguments::Arguments, background::Background, options::Options};
+use crate::config::{Value, model_file};
 use crate::control::Weights;
 use crate::model::Model;
 use crate::simulation::{KnownModelLoop, NoisyPlant};
 use anyhow::{Result, bail};
+use r2r::QosProfile;
 use r2r::armax_lqg::msg;
 use r2r::std_msgs::msg::Float64;
-use r2r::{ParameterValue, QosProfile};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
@@ -22,7 +22,7 @@ const REPEAT: Duration = Duration::from_millis(300);
 const COEFFICIENT_TOLERANCE: f64 = 0.25;
 const COST_TOLERANCE: f64 = 0.1;
 
-struct Options {
+struct Trial {
     model: Model,
     period: Duration,
     steps: u64,
@@ -30,19 +30,19 @@ struct Options {
     input_weight: f64,
 }
 
-impl Options {
-    fn of(node: &r2r::Node) -> Result<Self> {
-        let model = match options::value(node, "plant") {
-            Some(ParameterValue::String(path)) if !path.is_empty() => model_file::load(path.as_ref())?.estimate.model,
+impl Trial {
+    fn of(options: &Options) -> Result<Self> {
+        let model = match options.get("plant") {
+            Some(Value::Text(path)) if !path.is_empty() => model_file::load(path.as_ref())?.estimate.model,
             // Åström's example.
             _ => Model::new(&[-1.5, 0.7], &[&[1.0, 0.5]], &[-1.0, 0.2], 1)?,
         };
         Ok(Self {
             model,
-            period: Duration::from_secs_f64(options::number(node, "rate_hz", 100.0, 0.001..=100_000.0)?.recip()),
-            steps: options::number(node, "steps", 0.0, 0.0..=1e7)? as u64,
-            seed: options::number(node, "seed", 0.0, 0.0..=1e15)? as u64,
-            input_weight: options::number(node, "input_weight", 0.1, 1e-9..=1e9)?,
+            period: Duration::from_secs_f64(options.number("rate_hz", 100.0, 0.001..=100_000.0)?.recip()),
+            steps: options.number("steps", 0.0, 0.0..=1e7)? as u64,
+            seed: options.number("seed", 0.0, 0.0..=1e15)? as u64,
+            input_weight: options.number("input_weight", 0.1, 1e-9..=1e9)?,
         })
     }
 }
@@ -98,9 +98,9 @@ fn row(label: &str, values: &[f64]) {
     println!("{label:>8}{}", values.iter().map(|value| format!("{value:>9.3}")).collect::<String>());
 }
 
-pub fn run() -> Result<ExitCode> {
-    let (background, mut node) = (Background::start()?, create_node("armax_lqg_plant")?);
-    let options = Options::of(&node)?;
+pub fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Result<ExitCode> {
+    let options = Options::read(&arguments.sources, &node.fully_qualified_name()?)?;
+    let trial = Trial::of(&options)?;
     let mut link = Link {
         output: node.create_publisher("~/output", QosProfile::default())?,
         commands: Mailbox::new(node.subscribe("~/command", QosProfile::default())?),
@@ -111,34 +111,30 @@ pub fn run() -> Result<ExitCode> {
         node,
         background,
     };
-    let (mut plant, mut deadline) = (NoisyPlant::new(&options.model, options.seed), Instant::now());
+    let (mut plant, mut deadline) = (NoisyPlant::new(&trial.model, trial.seed), Instant::now());
     let (mut samples, mut next_row) = (Vec::new(), 25);
-    for k in (0..).take_while(|&k| k < options.steps || options.steps == 0) {
+    for k in (0..).take_while(|&k| k < trial.steps || trial.steps == 0) {
         let y = plant.step(link.command);
-        if options.steps == 0 {
+        if trial.steps == 0 {
             link.output.publish(&Float64 { data: y })?;
         } else {
             link.exchange(y, k == 0)?;
             samples.push((y, link.command));
         }
-        deadline = (deadline + options.period).max(Instant::now());
+        deadline = (deadline + trial.period).max(Instant::now());
         link.wait(deadline, false);
         if link.background.stop_requested() {
-            return Ok(ExitCode::from(u8::from(options.steps > 0)));
+            return Ok(ExitCode::from(u8::from(trial.steps > 0)));
         }
         if k == next_row {
             row(&format!("{k}  "), &link.learned);
             next_row *= 2;
         }
     }
-    judge(&options, &samples, &link.learned)
+    judge(&trial, &samples, &link.learned)
 }
 
-fn judge(
-    Options { model, seed, input_weight, .. }: &Options,
-    samples: &[(f64, f64)],
-    learned: &[f64],
-) -> Result<ExitCode> {
+fn judge(Trial { model, seed, input_weight, .. }: &Trial, samples: &[(f64, f64)], learned: &[f64]) -> Result<ExitCode> {
     let mut known = KnownModelLoop::new(model, &Weights::new(1.0, *input_weight), *seed)?;
     let optimal: Vec<(f64, f64)> = samples.iter().map(|_| known.step(0.0, 0.0, (f64::MIN, f64::MAX))).collect();
     let half = samples.len() / 2;

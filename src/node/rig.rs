@@ -1,7 +1,7 @@
 //! What a Gazebo rig needs besides physics: an encoder, a schedule of references, and a change of load.
 //! All of it runs on the stamps of `joint_states`, so it pauses and resets with the simulator.
 
-use super::{LONGEST_WAIT, Mailbox, background::Background, create_node, options};
+use super::{LONGEST_WAIT, Mailbox, arguments::Arguments, background::Background, options::Options};
 use anyhow::Result;
 use r2r::QosProfile;
 use r2r::sensor_msgs::msg::JointState;
@@ -13,13 +13,13 @@ const JOINT: &str = "drive";
 /// Newtons that hold the weight at either end of its slide.
 const SLIDE_FORCE: f64 = 200.0;
 
-pub fn run() -> Result<ExitCode> {
-    let (background, mut node) = (Background::start()?, create_node("armax_lqg_rig")?);
-    let period = (1e9 / options::number(&node, "rate_hz", 100.0, 0.001..=100_000.0)?) as i64;
-    let count = TAU / options::number(&node, "encoder_counts", 4096.0, 1.0..=1e12)?;
-    let step_seconds = options::number(&node, "step_seconds", 1.0, 0.001..=1e9)?;
-    let load_seconds = options::number(&node, "load_seconds", 1e9, 0.0..=1e9)?;
-    let references = options::numbers(&node, "references")?;
+pub fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Result<ExitCode> {
+    let options = Options::read(&arguments.sources, &node.fully_qualified_name()?)?;
+    let period = (1e9 / options.number("rate_hz", 100.0, 0.001..=100_000.0)?) as i64;
+    let count = TAU / options.number("encoder_counts", 4096.0, 1.0..=1e12)?;
+    let step_seconds = options.number("step_seconds", 1.0, 0.001..=1e9)?;
+    let load_seconds = options.number("load_seconds", 1e9, 0.0..=1e9)?;
+    let references = options.numbers("references")?;
 
     let mut states = Mailbox::new(node.subscribe::<JointState>("joint_states", QosProfile::sensor_data())?);
     let encoder = node.create_publisher::<JointState>("encoder", QosProfile::default())?;
@@ -31,7 +31,10 @@ pub fn run() -> Result<ExitCode> {
     while !background.stop_requested() {
         node.spin_once(LONGEST_WAIT);
         let Some(state) = states.take() else { continue };
-        let Some(angle) = state.name.iter().position(|name| name == JOINT).and_then(|index| state.position.get(index)) else { continue };
+        let Some(angle) = state.name.iter().position(|name| name == JOINT).and_then(|index| state.position.get(index))
+        else {
+            continue;
+        };
         let (time, angle) = (i64::from(state.header.stamp.clone()), count * (angle / count).round());
         if last.is_some_and(|(before, _)| time / period == before / period && time >= before) {
             continue;

@@ -5,9 +5,9 @@ use crate::model::Orders;
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
-/// A row's inputs are those in force this far towards the next output. One that arrives later
-/// has hardly acted on that output, and counts for the following row.
-const ACTING_SHARE: f64 = 0.75;
+/// A row's inputs are those held just before the next output, as in the node. But an input that comes once a
+/// cycle, always later than this share of the way to the next output, belongs to that output's row.
+const LATE: f64 = 0.75;
 /// Outputs wait for a silent input only until there are this many.
 const MOST_WAITING: usize = 1 << 18;
 /// At a fixed rate, an output is held for this many of its own intervals, and at most for this many rows.
@@ -33,7 +33,7 @@ impl Grid {
             self.origin = event.map_or(0.0, |(time, _)| time);
             return;
         };
-        let time = event.map_or(before + self.period, |(time, _)| time);
+        let time = event.map_or(before + self.period / 2.0, |(time, _)| time);
         let usual = self.usual_interval.get_or_insert(time - before);
         let stale = before + self.period.max(LONGEST_HOLD * *usual);
         *usual += 0.1 * (time - before - *usual);
@@ -50,6 +50,8 @@ pub struct Sampler {
     queues: Vec<VecDeque<Event>>,
     latest: Vec<f64>,
     held: [f64; Orders::MAX_INPUTS],
+    /// Whether each input's latest interval ended with a late message.
+    late: [bool; Orders::MAX_INPUTS],
     grid: Option<Grid>,
     interval: f64,
     /// Events that came before their channel's previous one, and were given its time.
@@ -64,6 +66,7 @@ impl Sampler {
             queues: vec![VecDeque::new(); inputs + 1],
             latest: vec![f64::MIN; inputs + 1],
             held: [f64::NAN; Orders::MAX_INPUTS],
+            late: [true; Orders::MAX_INPUTS],
             grid: rate.map(grid),
             interval: 0.0,
             disordered: 0,
@@ -105,21 +108,24 @@ impl Sampler {
 
     fn drain(&mut self, finished: bool, sink: Sink) -> ControlFlow<()> {
         while let Some(&(time, output)) = self.queues[0].front() {
-            match self.queues[0].get(1) {
-                Some((next, _)) => self.interval = next - time,
-                None if finished => {}
+            let next = match self.queues[0].get(1) {
+                Some(&(next, _)) => next,
+                None if finished => time + self.interval,
                 None => break,
-            }
-            let cutoff = time + ACTING_SHARE * self.interval;
-            let waiting = self.latest[1..].iter().any(|&latest| latest <= cutoff);
+            };
+            self.interval = next - time;
+            let waiting = self.latest[1..].iter().any(|&latest| latest < next);
             if waiting && !finished && self.queues[0].len() < MOST_WAITING {
                 break;
             }
-            for (queue, held) in self.queues[1..].iter_mut().zip(&mut self.held) {
-                while let Some(&(_, value)) = queue.front().filter(|(time, _)| *time <= cutoff) {
-                    *held = value;
-                    queue.pop_front();
-                }
+            let late_from = time + LATE * self.interval;
+            for ((queue, held), was_late) in self.queues[1..].iter_mut().zip(&mut self.held).zip(&mut self.late) {
+                let count = |until: f64| queue.partition_point(|event| event.0 < until);
+                let (early, all) = (count(late_from), count(next).max(queue.partition_point(|event| event.0 <= time)));
+                let late = all == early + 1 && count(time + (1.0 - LATE) * self.interval) == early;
+                let taken = if late && *was_late && early > 0 { early } else { all };
+                *was_late = late;
+                *held = queue.drain(..taken).next_back().map_or(*held, |(_, value)| value);
             }
             self.queues[0].pop_front();
             sink(&Row { time, output, inputs: self.held })?;

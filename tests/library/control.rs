@@ -1,6 +1,6 @@
 //! The cost of the adaptive loop: a smaller version of the tables in docs/accuracy.md, and the weights.
 
-use crate::study::closed_loop::{Loop, cost_ratios, settings, tracking_error};
+use crate::study::closed_loop::{Loop, after_steps, cost_ratios, settings};
 use crate::study::{mean, percentile, plants, spread};
 use armax_lqg::model::{Model, Plant};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State, Tick};
@@ -38,7 +38,7 @@ fn cost_is_near_the_known_model_optimum() {
 fn setpoint_and_load_steps_leave_no_error() {
     for plant in plants::controllable() {
         let errors =
-            (0..5).map(|seed| tracking_error(&plant.model, settings(&plant.model, plant.baseline, 1e3, true), seed));
+            (0..5).map(|seed| after_steps(&plant.model, settings(&plant.model, plant.baseline, 1e3, true), seed).0);
         assert!(mean(errors) < 0.1, "{}", plant.name);
     }
 }

@@ -83,13 +83,17 @@ pub fn cost_ratios<const N: usize>(
     })
 }
 
-/// The mean error over samples 4,000 to 6,000, after a setpoint step of 20σ at 1,000 and a load step of 2 at 3,000.
-pub fn tracking_error(model: &Model, settings: Settings, seed: u64) -> f64 {
+/// After a setpoint step of 20σ at sample 1,000 and a load step of 2 at 3,000: the mean error over samples
+/// 4,000 to 6,000, and the cost about the new steady state over 5,000 to 10,000, divided by the optimum.
+pub fn after_steps(model: &Model, settings: Settings, seed: u64) -> (f64, f64) {
+    let optimal = optimal_costs(model, settings.command.max.unwrap(), seed, 10_000);
     let mut run = Loop::new(model, settings, seed);
     run.run(1000);
     run.reference = 20.0;
     run.run(2000);
     run.load = 2.0;
     run.run(1000);
-    mean(run.run(2000).iter().map(|tick| tick.output - 20.0)).abs()
+    let (ticks, steady) = (run.run(6000), 20.0 / model.dc_gain(0) - 2.0);
+    let cost = ticks[1000..].iter().map(|tick| (tick.output - 20.0).powi(2) + INPUT_WEIGHT * (tick.command - steady).powi(2));
+    (mean(ticks[..2000].iter().map(|tick| tick.output - 20.0)).abs(), mean(cost) / mean(optimal[5000..].iter().copied()))
 }

@@ -1,0 +1,187 @@
+"""Measures us beside the peers in one run, and prints the tables of docs/speed.md. scripts/benchmark runs it."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+
+A, B, C = [1, -1.5, 0.7], [0, 1.0, 0.5], [1, -1.0, 0.2]
+TRUTH = np.array([*A[1:], *B[1:], *C[1:]])
+ROOT = Path(__file__).parents[1]
+CONTROL = ["mode:=control", "command.min:=-10", "command.max:=10"]
+LOAD_SECONDS = 60
+
+
+def row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def output(*command: str | Path) -> str:
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def fastest(work: Callable[[], object], passes: int = 7) -> float:
+    times = []
+    for _ in range(passes):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def record(rows: int, seed: int = 0) -> np.ndarray:
+    u, w = np.random.default_rng(seed).standard_normal((2, rows))
+    return np.column_stack([u, lfilter(B, A, u) + lfilter(C, A, w)])
+
+
+def save(folder: Path, rows: np.ndarray) -> Path:
+    path = folder / f"{len(rows)}.csv"
+    np.savetxt(path, rows, fmt="%.6f", delimiter=",", header="u,y", comments="")
+    return path
+
+
+def identify(path: Path) -> list[str]:
+    return ["armax-lqg", "identify", str(path), "--input", "u", "--output", "y", "--orders", "2,2,2", "--json"]
+
+
+def ticks() -> None:
+    import padasip
+
+    ns = json.loads(output("cargo", "bench", "--quiet", "--locked", "--no-default-features", "--bench", "ticks"))
+    regressors = np.random.default_rng(0).standard_normal((5000, 6))
+    peer = padasip.filters.FilterRLS(6, mu=1.0)
+    rls = fastest(lambda: [peer.adapt(x[0], x) for x in regressors]) * 1e9 / len(regressors)
+    paper, small, large, oxictl = ns["paper"], ns["tick_2"], ns["tick_20"], ns["oxictl"]
+    header("work", "time", "against", "ratio", "target")
+    row("`paper` step", f"{paper:.0f} ns", f"oxictl, {oxictl:.0f} ns", f"{paper / oxictl:.2f}×", "≤ 1.5×")
+    row("whole tick", f"{small:.0f} ns", f"padasip, {rls / 1e3:.1f} µs", f"{rls / small:.0f}× faster", "≥ 30×")
+    row("whole tick at 20,20,20", f"{large / 1e3:.1f} µs", "the same at 2,2,2", f"{large / small:.0f}×", "≤ 100×")
+    row("99.9th percentile tick", "", "the median", f"{ns['tail_2']:.1f}×; at 20,20,20 {ns['tail_20']:.1f}×", "≤ 5×")
+
+
+def peak_megabytes(command: list[str]) -> float:
+    """Read while the process runs, since the kernel's final figure would include this one's own memory."""
+    process, peak = subprocess.Popen(command, stdout=subprocess.DEVNULL), 0.0
+    while process.poll() is None:
+        peak = max(peak, megabytes(process.pid))
+        time.sleep(0.005)
+    return peak
+
+
+def megabytes(pid: int) -> float:
+    _, found, rest = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")
+    return int(rest.split()[0]) / 1024 if found else 0.0
+
+
+def files() -> None:
+    header("`identify`, whole process", "time", "memory", "`numpy.loadtxt` only reading", "ratio", "target")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (10**6, 10**7):
+            path = save(Path(folder), record(rows))
+            ours = fastest(lambda path=path: output(*identify(path)))  # type: ignore[misc]
+            theirs = fastest(lambda path=path: np.loadtxt(path, delimiter=",", skiprows=1))  # type: ignore[misc]
+            memory = f"{peak_megabytes(identify(path)):.0f} MB"
+            row(f"{rows:,} rows", f"{ours:.3f} s", memory, f"{theirs:.3f} s", f"{ours / theirs:.2f}×", "≤ 1×")
+
+
+def fitters() -> None:
+    from sippy_unipi import system_identification
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    def ours(_: np.ndarray, path: Path) -> np.ndarray:
+        found = json.loads(output(*identify(path)))
+        return np.array([*found["a"], *found["b"][0], *found["c"]])
+
+    def sippy(rows: np.ndarray, _: Path) -> np.ndarray:
+        found = system_identification(rows[:, 1], rows[:, 0], "ARMAX", ARMAX_orders=[2, 2, 2, 0])
+        return np.array([*found.G.den[0][0][1:3], *found.G.num[0][0][:2], *found.H.num[0][0][1:3]])
+
+    def sarimax(rows: np.ndarray, _: Path) -> np.ndarray:
+        # Its inputs enter beside the ARMA part, not through a(z), so past outputs go in as inputs too.
+        u, y = rows.T
+        regressors = np.column_stack([-y[1:-1], -y[:-2], u[1:-1], u[:-2]])
+        return SARIMAX(y[2:], regressors, order=(0, 0, 2)).fit(disp=False, maxiter=200).params[:6]
+
+    times: dict[str, list[float]] = {}
+    errors: dict[str, list[float]] = {}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for seed in range(10):
+            path = save(Path(folder), rows := record(20_000, seed))
+            for name, fit in [("`identify`", ours), ("SIPPY's ARMAX", sippy), ("statsmodels' SARIMAX", sarimax)]:
+                started = time.perf_counter()
+                errors.setdefault(name, []).append(float(np.linalg.norm(fit(rows, path) - TRUTH)))
+                times.setdefault(name, []).append(time.perf_counter() - started)
+    header("20,000 rows, 10 records", "median time", "times ours (target ≥ 100×)", "RMS parameter error")
+    for name in times:
+        seconds, error = np.median(times[name]), np.sqrt(np.mean(np.square(errors[name])))
+        row(name, f"{seconds * 1e3:.1f} ms", f"{seconds / np.median(times['`identify`']):.0f}×", f"{error:.4f}")
+
+
+@contextmanager
+def running(*command: str) -> Iterator[int]:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process.pid
+        finally:
+            process.terminate()
+
+
+def node(name: str, *parameters: str) -> list[str]:
+    words = [word for parameter in parameters for word in ("-p", parameter)]
+    return ["armax_lqg_node", "--ros-args", "-r", f"__node:={name}", *words]
+
+
+def latency() -> None:
+    with running("dds_probe", "echo"), running(*node("armax_lqg", *CONTROL, "trigger:=sensor")):
+        echo, ours = (float(line.split()[1]) for line in output("dds_probe", "ping").splitlines())
+    header("sensor message to command over DDS", "a bare r2r node that echoes", "ratio", "target")
+    row(f"{ours:.1f} µs", f"{echo:.1f} µs", f"{ours / echo:.2f}×", "≤ 1.25×")
+
+
+def processor_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def load() -> None:
+    header("at 1 kHz for a minute", "missed ticks", "share of one core, each", "memory, each")
+    for label, nodes, fed in [("one node", 1, True), ("twelve nodes", 12, True), ("one node, no sensor", 1, False)]:
+        with ExitStack() as stack:
+            pids = []
+            for index in range(nodes):
+                # One node controls the plant, and the others learn from its signals.
+                role = [*CONTROL, "command.topic:=armax_lqg_plant/command"] if index == 0 else []
+                topics = ["sensor.topic:=armax_lqg_plant/output", "input.topic:=armax_lqg_plant/command"]
+                pids.append(stack.enter_context(running(*node(f"joint{index}", "rate_hz:=1000", *topics, *role))))
+            if fed:
+                stack.enter_context(running("armax_lqg_plant", "--ros-args", "-p", "rate_hz:=1000"))
+            output("dds_probe", "count", "3")
+            before = sum(map(processor_seconds, pids))
+            made, missed = map(int, output("dds_probe", "count", str(LOAD_SECONDS)).split())
+            share = (sum(map(processor_seconds, pids)) - before) / LOAD_SECONDS / nodes
+            lost = f"{missed / (made + missed):.3%}" if fed else ""
+            row(label, lost, f"{share:.1%}", f"{max(map(megabytes, pids)):.0f} MB")
+
+
+if __name__ == "__main__":
+    os.chdir(ROOT)
+    parts = {part.__name__: part for part in (ticks, files, fitters, latency, load)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,91 @@
+//! Times the library's steps and a peer's, and prints nanoseconds as JSON. scripts/benchmark makes the ratios.
+
+use armax_lqg::identify::{Identifier, IdentifierSettings, Method};
+use armax_lqg::model::{Model, Orders, Plant};
+use armax_lqg::pipeline::{Mode, Pipeline, Settings, State};
+use oxictl::sysid::RecursiveArx;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64;
+use std::{hint::black_box, time::Instant};
+
+const SAMPLES: usize = 100_000;
+/// Each figure is the best of this many passes, which leaves out the machine's other work.
+const PASSES: usize = 7;
+
+fn plant() -> (Plant, Pcg64) {
+    (Plant::new(Model::new(&[-1.5, 0.7], &[&[1.0, 0.5]], &[-1.0, 0.2], 1).unwrap()), Pcg64::seed_from_u64(1))
+}
+
+/// Nanoseconds for each sample of a pass.
+fn fastest(mut pass: impl FnMut()) -> f64 {
+    let timed = |_| {
+        let started = Instant::now();
+        pass();
+        started.elapsed().as_secs_f64() * 1e9 / SAMPLES as f64
+    };
+    (0..PASSES).map(timed).fold(f64::MAX, f64::min)
+}
+
+/// The mean tick in closed loop, and the 99.9th percentile over the median.
+fn closed_loop(order: usize) -> (f64, f64) {
+    let mut settings = Settings::default();
+    (settings.mode, settings.orders) = (Mode::Control, Orders::new(order, order, order, 1).unwrap());
+    (settings.command.min, settings.command.max) = (Some(-10.0), Some(10.0));
+    let fresh = Pipeline::new(settings).unwrap();
+
+    // The loop is deterministic, so its outputs can be recorded once and replayed without the plant.
+    let ((mut plant, mut rng), mut pipeline, mut u) = (plant(), fresh.clone(), 0.0);
+    let record = |_| {
+        let y = plant.step(&[u], rng.sample(StandardNormal));
+        u = pipeline.tick(y, &[], 0.0).command;
+        y
+    };
+    let outputs: Vec<f64> = (0..SAMPLES).map(record).collect();
+    assert_eq!(pipeline.status().state, State::Engaged);
+    let mean = fastest(|| {
+        let mut pipeline = fresh.clone();
+        outputs.iter().for_each(|&y| _ = black_box(pipeline.tick(y, &[], 0.0)));
+    });
+
+    let mut times = vec![f64::MAX; SAMPLES];
+    let mut timer_cost = f64::MAX;
+    for _ in 0..PASSES {
+        let mut pipeline = fresh.clone();
+        for (&y, time) in outputs.iter().zip(&mut times) {
+            let started = Instant::now();
+            black_box(pipeline.tick(y, &[], 0.0));
+            *time = time.min(started.elapsed().as_secs_f64());
+            timer_cost = timer_cost.min(Instant::now().elapsed().as_secs_f64());
+        }
+    }
+    times.sort_by(f64::total_cmp);
+    (mean, (times[SAMPLES * 999 / 1000] - timer_cost) / (times[SAMPLES / 2] - timer_cost))
+}
+
+fn main() {
+    let (mut plant, mut rng) = plant();
+    let sample = |_| {
+        let u = rng.sample(StandardNormal);
+        (plant.step(&[u], rng.sample(StandardNormal)), u)
+    };
+    let samples: Vec<(f64, f64)> = (0..SAMPLES).map(sample).collect();
+    let identify = |method: Method| {
+        let mut settings = IdentifierSettings::default();
+        settings.method = method;
+        fastest(|| {
+            let mut identifier = Identifier::new(black_box(Orders::default()), &settings).unwrap();
+            samples.iter().for_each(|&(y, u)| _ = black_box(identifier.step(y, &[u])));
+        })
+    };
+    let oxictl = fastest(|| {
+        let mut peer = RecursiveArx::<f64, 3, 3, 6, 0, 3>::new(black_box(1.0), 1e4);
+        samples.iter().for_each(|&(y, u)| black_box(&mut peer).update(y, u).unwrap());
+    });
+    let ((small, small_tail), (large, large_tail)) = (closed_loop(2), closed_loop(20));
+    let figures = serde_json::json!({
+        "oxictl": oxictl, "paper": identify(Method::Paper), "hybrid": identify(Method::Hybrid),
+        "tick_2": small, "tail_2": small_tail, "tick_20": large, "tail_20": large_tail,
+    });
+    println!("{figures}");
+}
