@@ -147,7 +147,14 @@ fn measured(_seed: u64) {
 
 fn control(seed: u64) {
     let seeds = || seed..seed + 30;
-    header(&["plant", "500 to 1,500", "5,000 to 10,000", "the same, integral action on", "the same, after steps", "mean error ÷ σ after steps"]);
+    header(&[
+        "plant",
+        "500 to 1,500",
+        "5,000 to 10,000",
+        "the same, integral action on",
+        "the same, after steps",
+        "mean error ÷ σ after steps",
+    ]);
     let mut pooled = Vec::new();
     let row = |name: &str, runs: &[[f64; 5]]| {
         println!("| {name} | {} |", [0, 1, 2, 3, 4].map(|column| show(runs.iter().map(|run| run[column]))).join(" | "));
@@ -158,7 +165,7 @@ fn control(seed: u64) {
             let [early, late] = cost_ratios(&plant.model, tuned(false), seed, [500..1500, 5000..10_000]);
             let [_, integral] = cost_ratios(&plant.model, tuned(true), seed, [500..1500, 5000..10_000]);
             let (error, stepped) = after_steps(&plant.model, tuned(true), seed);
-[early, late, integral, stepped, error]
+            [early, late, integral, stepped, error]
         };
         let runs: Vec<[f64; 5]> = seeds().map(run).collect();
         row(&format!("`{}`", plant.name), &runs);

@@ -14,7 +14,7 @@ pub const WINDOW: usize = 20_000;
 const IDLE_LEAD: usize = 1000;
 /// A gap of more samples than this is a break in the recording.
 const LONGEST_BRIDGE: u64 = 10;
-const BATCH_ROWS: usize = 2048;
+const BATCH_ROWS: usize = 8192;
 
 /// The first rows in which something happens.
 pub struct Opening {
@@ -73,13 +73,14 @@ pub struct Learned {
 impl Learner {
     /// Reads on this thread while another learns.
     pub fn run(self, recording: &Recording, request: &Request, progress: &Progress) -> Result<Learned> {
-        let (sender, batches) = std::sync::mpsc::sync_channel::<Vec<f64>>(8);
+        let (sender, batches) = std::sync::mpsc::sync_channel::<Vec<f64>>(4);
         let width = 2 + request.inputs.len();
         std::thread::scope(|scope| {
             let learning = scope.spawn(move || self.learn(batches.iter(), width));
             let (mut batch, mut rows) = (Vec::with_capacity(width * BATCH_ROWS), 0);
             let findings = recording.read(request, &mut |row| {
-                batch.extend([row.time, row.output].iter().chain(&row.inputs[..width - 2]));
+                batch.extend([row.time, row.output]);
+                row.inputs[..width - 2].iter().for_each(|&input| batch.push(input));
                 if batch.len() < width * BATCH_ROWS {
                     return ControlFlow::Continue(());
                 }

@@ -70,7 +70,7 @@ impl Snapshot {
     pub const KEPT: usize = 300;
 
     pub fn of(time: f64, estimate: crate::identify::Estimate) -> Self {
-        Self { time, values: estimate.model.theta, errors: estimate.standard_errors }
+        Self { time, values: estimate.model.coefficients().into(), errors: estimate.standard_errors }
     }
 }
 

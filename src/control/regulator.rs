@@ -21,8 +21,6 @@ const DRIFT_BUDGET: f64 = 0.01;
 const SETTLING_STEPS: usize = 50;
 /// High gain with a saturating actuator can sustain an oscillation that low gain would damp. So R grows by
 /// `CAUTION_GROWTH` for each tick in which feedback asks for more than the actuator has, and otherwise relaxes.
-/// That takes an error this many times as costly as noise explains: where noise alone saturates, high gain is best.
-const UNEXPLAINED: f64 = 2.0;
 const CAUTION_GROWTH: f64 = 1.3;
 const CAUTION_DECAY: f64 = 0.97;
 const GREATEST_CAUTION: f64 = 1e6;
@@ -176,8 +174,7 @@ impl Regulator {
         steady[0] = if self.can_hold && holding.is_finite() { holding } else { rest };
         state_from_lags(orders, model, lags, (reference, &steady), &steady, &mut self.state);
         let feedback = dot(&self.riccati.h[..orders.states()], &self.state);
-        let error = lags.outputs(orders)[0] - reference;
-        if feedback.abs() > authority && self.riccati.scale() * error * error > UNEXPLAINED * self.noise_cost * model.noise_variance {
+        if feedback.abs() > authority {
             self.caution = (CAUTION_GROWTH * self.caution).min(GREATEST_CAUTION);
         }
         steady[0] - feedback

@@ -124,7 +124,7 @@ impl Riccati {
     pub(super) fn step_for(&mut self, orders: Orders, model: &Model) {
         let (n, gamma) = (orders.states(), self.weights.discount);
         let (p, p_a, p_b) = (&mut self.p[..n * n], &mut self.p_a[..n], &mut self.p_b[..n]);
-        let a = &model.theta[..orders.na];
+        let a = model.theta.head(orders.na);
         let (b, wait) = (&model.theta[orders.b_range(0)], (orders.delay - 1).min(n));
         p_a.fill(0.0);
         p_b.fill(0.0);

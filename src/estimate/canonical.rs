@@ -65,7 +65,7 @@ pub fn state_from_lags(
     newest: &[f64],
     state: &mut [f64],
 ) {
-    let (state, theta) = (&mut state[..orders.states()], &model.theta[..orders.coefficients()]);
+    let (state, theta) = (&mut state[..orders.states()], model.theta.head(orders.coefficients()));
     state.fill(0.0);
     for lag in 0..orders.na {
         add_scaled(state, output_level - lags.outputs(orders)[lag], &theta[lag..orders.na]);

@@ -75,7 +75,7 @@ impl Anchor {
         let moments = &mut self.moments[..triangle(size)];
         for i in 0..size {
             let weighted = (1.0 - rate) * z[i];
-            for (moment, z) in moments[triangle(i)..][..=i].iter_mut().zip(&*z) {
+            for (moment, z) in moments[triangle(i)..][..i + 1].iter_mut().zip(&*z) {
                 *moment = lambda * *moment + weighted * z;
             }
         }

@@ -3,9 +3,9 @@
 use crate::model::vector::approach;
 
 /// The anchor wins when its mean squared error is below this share of ours, both lately and over the whole memory...
-const MARGIN: f64 = 0.8;
+const MARGIN: f64 = 0.9;
 /// ...and its lead is this many standard errors, so that one event cannot decide.
-const SIGNIFICANCE: f64 = 2.0;
+const SIGNIFICANCE: f64 = 3.0;
 /// No such proof is needed below this share, which means that the data have no noise.
 const ROUT: f64 = 1e-6;
 const RECENT_SAMPLES: f64 = 200.0;
@@ -19,7 +19,7 @@ pub struct Contest {
     /// Squared errors, ours and the anchor's: recent means, and sums over the memory.
     recent: [f64; 2],
     remembered: [f64; 2],
-    /// The recent mean square of the difference between the two squared errors.
+    /// The sum over the memory of the squared differences between the two squared errors.
     scatter: f64,
 }
 
@@ -38,12 +38,13 @@ impl Contest {
             approach(recent, square, rate);
             *remembered = lambda * *remembered + square;
         }
-        approach(&mut self.scatter, (squares[0] - squares[1]).powi(2), rate);
+        self.scatter = lambda * lambda * self.scatter + (squares[0] - squares[1]).powi(2);
 
         let [ours, theirs] = self.recent;
         let won = theirs < MARGIN * ours
             && self.remembered[1] < MARGIN * self.remembered[0]
-            && (2.0 * window * (ours - theirs).powi(2) > SIGNIFICANCE.powi(2) * self.scatter || theirs < ROUT * ours)
+            && ((self.remembered[0] - self.remembered[1]).powi(2) > SIGNIFICANCE.powi(2) * self.scatter
+                || theirs < ROUT * ours)
             && step >= self.last_win.map_or(FIRST_STEP, |last| last + PAUSE);
         won.then(|| {
             *self = Self::paused_at(step);

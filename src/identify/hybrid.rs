@@ -8,7 +8,7 @@ use super::information::{Information, Workspace};
 use super::level::Level;
 use super::prediction_error::PredictionError;
 use super::{Channels, Doubt, Estimate};
-use crate::model::vector::{dot, shift_in, usable};
+use crate::model::vector::{Long, approach, dot, shift_in, usable};
 use crate::model::{Model, Orders, lags::Lags};
 
 /// Early gradients come from a poor model, so forgetting starts at `RAMP_START` and relaxes towards 1.
@@ -16,6 +16,16 @@ const RAMP_START: f64 = 0.95;
 const RAMP_RATE: f64 = 0.005;
 /// The samples' worth of information that is kept when the anchor's model is taken over.
 const KEPT_SAMPLES: f64 = 50.0;
+/// The anchor works for this many steps from the start, from a hand-over, and from whenever the mean of about
+/// `ALARM_SAMPLES` squared errors passes `ALARM` times the noise variance. Otherwise it has nothing to add, and rests.
+const ANCHOR_STEPS: f64 = 5000.0;
+const ALARM: f64 = 1.5;
+const ALARM_SAMPLES: f64 = 200.0;
+/// With no forgetting and this many samples behind it, an observing model is updated in blocks.
+/// A squared error of `SURPRISE` times the noise variance ends a block at once.
+const BLOCK_AGE: f64 = 25_000.0;
+const BLOCK_SAMPLES: u32 = 128;
+const SURPRISE: f64 = 16.0;
 /// An input's b is determined when its Wald statistic reaches this, which for one coefficient is about five
 /// standard errors. Each coefficient adds 1 by chance, and is asked for a little more.
 const DETERMINED: f64 = 22.0;
@@ -38,6 +48,9 @@ struct Progress {
     weight_squared: f64,
     squares: f64,
     contest: Contest,
+    recent_square: f64,
+    /// The step at which the anchor was last woken.
+    woken: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -53,11 +66,11 @@ pub struct Hybrid {
     anchor: Anchor,
     gaps: Gaps,
     /// How much each input moves, and the output.
-    excitation: Vec<Excitation>,
+    excitation: [Excitation; Orders::MAX_INPUTS],
     response: Excitation,
     progress: Progress,
     /// φ about its level, and the prediction made from it.
-    phi: Vec<f64>,
+    phi: Long,
     prediction: f64,
     /// Whether the lags hold nothing yet.
     empty: bool,
@@ -79,10 +92,10 @@ impl Hybrid {
             learner: PredictionError::new(orders),
             anchor: Anchor::new(orders),
             gaps: Gaps::new(orders),
-            excitation: vec![Excitation::default(); orders.inputs],
+            excitation: Default::default(),
             response: Excitation::default(),
             progress: Progress { ramp: 1.0 - RAMP_START, ..Progress::default() },
-            phi: vec![0.0; orders.coefficients()],
+            phi: Long::zeros(orders.coefficients()),
             prediction: 0.0,
             empty: true,
             since_start: 0,
@@ -98,6 +111,7 @@ impl Hybrid {
         self.phi.fill(0.0);
         self.level.restart(0.0, &self.phi, 0.0);
         self.learner.information.clear();
+        self.learner.block.clear();
         self.anchor.reset();
         self.proven = false;
         self.excitation.fill(Excitation::default());
@@ -127,6 +141,8 @@ impl Hybrid {
             weight_squared: weight,
             squares: weight * self.model.noise_variance,
             contest: Contest::paused_at(samples),
+            recent_square: 0.0,
+            woken: samples,
         };
     }
 
@@ -145,13 +161,13 @@ impl Hybrid {
         }
         self.since_input_gap = if complete { self.since_input_gap.saturating_add(1) } else { 0 };
         self.lags.push_inputs(orders, channels);
-        let phi = &mut self.phi[..n];
+        let phi = self.phi.head_mut(n);
         self.lags.regressor(orders, phi);
         if self.level.is_unset() {
             self.level.restart(self.lags.outputs(orders)[0], phi, 0.0);
         }
         self.level.centre(orders, phi);
-        self.prediction = self.level.output + dot(&self.model.theta[..n], phi);
+        self.prediction = self.level.output + dot(self.model.theta.head(n), phi);
         if self.gaps.open {
             self.gaps.predict(&self.model);
         }
@@ -173,10 +189,10 @@ impl Hybrid {
     #[inline(always)]
     pub fn observe(&mut self, orders: Orders, output: f64, learn: bool) {
         let n = orders.coefficients();
-        self.learner.filter(orders, &self.model.theta, &self.phi, self.progress.steps);
+        self.learner.filter(orders, self.model.theta.head(n), self.phi.head(n), self.progress.steps);
         self.since_start = self.since_start.saturating_add(1);
         if !usable(output) {
-            return self.impute(orders);
+            return self.impute();
         }
         self.since_output_gap = self.since_output_gap.saturating_add(1);
         self.gap = 0;
@@ -184,7 +200,9 @@ impl Hybrid {
             self.response.observe(output - self.lags.outputs(orders)[0]);
         }
         let (centred, error) = (output - self.level.output, output - self.prediction);
-        let anchor_error = self.anchor.solved.then(|| self.anchor.error(orders, centred, &self.phi[..n]));
+        let anchored = self.progress.steps < self.progress.woken + ANCHOR_STEPS;
+        let anchor_error =
+            (anchored && self.anchor.solved).then(|| self.anchor.error(orders, centred, self.phi.head(n)));
 
         // A regression that reaches back to a made-up value teaches nothing.
         let inputs_real = self.since_input_gap >= orders.input_reach();
@@ -192,7 +210,7 @@ impl Hybrid {
         let span = orders.na.max(orders.input_reach());
         if self.since_start <= span {
             if self.since_start == span {
-                self.gaps.start(orders);
+                self.gaps.start(self.model.orders);
             }
             return self.lags.push_output(orders, output, 0.0);
         }
@@ -202,10 +220,11 @@ impl Hybrid {
             // Taken before this sample's error counts, since a weight that depends on that error would bias θ.
             let trust = self.level.trust();
             let rate =
-                self.level.follow(orders, centred, &self.phi[..n], error, lambda.map_or(1.0, |_| self.forgetting));
+                self.level.follow(orders, centred, self.phi.head(n), error, lambda.map_or(1.0, |_| self.forgetting));
             if let Some(lambda) = lambda.filter(|_| rate < 1.0) {
                 residual = self.learn(orders, centred, error, lambda, trust * (1.0 - rate) / self.gaps.inflation);
-                if self.since_output_gap > Lags::output_depth(orders)
+                if anchored
+                    && self.since_output_gap > Lags::output_depth(orders)
                     && self.since_input_gap >= Lags::input_depth(orders)
                 {
                     let lambda = if lambda < 1.0 { self.forgetting } else { 1.0 };
@@ -217,19 +236,21 @@ impl Hybrid {
             }
         }
         if self.gaps.open {
-            residual = self.gaps.measure(orders, &mut self.lags, residual);
+            residual = self.gaps.measure(self.model.orders, &mut self.lags, residual);
         }
         self.lags.push_output(orders, output, residual);
         if let Some(variance) = handover {
             self.hand_over(variance);
         }
-        self.model.offset = self.level.offset(orders, &self.model.theta[..n]);
+        self.model.offset = self.level.offset(orders, self.model.theta.head(n));
         if !usable(residual * 1e-20 + self.model.offset * 1e-20) {
             self.reset();
         }
     }
 
-    fn impute(&mut self, orders: Orders) {
+    #[cold]
+    fn impute(&mut self) {
+        let orders = self.model.orders;
         self.lags.push_output(orders, self.prediction, 0.0);
         shift_in(&mut self.anchor.residuals, 0.0);
         self.gaps.miss(orders);
@@ -246,7 +267,7 @@ impl Hybrid {
     fn forgetting_now(&mut self, orders: Orders, centred: f64) -> Option<f64> {
         let inputs = &self.excitation[..orders.inputs];
         let progress = &mut self.progress;
-        if centred == 0.0 && self.phi[..orders.arx()].iter().all(|&value| value == 0.0) {
+        if centred == 0.0 && self.phi.head(orders.arx()).iter().all(|&value| value == 0.0) {
             return None;
         }
         let idle =
@@ -267,13 +288,30 @@ impl Hybrid {
         let progress = &mut self.progress;
         progress.samples += 1;
         let pull = if progress.samples > n as u64 { error } else { 0.0 };
-        self.learner.update(orders, &mut self.model.theta, pull, lambda, weight);
-        let residual = centred - dot(&self.model.theta[..n], &self.phi[..n]);
+        let ordinary = error * error < SURPRISE * self.model.noise_variance;
+        let mature = lambda == 1.0 && self.level.drift.calm == 0.0 && progress.weight > BLOCK_AGE;
+        let deferring = mature && ordinary && self.learner.block.samples < BLOCK_SAMPLES;
+        let mut residual = error;
+        if deferring {
+            self.learner.defer(orders, error, weight);
+        } else {
+            let mut pull = pull;
+            if self.learner.block.samples > 0 {
+                self.learner.flush(self.model.orders, &mut self.model.theta);
+                pull = centred - dot(&self.model.theta, &self.phi);
+            }
+            self.learner.update(orders, self.model.theta.head_mut(n), pull, lambda, weight);
+            residual = centred - dot(self.model.theta.head(n), self.phi.head(n));
+        }
         progress.weight = lambda * progress.weight + 1.0;
         progress.weight_squared = lambda * lambda * progress.weight_squared + 1.0;
         // The product of the errors before and after the update is the growth of the least-squares cost.
         progress.squares = lambda * progress.squares + weight * (pull * residual).abs();
         self.model.noise_variance = progress.squares / progress.weight;
+        approach(&mut progress.recent_square, error * error, 1.0 / ALARM_SAMPLES);
+        if progress.recent_square > ALARM * self.model.noise_variance {
+            progress.woken = progress.steps;
+        }
         residual
     }
 
@@ -284,10 +322,11 @@ impl Hybrid {
         self.model.theta.copy_from_slice(&self.anchor.theta);
         self.lags.set_residuals(&self.anchor.residuals);
         self.learner.information.scale(kept);
+        self.learner.block.clear();
         progress.weight *= kept;
         progress.weight_squared *= kept * kept;
         progress.squares = (progress.squares * kept).min(variance * progress.weight);
-        progress.ramp = 1.0 - RAMP_START;
+        (progress.ramp, progress.woken) = (1.0 - RAMP_START, progress.steps);
     }
 
     /// The error that `output` makes against the latest prediction, scaled to what it would be with no recent gap.
@@ -302,11 +341,11 @@ impl Hybrid {
     }
 
     pub fn is_excited(&self) -> bool {
-        self.excitation.first().is_some_and(Excitation::is_active)
+        self.excitation[0].is_active()
     }
 
     pub fn excitation(&self) -> f64 {
-        self.excitation.first().map_or(0.0, Excitation::ratio)
+        self.excitation[0].ratio()
     }
 
     /// The factor that turns S⁻¹ into the covariance of θ: σ² Σw²/Σw.

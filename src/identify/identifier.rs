@@ -95,25 +95,26 @@ impl Identifier {
     }
 
     /// Like `step`, with the dither inside the first input if that input comes from feedback.
+    #[inline]
     pub(crate) fn step_with(&mut self, output: f64, inputs: &[f64], dither: Option<f64>, learn: bool) -> Prediction {
-        // The same code twice: with constant orders the compiler unrolls every loop.
-        if self.orders == Orders::DEFAULT {
-            self.step_for(Orders::DEFAULT, output, inputs, dither, learn)
-        } else {
-            self.step_for(self.orders, output, inputs, dither, learn)
+        match (&self.engine, self.orders == Orders::DEFAULT) {
+            (Engine::Hybrid(..), true) => self.step_for::<true, false>(output, inputs, dither, learn),
+            (Engine::Hybrid(..), false) => self.step_for::<false, false>(output, inputs, dither, learn),
+            (Engine::Paper(_), true) => self.step_for::<true, true>(output, inputs, dither, learn),
+            (Engine::Paper(_), false) => self.step_for::<false, true>(output, inputs, dither, learn),
         }
     }
 
-    #[inline(always)]
-    fn step_for(
+    /// Compiled once for each method and once more for the default orders, where every loop is unrolled.
+    #[inline(never)]
+    fn step_for<const DEFAULT: bool, const PAPER: bool>(
         &mut self,
-        orders: Orders,
         output: f64,
         inputs: &[f64],
         dither: Option<f64>,
         learn: bool,
     ) -> Prediction {
-        let sample = &mut self.sample;
+        let (orders, sample) = (if DEFAULT { Orders::DEFAULT } else { self.orders }, &mut self.sample);
         (sample.output, sample.complete) = (output, true);
         for input in 0..orders.inputs {
             match inputs.get(input) {
@@ -123,8 +124,11 @@ impl Identifier {
         }
         sample.channels[orders.inputs] = dither.unwrap_or(sample.channels[0]);
         match &mut self.engine {
-            Engine::Hybrid(hybrid, gate) => gate.step(orders, hybrid, sample, learn),
-            Engine::Paper(paper) => Prediction::of(output, paper.step(orders, output, &sample.channels, learn)),
+            Engine::Hybrid(hybrid, gate) if !PAPER => gate.step(orders, hybrid, sample, learn),
+            Engine::Paper(paper) if PAPER => {
+                Prediction::of(output, paper.step(orders, output, &sample.channels, learn))
+            }
+            _ => Prediction::of(output, 0.0),
         }
     }
 

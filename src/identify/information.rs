@@ -1,6 +1,9 @@
 //! The information matrix S = Σ ψψᵀ, kept as L D Lᵀ so that a sample costs O(n²).
 
-use crate::model::{Orders, vector::add_scaled};
+use crate::model::{
+    Orders,
+    vector::{Long, add_scaled},
+};
 use nalgebra::DMatrix;
 
 /// No pivot falls below this share of its diagonal element. That keeps collinear data harmless
@@ -14,13 +17,13 @@ pub struct Information {
     size: usize,
     /// Row j holds column j of the unit lower-triangular L.
     factor: Vec<f64>,
-    pivots: Vec<f64>,
-    diagonal: Vec<f64>,
+    pivots: Long,
+    diagonal: Long,
 }
 
 impl Information {
     pub fn new(size: usize) -> Self {
-        Self { size, factor: vec![0.0; size * size], pivots: vec![0.0; size], diagonal: vec![0.0; size] }
+        Self { size, factor: vec![0.0; size * size], pivots: Long::zeros(size), diagonal: Long::zeros(size) }
     }
 
     /// Factors a symmetric matrix, leaving out any direction in which it is not positive.
@@ -48,11 +51,11 @@ impl Information {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        self.pivots.iter_mut().chain(&mut self.diagonal).for_each(|value| *value *= factor);
+        self.pivots.iter_mut().chain(self.diagonal.iter_mut()).for_each(|value| *value *= factor);
     }
 
     pub fn clear(&mut self) {
-        for values in [&mut self.factor, &mut self.pivots, &mut self.diagonal] {
+        for values in [&mut *self.factor, &mut self.pivots, &mut self.diagonal] {
             values.fill(0.0);
         }
     }
@@ -62,7 +65,7 @@ impl Information {
     #[inline(always)]
     pub fn add(&mut self, n: usize, lambda: f64, weight: f64, psi: &mut [f64]) {
         let (psi, factor) = (&mut psi[..n], &mut self.factor[..n * n]);
-        let (pivots, diagonal) = (&mut self.pivots[..n], &mut self.diagonal[..n]);
+        let (pivots, diagonal) = (self.pivots.head_mut(n), self.diagonal.head_mut(n));
         for j in 0..n {
             diagonal[j] = lambda * diagonal[j] + weight * psi[j] * psi[j];
         }

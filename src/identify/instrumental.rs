@@ -103,7 +103,7 @@ pub fn identify_offline(
         output[start..].iter().enumerate().map(|(k, y)| y - dot(&model.theta[..arx], &regressors[k * arx..])).collect();
     let autocorrelations: Vec<f64> =
         (0..=orders.nc).map(|lag| dot(&residuals, &residuals[lag..]) / residuals.len() as f64).collect();
-    let mut iteration = ValueIteration::new(orders.nc);
+    let mut iteration = ValueIteration::of(orders);
     for _ in 0..ITERATIONS {
         iteration.step(&autocorrelations);
     }

@@ -4,7 +4,7 @@
 //! current, however the rate varies, and at the rate 1/t it equals a constant regressor.
 
 use crate::model::Orders;
-use crate::model::vector::{add_scaled, approach, dot};
+use crate::model::vector::{Long, add_scaled, approach, dot};
 
 /// The smoothing of the errors that reveal a bias.
 const BIAS_RATE: f64 = 0.1;
@@ -25,7 +25,7 @@ pub struct Drift {
 pub struct Level {
     pub drift: Drift,
     pub output: f64,
-    pub regressors: Vec<f64>,
+    pub regressors: Long,
     samples: f64,
     mean_error: f64,
     mean_square: f64,
@@ -34,8 +34,16 @@ pub struct Level {
 
 impl Level {
     pub fn new(orders: Orders) -> Self {
-        let regressors = vec![0.0; orders.arx()];
-        Self { drift: Drift::default(), output: 0.0, regressors, samples: 0.0, mean_error: 0.0, mean_square: 0.0, bias: 0.0 }
+        let regressors = Long::zeros(orders.arx());
+        Self {
+            drift: Drift::default(),
+            output: 0.0,
+            regressors,
+            samples: 0.0,
+            mean_error: 0.0,
+            mean_square: 0.0,
+            bias: 0.0,
+        }
     }
 
     /// Starts again from the given output and regressor, which count as that many samples.
@@ -48,7 +56,11 @@ impl Level {
     /// How far a sample can be trusted to show the dynamics, and not a load that the levels have yet to catch up with.
     #[inline(always)]
     pub fn trust(&self) -> f64 {
-        if self.drift.biased > 0.0 && self.bias > CHANCE_BIAS { ((1.0 - self.bias) / (1.0 - CHANCE_BIAS)).powi(4).max(LEAST_TRUST) } else { 1.0 }
+        if self.drift.biased > 0.0 && self.bias > CHANCE_BIAS {
+            ((1.0 - self.bias) / (1.0 - CHANCE_BIAS)).powi(4).max(LEAST_TRUST)
+        } else {
+            1.0
+        }
     }
 
     pub fn is_unset(&self) -> bool {
@@ -57,12 +69,12 @@ impl Level {
 
     #[inline(always)]
     pub fn centre(&self, orders: Orders, phi: &mut [f64]) {
-        add_scaled(&mut phi[..orders.arx()], -1.0, &self.regressors[..orders.arx()]);
+        add_scaled(&mut phi[..orders.arx()], -1.0, self.regressors.head(orders.arx()));
     }
 
     #[inline(always)]
     pub fn offset(&self, orders: Orders, theta: &[f64]) -> f64 {
-        self.output - dot(&self.regressors[..orders.arx()], theta)
+        self.output - dot(self.regressors.head(orders.arx()), theta)
     }
 
     /// Moves towards a centred output and regressor, and returns the rate at which it did.
@@ -78,7 +90,7 @@ impl Level {
             rate = rate.max(self.drift.biased * self.bias.powi(3));
         }
         self.output += rate * output;
-        add_scaled(&mut self.regressors[..orders.arx()], rate, phi);
+        add_scaled(self.regressors.head_mut(orders.arx()), rate, phi);
         rate
     }
 }

@@ -1,6 +1,7 @@
 //! Learning a model from samples: instrumental variables, value iteration, prediction error and order selection.
 
 mod anchor;
+mod block;
 mod contest;
 mod estimate;
 mod excitation;

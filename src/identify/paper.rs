@@ -2,7 +2,7 @@
 
 use super::instrumental::{FilteredLags, instruments};
 use super::{Channels, Doubt, InstrumentFilter, ValueIteration};
-use crate::model::vector::{add_scaled, dot, shift_in, usable};
+use crate::model::vector::{Short, add_scaled, dot, shift_in, usable};
 use crate::model::{Model, Orders, lags::Lags, polynomial};
 
 /// p₀, the "any large" start of P.
@@ -24,11 +24,9 @@ pub struct Paper {
     /// k + 1, or less with forgetting.
     weight: f64,
     /// ỹ_k, ỹ_{k−1}, … of eq:39, and their autocorrelations.
-    arx_residuals: Vec<f64>,
-    autocorrelations: Vec<f64>,
+    arx_residuals: Short,
+    autocorrelations: Short,
     iteration: ValueIteration,
-    /// Room for φ, ζ, Pζ and φᵀP.
-    work: Vec<f64>,
     earlier_b: Vec<f64>,
     settled: bool,
 }
@@ -44,10 +42,9 @@ impl Paper {
             filtered: (!filter.is_identity()).then(|| FilteredLags::new(orders, filter)),
             p: vec![0.0; arx * arx],
             weight: 0.0,
-            arx_residuals: vec![0.0; orders.nc + 1],
-            autocorrelations: vec![0.0; orders.nc + 1],
-            iteration: ValueIteration::new(orders.nc),
-            work: vec![0.0; orders.coefficients() + 3 * arx],
+            arx_residuals: Short::zeros(orders.nc + 1),
+            autocorrelations: Short::zeros(orders.nc + 1),
+            iteration: ValueIteration::of(orders),
             earlier_b: vec![0.0; orders.nb],
             settled: false,
         };
@@ -76,13 +73,24 @@ impl Paper {
     /// Takes y_k and the channels at k − 1, and returns the prediction of y_k from θ^(k−1).
     #[inline(always)]
     pub fn step(&mut self, orders: Orders, output: f64, channels: &Channels, learn: bool) -> f64 {
-        let (arx, size) = (orders.arx(), orders.coefficients());
+        if orders.coefficients() <= 16 {
+            self.step_within::<16>(orders, output, channels, learn)
+        } else {
+            self.step_within::<{ Orders::MAX_COEFFICIENTS }>(orders, output, channels, learn)
+        }
+    }
+
+    /// `ROOM` is at least the length of θ. Short vectors on the stack can stay in registers.
+    #[inline(always)]
+    fn step_within<const ROOM: usize>(&mut self, orders: Orders, output: f64, channels: &Channels, learn: bool) -> f64 {
+        let size = orders.coefficients();
         self.lags.push_inputs(orders, channels);
         if let Some(filtered) = &mut self.filtered {
-            filtered.push_inputs(orders, channels);
+            filtered.push_inputs(self.model.orders, channels);
         }
-        self.lags.regressor(orders, &mut self.work[..size]);
-        let prediction = dot(&self.model.theta[..size], &self.work[..size]);
+        let phi = &mut [0.0; ROOM][..size];
+        self.lags.regressor(orders, phi);
+        let prediction = dot(self.model.theta.head(size), phi);
 
         let measured = usable(output);
         let y = if measured { output } else { prediction };
@@ -90,24 +98,37 @@ impl Paper {
             if self.samples == 0 {
                 self.start(y)
             } else {
-                self.update(orders, y)
+                self.update::<ROOM>(orders, y, phi)
             }
             self.samples += 1;
             if self.samples.is_multiple_of(SETTLING_SAMPLES) {
                 self.review();
             }
         }
-        // eq:217. Nothing keeps ĉ stable, so these residuals can run away; they then start again from zero.
-        let residual = if measured { y - dot(&self.model.theta[..size], &self.work[..size]) } else { 0.0 };
-        let finite = |value: f64| if usable(value) { value } else { 0.0 };
-        self.lags.push_output(orders, finite(y), finite(residual));
-        if let Some(filtered) = &mut self.filtered {
-            filtered.push_output(orders, finite(y));
+        // eq:217
+        let residual = y - dot(self.model.theta.head(size), phi);
+        if !usable(residual) || !usable(y) {
+            self.recover(y);
+            return if usable(prediction) { prediction } else { 0.0 };
         }
-        if !usable(dot(&self.model.theta[..arx], &self.model.theta[..arx])) {
-            self.reset();
+        self.lags.push_output(orders, y, residual);
+        if let Some(filtered) = &mut self.filtered {
+            filtered.push_output(self.model.orders, y);
         }
         prediction
+    }
+
+    /// Nothing keeps ĉ stable, so the residuals can run away. They then start again from zero, as does
+    /// everything if θ itself is lost.
+    #[cold]
+    fn recover(&mut self, y: f64) {
+        if usable(y) && self.model.theta.iter().all(|&value| usable(value)) {
+            let orders = self.model.orders;
+            self.lags.set_residuals(&Short::zeros(orders.nc));
+            self.lags.push_output(orders, y, 0.0);
+        } else {
+            self.reset();
+        }
     }
 
     fn start(&mut self, y: f64) {
@@ -116,16 +137,13 @@ impl Paper {
     }
 
     #[inline(always)]
-    fn update(&mut self, orders: Orders, y: f64) {
+    fn update<const ROOM: usize>(&mut self, orders: Orders, y: f64, phi: &[f64]) {
         let (arx, p, lambda) = (orders.arx(), orders.nc, self.forgetting);
-        let (phi, rest) = self.work[..orders.coefficients() + 3 * arx].split_at_mut(orders.coefficients());
-        let (zeta, rest) = rest.split_at_mut(arx);
-        let (p_zeta, phi_p) = rest.split_at_mut(arx);
-        let (theta, c) = self.model.theta[..orders.coefficients()].split_at_mut(arx);
+        let (zeta, p_zeta, phi_p) = (&mut [0.0; ROOM][..arx], &mut [0.0; ROOM][..arx], &mut [0.0; ROOM][..arx]);
+        let (theta, c) = self.model.theta.head_mut(orders.coefficients()).split_at_mut(arx);
         let matrix = &mut self.p[..arx * arx];
         instruments(orders, self.filtered.as_ref().map_or(&self.lags, |filtered| &filtered.lags), zeta);
 
-        phi_p.fill(0.0);
         for i in 0..arx {
             let row = &matrix[i * arx..][..arx];
             p_zeta[i] = dot(row, zeta);
@@ -143,7 +161,7 @@ impl Paper {
 
         // eq:39   ỹ = y − φ̃ᵀθ̃        eq:40   r(i) += (ỹ_k ỹ_{k−i} − r(i)) / (k + 1)
         let residual = y - dot(phi, theta);
-        let (residuals, r) = (&mut self.arx_residuals[..=p], &mut self.autocorrelations[..=p]);
+        let (residuals, r) = (self.arx_residuals.head_mut(p + 1), self.autocorrelations.head_mut(p + 1));
         shift_in(residuals, residual);
         self.weight = lambda * self.weight + 1.0;
         let rate = 1.0 / self.weight;

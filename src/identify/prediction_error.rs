@@ -1,7 +1,8 @@
 //! The recursive prediction-error method in information form.
 
+use super::block::Block;
 use super::information::Information;
-use crate::model::vector::add_scaled;
+use crate::model::vector::{Long, add_scaled, dot};
 use crate::model::{Orders, polynomial};
 
 /// The roots of c stay within this radius; a step in c is halved up to `HALVINGS` times to keep them there.
@@ -16,8 +17,12 @@ pub struct PredictionError {
     /// ψ_{k−1}, ψ_{k−2}, … as a ring of nc rows that starts at row `newest`.
     gradients: Vec<f64>,
     newest: usize,
-    psi: Vec<f64>,
+    psi: Long,
     trial: Vec<f64>,
+    pub block: Block,
+    /// θ as it was while the block was gathered, and the latest gradient, set aside during a flush.
+    earlier: Long,
+    aside: Long,
 }
 
 impl PredictionError {
@@ -27,8 +32,11 @@ impl PredictionError {
             information: Information::new(size),
             gradients: vec![0.0; orders.nc * size],
             newest: 0,
-            psi: vec![0.0; size],
+            psi: Long::zeros(size),
             trial: vec![0.0; 2 * orders.nc],
+            block: Block::new(size),
+            earlier: Long::zeros(size),
+            aside: Long::zeros(size),
         }
     }
 
@@ -40,7 +48,7 @@ impl PredictionError {
     #[inline(always)]
     pub fn filter(&mut self, orders: Orders, theta: &[f64], phi: &[f64], steps: f64) {
         let (n, nc) = (orders.coefficients(), orders.nc);
-        let (psi, gradients) = (&mut self.psi[..n], &mut self.gradients[..nc * n]);
+        let (psi, gradients) = (self.psi.head_mut(n), &mut self.gradients[..nc * n]);
         psi.copy_from_slice(&phi[..n]);
         let kappa = steps / (steps + CAUTIOUS_STEPS);
         let (mut power, mut row) = (1.0, self.newest);
@@ -55,13 +63,32 @@ impl PredictionError {
         }
     }
 
+    /// Leaves the update for this sample to [`Self::flush`].
+    #[inline(always)]
+    pub fn defer(&mut self, orders: Orders, error: f64, weight: f64) {
+        self.block.add(orders.coefficients(), self.psi.head(orders.coefficients()), error, weight);
+    }
+
+    /// Makes the updates that were deferred.
+    pub fn flush(&mut self, orders: Orders, theta: &mut [f64]) {
+        self.aside.copy_from_slice(&self.psi);
+        self.earlier.copy_from_slice(theta);
+        self.block.condense();
+        for index in 0..theta.len() {
+            let error =
+                self.block.condensed(index, &mut self.psi) + dot(&self.psi, &self.earlier) - dot(&self.psi, theta);
+            self.update(orders, theta, error, 1.0, 1.0);
+        }
+        self.psi.copy_from_slice(&self.aside);
+    }
+
     /// S = λS + weight·ψψᵀ, then θ += weight·S⁻¹ψ e.
     ///
     /// Where the step in c must be shortened, a and b take the best step that goes with the shorter one.
     #[inline(always)]
     pub fn update(&mut self, orders: Orders, theta: &mut [f64], error: f64, lambda: f64, weight: f64) {
         let (n, arx, nc) = (orders.coefficients(), orders.arx(), orders.nc);
-        let (gain, theta) = (&mut self.psi[..n], &mut theta[..n]);
+        let (gain, theta) = (self.psi.head_mut(n), &mut theta[..n]);
         let (trial, scratch) = self.trial[..2 * nc].split_at_mut(nc);
         self.information.add(n, lambda, weight, gain);
         self.information.back_substitute(n, arx..n, gain);

@@ -82,7 +82,7 @@ fn moment(moments: &[f64], i: usize, j: usize) -> f64 {
 
 /// Computes one row of a Cholesky factor `width` wide, storing reciprocals on the diagonal.
 /// Rows from `width` on come out solved against the factor.
-fn factor_row(factor: &mut [f64], width: usize, row: usize, entry: impl Fn(usize) -> f64) {
+pub fn factor_row(factor: &mut [f64], width: usize, row: usize, entry: impl Fn(usize) -> f64) {
     let (done, current) = factor.split_at_mut(row * width);
     for j in 0..row.min(width) {
         let earlier = &done[j * width..][..=j];
@@ -119,7 +119,7 @@ impl TwoStage {
             instruments,
             cosines: cosines.collect(),
             autocorrelations: vec![0.0; orders.nc + 1],
-            iteration: ValueIteration::new(orders.nc),
+            iteration: ValueIteration::of(orders),
             scratch: vec![0.0; layout.size],
             theta: vec![0.0; orders.coefficients()],
         }

@@ -1,4 +1,6 @@
-use crate::model::vector::shift_in;
+use crate::Error;
+use crate::model::Orders;
+use crate::model::vector::{Inline, Short, shift_in};
 
 /// The paper's value iteration, which finds a moving average from its autocorrelations (Theorem 1).
 ///
@@ -6,27 +8,37 @@ use crate::model::vector::shift_in;
 /// use armax_lqg::identify::ValueIteration;
 ///
 /// // y = w + 0.5 w₋₁ has r(0) = 1.25 and r(1) = 0.5.
-/// let mut iteration = ValueIteration::new(1);
+/// let mut iteration = ValueIteration::new(1)?;
 /// for _ in 0..50 {
 ///     iteration.step(&[1.25, 0.5]);
 /// }
 /// assert!((iteration.c()[0] - 0.5).abs() < 1e-12);
 /// assert!((iteration.variance() - 1.0).abs() < 1e-12);
+/// # Ok::<(), armax_lqg::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct ValueIteration {
     order: usize,
     /// Row i is c^(k−1−i).
-    past_c: Vec<f64>,
+    past_c: Inline<{ Orders::MAX_ORDER * Orders::MAX_ORDER }>,
     /// ε²_{k−1}, ε²_{k−2}, …
-    past_variance: Vec<f64>,
-    rho: Vec<f64>,
+    past_variance: Short,
+    rho: Short,
 }
 
 impl ValueIteration {
     /// Starts from c = 0 and ε² = 0, for a moving average of this order.
-    pub fn new(order: usize) -> Self {
-        Self { order, past_c: vec![0.0; order * order], past_variance: vec![0.0; order.max(1)], rho: vec![0.0; order] }
+    pub fn new(order: usize) -> Result<Self, Error> {
+        Orders::new(0, 0, order, 1).map(Self::of)
+    }
+
+    pub(super) fn of(Orders { nc: order, .. }: Orders) -> Self {
+        Self {
+            order,
+            past_c: Inline::zeros(order * order),
+            past_variance: Short::zeros(order.max(1)),
+            rho: Short::zeros(order),
+        }
     }
 
     /// Iterates once on the autocorrelations r(0), r(1), …. Those left out are zero.
@@ -37,8 +49,8 @@ impl ValueIteration {
     #[inline(always)]
     pub(super) fn step_with(&mut self, p: usize, autocorrelations: &[f64]) {
         let r = |lag: usize| autocorrelations.get(lag).copied().unwrap_or(0.0);
-        let (past_c, rho) = (&mut self.past_c[..p * p], &mut self.rho[..p]);
-        let past_variance = &mut self.past_variance[..p.max(1)];
+        let (past_c, rho) = (self.past_c.head_mut(p * p), self.rho.head_mut(p));
+        let past_variance = self.past_variance.head_mut(p.max(1));
         // eq:43   ρ(i) = r(i) − Σ_j c_j^(k−i) ρ(i+j)
         for i in (0..p).rev() {
             rho[i] = (i + 1..p).fold(r(i + 1), |sum, j| sum - past_c[i * p + j - i - 1] * rho[j]);
@@ -56,7 +68,7 @@ impl ValueIteration {
     /// The latest c₁ … c_p.
     #[inline]
     pub fn c(&self) -> &[f64] {
-        &self.past_c[..self.order]
+        self.past_c.head(self.order)
     }
 
     /// The latest ε². It can be negative if no moving average has the given autocorrelations.

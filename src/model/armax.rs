@@ -1,4 +1,4 @@
-use super::{Orders, StateSpace, polynomial};
+use super::{Orders, StateSpace, polynomial, vector::Long};
 use crate::{Error, error::require};
 use nalgebra::Complex;
 
@@ -19,7 +19,7 @@ use nalgebra::Complex;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub(crate) orders: Orders,
-    pub(crate) theta: Vec<f64>,
+    pub(crate) theta: Long,
     pub(crate) offset: f64,
     pub(crate) noise_variance: f64,
 }
@@ -30,13 +30,14 @@ impl Model {
         let nb = b.first().map_or(0, |first| first.len());
         require(b.iter().all(|list| list.len() == nb), "b", "must have the same length for every input")?;
         let orders = Orders::new(a.len(), nb, c.len(), delay)?.with_inputs(b.len())?;
-        let theta = [a, &b.concat(), c].concat();
+        let mut theta = Long::zeros(orders.coefficients());
+        theta.copy_from_slice(&[a, &b.concat(), c].concat());
         require(theta.iter().all(|value| value.is_finite()), "every coefficient", "must be finite")?;
         Ok(Self { orders, theta, offset: 0.0, noise_variance: 1.0 })
     }
 
     pub(crate) fn zero(orders: Orders) -> Self {
-        Self { orders, theta: vec![0.0; orders.coefficients()], offset: 0.0, noise_variance: 0.0 }
+        Self { orders, theta: Long::zeros(orders.coefficients()), offset: 0.0, noise_variance: 0.0 }
     }
 
     /// The same model with another variance of w.
@@ -64,7 +65,7 @@ impl Model {
     /// a₁ … a_na.
     #[inline]
     pub fn a(&self) -> &[f64] {
-        &self.theta[..self.orders.na]
+        self.theta.head(self.orders.na)
     }
 
     /// b₁ … b_nb of one input.

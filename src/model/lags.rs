@@ -2,28 +2,29 @@
 
 use super::{
     Model, Orders,
-    vector::{add_scaled, dot, shift_in},
+    vector::{Inline, Short, add_scaled, dot, shift_in},
 };
 
 /// Lags kept beyond what the model and its instruments need, which over-determine the instrumental variables.
 pub const EXTRA_LAGS: usize = 2;
+const MOST_INPUT_LAGS: usize = (Orders::MAX_INPUTS + 1) * (Orders::MAX_DELAY + 2 * Orders::MAX_ORDER + EXTRA_LAGS);
 
 /// Past outputs, inputs and residuals. One channel beyond the inputs holds the dither inside the first input.
 ///
 /// Methods take the orders as an argument, so that the compiler can unroll them where the orders are constant.
 #[derive(Clone, Debug)]
 pub struct Lags {
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
-    residuals: Vec<f64>,
+    outputs: Inline<{ 2 * Orders::MAX_ORDER + EXTRA_LAGS }>,
+    inputs: Inline<MOST_INPUT_LAGS>,
+    residuals: Short,
 }
 
 impl Lags {
     pub fn new(orders: Orders) -> Self {
         Self {
-            outputs: vec![0.0; Self::output_depth(orders)],
-            inputs: vec![0.0; (orders.inputs + 1) * Self::input_depth(orders)],
-            residuals: vec![0.0; orders.nc],
+            outputs: Inline::zeros(Self::output_depth(orders)),
+            inputs: Inline::zeros((orders.inputs + 1) * Self::input_depth(orders)),
+            residuals: Short::zeros(orders.nc),
         }
     }
 
@@ -39,12 +40,12 @@ impl Lags {
 
     #[inline(always)]
     pub fn outputs(&self, orders: Orders) -> &[f64] {
-        &self.outputs[..Self::output_depth(orders)]
+        self.outputs.head(Self::output_depth(orders))
     }
 
     #[inline(always)]
     pub fn residuals(&self, orders: Orders) -> &[f64] {
-        &self.residuals[..orders.nc]
+        self.residuals.head(orders.nc)
     }
 
     pub fn set_residuals(&mut self, residuals: &[f64]) {
@@ -55,7 +56,7 @@ impl Lags {
     #[inline(always)]
     pub fn input(&self, orders: Orders, channel: usize) -> &[f64] {
         let depth = Self::input_depth(orders);
-        &self.inputs[channel * depth..][..depth]
+        &self.inputs.head((channel + 1) * depth)[channel * depth..]
     }
 
     /// One channel from the value that b₁ multiplies on.
@@ -69,14 +70,14 @@ impl Lags {
     pub fn push_inputs(&mut self, orders: Orders, channels: &[f64]) {
         let depth = Self::input_depth(orders);
         for (channel, &value) in channels.iter().enumerate().take(orders.inputs + 1) {
-            shift_in(&mut self.inputs[channel * depth..][..depth], value);
+            shift_in(&mut self.inputs.head_mut((channel + 1) * depth)[channel * depth..], value);
         }
     }
 
     #[inline(always)]
     pub fn push_output(&mut self, orders: Orders, output: f64, residual: f64) {
-        shift_in(&mut self.outputs[..Self::output_depth(orders)], output);
-        shift_in(&mut self.residuals[..orders.nc], residual);
+        shift_in(self.outputs.head_mut(Self::output_depth(orders)), output);
+        shift_in(self.residuals.head_mut(orders.nc), residual);
     }
 
     /// Adds `factor` times the given changes to the outputs and the residuals.

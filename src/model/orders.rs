@@ -35,6 +35,7 @@ impl Orders {
     pub const MAX_DELAY: usize = 256;
     /// The most inputs.
     pub const MAX_INPUTS: usize = 8;
+    pub(crate) const MAX_COEFFICIENTS: usize = (Self::MAX_INPUTS + 2) * Self::MAX_ORDER;
     pub(crate) const DEFAULT: Self = Self { na: 2, nb: 2, nc: 2, delay: 1, inputs: 1 };
 
     /// Orders for one input. A `delay` of 1 is the paper's model: u_k first shows in y_{k+1}.

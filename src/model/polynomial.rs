@@ -4,14 +4,17 @@ use nalgebra::{Complex, DMatrix, Schur};
 
 /// Whether every root lies strictly within `radius`, by the Schur-Cohn test.
 /// `scratch` is at least as long as `tail`.
-#[inline]
+#[inline(always)]
 pub fn roots_within(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
     match *tail {
-        [] => return true,
-        [p1] => return p1.abs() < radius,
-        [p1, p2] => return p2.abs() < radius * radius && p1.abs() * radius < radius * radius + p2,
-        _ => {}
+        [] => true,
+        [p1] => p1.abs() < radius,
+        [p1, p2] => p2.abs() < radius * radius && p1.abs() * radius < radius * radius + p2,
+        _ => step_down(tail, radius, scratch),
     }
+}
+
+fn step_down(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
     let mut scale = 1.0;
     for (scaled, &p) in scratch.iter_mut().zip(tail) {
         scale /= radius;

@@ -1,5 +1,9 @@
 //! Small slice operations that allocate nothing.
 
+use super::Orders;
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
 /// Larger magnitudes count as missing, since their fourth powers would overflow.
 const LARGEST: f64 = 1e60;
 
@@ -36,4 +40,62 @@ pub fn shift_in(line: &mut [f64], mut newest: f64) {
 #[inline(always)]
 pub fn approach(mean: &mut f64, value: f64, rate: f64) {
     *mean += rate * (value - *mean);
+}
+
+/// Up to `N` numbers, stored in place. Unlike `Vec`s, the compiler can see that two of these do not overlap,
+/// and so keeps their values in registers.
+#[derive(Clone)]
+pub struct Inline<const N: usize> {
+    length: usize,
+    values: [f64; N],
+}
+
+/// As long as one polynomial, with its leading term.
+pub type Short = Inline<{ Orders::MAX_ORDER + 1 }>;
+/// As long as θ.
+pub type Long = Inline<{ Orders::MAX_COEFFICIENTS }>;
+
+impl<const N: usize> Inline<N> {
+    pub fn zeros(length: usize) -> Self {
+        Self { length, values: [0.0; N] }
+    }
+
+    /// The first `length` numbers. Where that is a constant, no bound is checked.
+    #[inline(always)]
+    pub fn head(&self, length: usize) -> &[f64] {
+        &self.values[..length]
+    }
+
+    #[inline(always)]
+    pub fn head_mut(&mut self, length: usize) -> &mut [f64] {
+        &mut self.values[..length]
+    }
+}
+
+impl<const N: usize> Deref for Inline<N> {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        self.head(self.length)
+    }
+}
+
+impl<const N: usize> DerefMut for Inline<N> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        self.head_mut(self.length)
+    }
+}
+
+impl<const N: usize> PartialEq for Inline<N> {
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other
+    }
+}
+
+impl<const N: usize> fmt::Debug for Inline<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (**self).fmt(f)
+    }
 }

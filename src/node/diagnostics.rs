@@ -57,7 +57,8 @@ impl Diagnostics {
     fn explain_silence(&self, node: &r2r::Node, node_name: &str, inlet: &Inlet, heard: bool) -> String {
         let (topic, name) = (&inlet.topic, self.resolve(&inlet.topic.name, node_name));
         let mut publishers = node.get_publishers_info_by_topic(&name, false).unwrap_or_default();
-        publishers.retain(|other| format!("{}/{}", other.node_namespace.trim_end_matches('/'), other.node_name) != node_name);
+        publishers
+            .retain(|other| format!("{}/{}", other.node_namespace.trim_end_matches('/'), other.node_name) != node_name);
         publishers.sort_by_key(|publisher| publisher.topic_type != topic.message_type);
         let (group, cause) = (topic.group, inlet.fault.as_deref().filter(|_| heard));
         match (cause, publishers.first()) {

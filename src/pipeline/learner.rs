@@ -7,7 +7,7 @@ use crate::identify::{Doubt, Drift, Identifier, Workspace};
 use crate::model::Orders;
 
 /// Slow checks take turns, one in this many ticks, so that no tick pays for both.
-const REVIEW_PERIOD: u32 = 16;
+const REVIEW_PERIOD: u32 = 32;
 
 #[derive(Clone, Debug)]
 pub struct Learner {

@@ -6,7 +6,7 @@ use crate::{Error, error::require};
 /// The default dither, as a share of the range between the command limits.
 const DITHER_SHARE: f64 = 0.1;
 /// Feedback is too strong when it asks for this many half ranges, or for this many ticks at the slew limit.
-const AUTHORITY_RANGES: f64 = 1.3;
+const AUTHORITY_RANGES: f64 = 1.5;
 const AUTHORITY_STEPS: f64 = 3.0;
 
 /// Whether commands are meant for the actuator.

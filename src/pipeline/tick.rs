@@ -122,15 +122,17 @@ impl Pipeline {
     /// Under control the first input is the pipeline's own last command, so it may be left out or NaN.
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
-        // The same code twice: with constant orders the compiler unrolls every loop.
-        match self.learner.orders() {
-            Orders::DEFAULT => self.tick_for(Orders::DEFAULT, output, inputs, reference),
-            orders => self.tick_for(orders, output, inputs, reference),
+        if self.learner.orders() == Orders::DEFAULT {
+            self.tick_for::<true>(output, inputs, reference)
+        } else {
+            self.tick_for::<false>(output, inputs, reference)
         }
     }
 
-    #[inline(always)]
-    fn tick_for(&mut self, orders: Orders, output: f64, inputs: &[f64], reference: f64) -> Tick {
+    /// Compiled once more for the default orders, where every loop is unrolled.
+    #[inline(never)]
+    fn tick_for<const DEFAULT: bool>(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
+        let orders = if DEFAULT { Orders::DEFAULT } else { self.learner.orders() };
         if usable(reference) {
             self.reference = reference;
         }

@@ -7,7 +7,7 @@ use armax_lqg::model::{Model, Orders, Plant};
 
 #[test]
 fn errors_are_at_the_bound_and_intervals_are_honest() {
-    for (length, seeds, random, (median, high)) in [(2000, 20, 120, (1.2, 2.6)), (20_000, 8, 50, (1.0, 2.2))] {
+    for (length, seeds, random, (median, high)) in [(2000, 50, 300, (1.2, 2.6)), (20_000, 8, 50, (1.0, 2.2))] {
         let (mut errors, mut coverage, mut poor) = (Vec::new(), Vec::new(), 0);
         for (truth, record) in suite(0, seeds, random, length) {
             let estimate = record.identify(truth.orders(), &IdentifierSettings::default());
@@ -18,9 +18,20 @@ fn errors_are_at_the_bound_and_intervals_are_honest() {
         }
         let (found, coverage) = (spread(errors), mean(coverage));
         assert!(found.0 <= median && found.1 <= high, "{found:?} at {length}");
-        assert!(poor <= 1, "{poor} poor runs");
+        assert!(poor <= 2, "{poor} poor runs");
         assert!((0.90..=0.99).contains(&coverage), "{coverage}");
     }
+}
+
+#[test]
+fn a_long_record_stays_at_the_bound() {
+    let errors: Vec<f64> = suite(0, 1, 10, 200_000)
+        .map(|(truth, record)| {
+            let found = record.identify(truth.orders(), &IdentifierSettings::default()).model;
+            distance(found.coefficients(), truth.coefficients()) / record.bound(&truth)
+        })
+        .collect();
+    assert!(spread(errors.clone()).0 < 1.2 && spread(errors.clone()).1 < 2.6, "{errors:?}");
 }
 
 #[test]

@@ -90,7 +90,7 @@ fn lemmas_2_and_3_the_true_predictor_has_the_least_discounted_cost() {
 #[test]
 fn theorem_1_value_iteration_is_orthogonal_and_converges() {
     let c = [1.5, 0.75];
-    let (r, mut iteration) = (autocorrelations(&c), ValueIteration::new(2));
+    let (r, mut iteration) = (autocorrelations(&c), ValueIteration::new(2).unwrap());
     let covariance = DMatrix::from_fn(30, 30, |i, j| r.get(i.abs_diff(j)).copied().unwrap_or(0.0));
     // Each e_k as a combination of y_0 … y_29.
     let mut errors: Vec<DVector<f64>> = Vec::new();
@@ -161,7 +161,7 @@ fn erratum_white_input_does_not_make_the_instruments_nonsingular() {
 
 #[test]
 fn erratum_the_value_iteration_variance_can_go_negative() {
-    let mut iteration = ValueIteration::new(1);
+    let mut iteration = ValueIteration::new(1).unwrap();
     assert!((0..20).any(|_| {
         iteration.step(&[1.0, 0.6]);
         iteration.variance() < 0.0

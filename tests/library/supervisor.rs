@@ -141,6 +141,18 @@ fn the_slew_limit_holds_through_steps_and_the_loop_still_tracks() {
 }
 
 #[test]
+fn a_long_rest_in_static_friction_does_not_cost_the_model() {
+    let mut settings = settings(&Model::new(&[-0.99], &[&[0.5]], &[], 1).unwrap(), None, 10.0, true);
+    settings.identifier.forgetting = Some(0.998);
+    let (mut pipeline, mut speed) = (Pipeline::new(settings).unwrap(), 0.0_f64);
+    for _ in 0..20_000 {
+        let free = 0.99 * speed + 0.5 * pipeline.tick((speed * 10.0).round() / 10.0, &[], 0.0).command;
+        speed = free - free.clamp(-0.05, 0.05);
+    }
+    assert!((pipeline.model().b(0)[0] - 0.5).abs() < 0.15, "{:?}", pipeline.model());
+}
+
+#[test]
 fn a_wrapping_angle_crosses_pi_without_a_lunge() {
     let model = scaled(&plants::named("servo").model, 0.002);
     let mut settings = settings(&model, Some((5.0, 0.0)), 10.0, true);

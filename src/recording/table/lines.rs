@@ -36,6 +36,7 @@ fn is_open(text: &[u8]) -> bool {
     open
 }
 
+#[inline]
 pub fn is_comment(text: &[u8]) -> bool {
     matches!(text.trim_ascii_start(), [b'%', ..] | [b'/', b'/', ..])
         || matches!(text.trim_ascii_start(), [b'#', rest @ ..] if !rest.starts_with(b"N/A"))
@@ -46,6 +47,7 @@ impl<R: Read> Lines<R> {
         Self { source, buffer: Vec::new(), start: 0, exhausted: false, next_number: 1 }
     }
 
+    #[inline]
     pub fn next(&mut self) -> Result<Option<Line<'_>>> {
         let number = self.next_number;
         let (mut length, mut quoted) = (0, false);
@@ -82,6 +84,14 @@ impl<R: Read> Lines<R> {
         }
     }
 
+    /// Lets `read` try the bytes that are at hand. If it gives a length, they were one line and are passed.
+    #[inline]
+    pub fn take_if(&mut self, read: impl FnOnce(&[u8]) -> Option<usize>) -> bool {
+        let Some(length) = read(&self.buffer[self.start..]) else { return false };
+        (self.start, self.next_number) = (self.start + length, self.next_number + 1);
+        true
+    }
+
     fn refill(&mut self) -> Result<()> {
         self.buffer.drain(..std::mem::take(&mut self.start));
         let read = self.source.by_ref().take(BLOCK as u64).read_to_end(&mut self.buffer).context("cannot read it")?;
@@ -110,11 +120,13 @@ impl<'a> Split<'a> {
     }
 
     /// Trimmed, and empty beyond the end.
+    #[inline]
     pub fn get(&self, index: usize) -> &'a [u8] {
         self.ranges.get(index).map_or(&[], |range| self.text[range.clone()].trim_ascii())
     }
 
     /// The number of cells up to the last that holds anything.
+    #[inline]
     pub fn filled(&self) -> usize {
         (0..self.len()).rposition(|index| !self.get(index).is_empty()).map_or(0, |last| last + 1)
     }
@@ -126,6 +138,7 @@ impl Cells {
         Self { delimiter, parser, unquoted: Vec::new(), ranges: Vec::new() }
     }
 
+    #[inline]
     pub fn split<'a>(&'a mut self, text: &'a [u8], quoted: bool) -> Split<'a> {
         self.ranges.clear();
         if quoted {
@@ -133,9 +146,10 @@ impl Cells {
         } else {
             let mut start = 0;
             let also = if self.delimiter == b' ' { b'\t' } else { self.delimiter };
-            for end in memchr::memchr2_iter(self.delimiter, also, text).chain([text.len()]) {
+            for end in memchr::memchr2_iter(self.delimiter, also, text) {
                 self.ranges.push(std::mem::replace(&mut start, end + 1)..end);
             }
+            self.ranges.push(start..text.len());
         }
         if self.delimiter == b' ' {
             self.ranges.retain(|range| !range.is_empty());

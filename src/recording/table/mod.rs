@@ -4,6 +4,7 @@ mod clock;
 mod layout;
 mod lines;
 mod numbers;
+mod plain;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use clock::Clock;
 use layout::{Layout, SampleLine};
 use lines::{Cells, Lines, Split, is_comment};
 use numbers::NumberFormat;
+use plain::PlainRows;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::{fs::File, io::Read};
@@ -109,9 +111,20 @@ impl Table {
         let (mut lines, mut cells) = (lines_of(&self.path, &self.options)?, Cells::new(layout.delimiter));
         let (mut short, mut index, mut flow) = (ShortRows::default(), 0_u64, ControlFlow::Continue(()));
         let mut row = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
-        while flow.is_continue()
-            && let Some(line) = lines.next()?
-        {
+        let simple = !resampled && time.is_none() && formats.iter().all(NumberFormat::has_points);
+        let (plain, period) = (
+            PlainRows::new(layout.delimiter, layout.width, &columns).filter(|_| simple),
+            request.rate.map_or(1.0, f64::recip),
+        );
+        while flow.is_continue() {
+            if let Some(plain) = plain.as_ref().filter(|_| index > 0 && short.count == 0)
+                && lines.take_if(|text| plain.read(text, &mut row))
+            {
+                (row.time, index) = (index as f64 * period, index + 1);
+                flow = sink(&row);
+                continue;
+            }
+            let Some(line) = lines.next()? else { break };
             let split = cells.split(line.text, line.quoted);
             if line.number < layout.first_line || split.filled() == 0 || is_comment(line.text) {
                 continue;
@@ -122,7 +135,7 @@ impl Table {
             let place = |column: usize| format!("line {}, column {}", line.number, column + 1);
             row.time = match &mut clock {
                 Some((column, clock)) => clock.read(split.get(*column)).with_context(|| place(*column))?,
-                None => index as f64 / request.rate.unwrap_or(1.0),
+                None => index as f64 * period,
             };
             index += 1;
             for (channel, (&column, format)) in columns.iter().zip(&mut formats).enumerate() {
@@ -162,6 +175,7 @@ struct ShortRows {
 impl ShortRows {
     /// Whether a row can be used. With spaces as delimiter a short row is an error, since nothing shows which cell
     /// is gone, unless it is the last and so was merely cut off.
+    #[inline]
     fn admit(&mut self, layout: &Layout, split: &Split, number: u64) -> Result<bool> {
         let (spaced, width) = (layout.delimiter == b' ', layout.width);
         if spaced && self.count > 0 {

@@ -94,16 +94,21 @@ impl NumberFormat {
         }
     }
 
+    pub fn has_points(&self) -> bool {
+        self.decimal == Some('.')
+    }
+
     #[inline]
     pub fn parse(&mut self, cell: &[u8]) -> Result<f64> {
-        if self.decimal == Some('.')
-            && let Some(value) = std::str::from_utf8(cell).ok().and_then(|text| text.parse().ok())
+        if self.has_points()
+            && let Ok(value) = fast_float2::parse(cell)
         {
             return Ok(value);
         }
         self.parse_slowly(&tidy(cell))
     }
 
+    #[cold]
     fn parse_slowly(&mut self, text: &str) -> Result<f64> {
         self.decimal = self.decimal.or_else(|| proven_mark(text));
         let decimal = self.decimal.unwrap_or('.');

@@ -94,6 +94,10 @@ pub fn after_steps(model: &Model, settings: Settings, seed: u64) -> (f64, f64) {
     run.load = 2.0;
     run.run(1000);
     let (ticks, steady) = (run.run(6000), 20.0 / model.dc_gain(0) - 2.0);
-    let cost = ticks[1000..].iter().map(|tick| (tick.output - 20.0).powi(2) + INPUT_WEIGHT * (tick.command - steady).powi(2));
-    (mean(ticks[..2000].iter().map(|tick| tick.output - 20.0)).abs(), mean(cost) / mean(optimal[5000..].iter().copied()))
+    let cost =
+        ticks[1000..].iter().map(|tick| (tick.output - 20.0).powi(2) + INPUT_WEIGHT * (tick.command - steady).powi(2));
+    (
+        mean(ticks[..2000].iter().map(|tick| tick.output - 20.0)).abs(),
+        mean(cost) / mean(optimal[5000..].iter().copied()),
+    )
 }
