@@ -1,7 +1,8 @@
 //! The other ends that the node is measured against. scripts/benchmark runs it.
 //!
 //! `echo` sends each sample straight back. `ping` plays a plant to each namespace in turn and prints the median
-//! microseconds from sample to command. `count SECONDS` prints the ticks and missed ticks that /diagnostics reports.
+//! microseconds from sample to command. `count SECONDS` prints the ticks and missed ticks that /diagnostics reports,
+//! then the same for a loop that does nothing but sleep at 1 kHz meanwhile.
 
 use anyhow::{Context, Result, bail};
 use armax_lqg::model::{Model, Plant};
@@ -57,11 +58,21 @@ fn ping(mut node: Node) -> Result<()> {
     Ok(())
 }
 
+fn sleep_for(seconds: f64) -> (u32, u32) {
+    let (started, mut ticks, mut due) = (Instant::now(), 0, 0);
+    while started.elapsed().as_secs_f64() < seconds {
+        std::thread::sleep((PAUSE * (due + 1)).saturating_sub(started.elapsed()));
+        (ticks, due) = (ticks + 1, started.elapsed().as_millis() as u32);
+    }
+    (ticks, due - ticks)
+}
+
 fn count(mut node: Node, seconds: f64) -> Result<()> {
     let mut reports = node.subscribe::<r2r::diagnostic_msgs::msg::DiagnosticArray>(
         "/diagnostics",
         QosProfile::default().keep_last(100),
     )?;
+    let sleeper = std::thread::spawn(move || sleep_for(seconds));
     let (started, mut counts) = (Instant::now(), HashMap::new());
     while started.elapsed().as_secs_f64() < seconds {
         node.spin_once(Duration::from_millis(100));
@@ -75,7 +86,8 @@ fn count(mut node: Node, seconds: f64) -> Result<()> {
     }
     let (ticks, missed) =
         counts.values().fold((0, 0), |sum, (first, last)| (sum.0 + last.0 - first.0, sum.1 + last.1 - first.1));
-    println!("{ticks} {missed}");
+    let (slept, overslept) = sleeper.join().ok().context("the sleeper failed")?;
+    println!("{ticks} {missed} {slept} {overslept}");
     Ok(())
 }
 

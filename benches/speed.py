@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -93,8 +94,9 @@ def files() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for rows in (10**6, 10**7):
             path = save(Path(folder), record(rows))
-            ours = fastest(lambda path=path: output(*identify(path)))  # type: ignore[misc]
-            theirs = fastest(lambda path=path: np.loadtxt(path, delimiter=",", skiprows=1))  # type: ignore[misc]
+            works = [partial(output, *identify(path)), partial(np.loadtxt, path, delimiter=",", skiprows=1)]
+            # In turns, so that both meet the same load on the machine.
+            ours, theirs = np.min([[fastest(work, 1) for work in works] for _ in range(15 * 10**6 // rows + 2)], axis=0)
             memory = f"{peak_megabytes(identify(path)):.0f} MB"
             row(f"{rows:,} rows", f"{ours:.3f} s", memory, f"{theirs:.3f} s", f"{ours / theirs:.2f}×", "≤ 1×")
 
@@ -159,7 +161,9 @@ def processor_seconds(pid: int) -> float:
 
 
 def load() -> None:
-    header("at 1 kHz for a minute", "missed ticks", "share of one core, each", "memory, each")
+    header(
+        "at 1 kHz for a minute", "missed ticks", "by a bare sleeping loop", "share of one core, each", "memory, each"
+    )
     for label, nodes, fed in [("one node", 1, True), ("twelve nodes", 12, True), ("one node, no sensor", 1, False)]:
         with ExitStack() as stack:
             pids = []
@@ -172,10 +176,16 @@ def load() -> None:
                 stack.enter_context(running("armax_lqg_plant", "--ros-args", "-p", "rate_hz:=1000"))
             output("dds_probe", "count", "3")
             before = sum(map(processor_seconds, pids))
-            made, missed = map(int, output("dds_probe", "count", str(LOAD_SECONDS)).split())
+            made, missed, slept, overslept = map(int, output("dds_probe", "count", str(LOAD_SECONDS)).split())
             share = (sum(map(processor_seconds, pids)) - before) / LOAD_SECONDS / nodes
             lost = f"{missed / (made + missed):.3%}" if fed else ""
-            row(label, lost, f"{share:.1%}", f"{max(map(megabytes, pids)):.0f} MB")
+            row(
+                label,
+                lost,
+                f"{overslept / (slept + overslept):.3%}",
+                f"{share:.1%}",
+                f"{max(map(megabytes, pids)):.0f} MB",
+            )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """Starts the node in control of a simulated plant."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -13,7 +14,9 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", default_value=parameters, description="The parameter file"),
-            DeclareLaunchArgument("plant", default_value="", description="A model file, in place of the built-in plant"),
+            DeclareLaunchArgument(
+                "plant", default_value="", description="A model file, in place of the built-in plant"
+            ),
             IncludeLaunchDescription(PathJoinSubstitution([share, "launch", "armax_lqg.launch.py"])),
             Node(
                 package="armax_lqg",

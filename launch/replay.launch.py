@@ -1,9 +1,10 @@
 """Plays a bag to the node on simulated time, and ends with it. The node only observes."""
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, OpaqueFunction, Shutdown
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchContext, LaunchDescription
 
 CLOCK_HZ = "1000"
 # Lets the node discover the player before the first message.

@@ -66,11 +66,13 @@ fn fit(steps: &[Step], rmse: f64) -> f64 {
     100.0 * (1.0 - rmse / rms(centred(steps.iter().map(Step::trusted)).into_iter()))
 }
 
-/// Correlations of `later` with `earlier` at lags from 1.
+/// Correlations of `later` with `earlier` at lags from 1. Missing values count as zero.
 fn correlations(later: &[f64], earlier: &[f64]) -> Vec<f64> {
-    let scale = rms(later.iter().copied()) * rms(earlier.iter().copied());
-    (1..=LAGS.min(later.len() / 4))
-        .map(|lag| mean(later[lag..].iter().zip(earlier).map(|(l, e)| l * e)) / scale)
+    let [later, earlier] =
+        [later, earlier].map(|values| DVector::from_column_slice(values).map(|v| if v.is_nan() { 0.0 } else { v }));
+    let (scale, length) = (later.norm() * earlier.norm(), later.len());
+    (1..=LAGS.min(length / 4))
+        .map(|lag| later.rows_range(lag..).dot(&earlier.rows_range(..length - lag)) / scale)
         .collect()
 }
 

@@ -40,7 +40,9 @@ pub struct Simulated {
 fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<String>) -> Result<Parameters> {
     let (mut parameters, plant) = (arguments.tuning.read(warnings)?, &stored.estimate.model);
     parameters.set("mode", &"control".into())?;
-    parameters.suggest_orders(plant.orders)?;
+    if parameters.text("model.load_path").is_empty() {
+        parameters.suggest_orders(plant.orders)?;
+    }
     for name in ["disturbances.topics", "disturbances.types", "disturbances.fields"]
         .into_iter()
         .filter(|_| plant.orders.inputs == 1)

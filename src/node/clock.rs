@@ -47,12 +47,17 @@ impl Clock {
 
 pub struct Timer {
     period: Duration,
+    /// How much later than a period the second tick comes.
+    stagger: Duration,
     pub deadline: Option<Duration>,
 }
 
 impl Timer {
-    pub fn new(period: f64) -> Self {
-        Self { period: Duration::from_secs_f64(period), deadline: None }
+    /// The first tick comes with a sample. On the wall clock the rest are put a quarter of a period later,
+    /// so that they do not race the samples of a sensor at the same rate.
+    pub fn new(period: f64, simulated: bool) -> Self {
+        let period = Duration::from_secs_f64(period);
+        Self { period, stagger: if simulated { Duration::ZERO } else { period / 4 }, deadline: None }
     }
 
     /// Starts again, with a tick at once.
@@ -68,7 +73,8 @@ impl Timer {
     pub fn advance(&mut self, now: Duration) -> u64 {
         let late = now.saturating_sub(self.deadline.unwrap_or(now)).as_nanos();
         let into_period = Duration::from_nanos((late % self.period.as_nanos()) as u64);
-        self.deadline = Some(now - into_period + self.period);
+        let stagger = if self.deadline.is_none() { self.stagger } else { Duration::ZERO };
+        self.deadline = Some(now - into_period + self.period + stagger);
         (late / self.period.as_nanos()) as u64
     }
 }

@@ -9,6 +9,8 @@ use std::time::Duration;
 
 /// A spin takes one message from each subscription. At most this many spins clear a backlog before a tick.
 const DRAIN_SPINS: usize = 1000;
+/// With a tick this near, messages wait for it in their queues, since each waking costs more than a tick does.
+const SHORT_WAIT: Duration = Duration::from_millis(2);
 /// While the sensor is lost the timer rests, and the safe command is repeated this often.
 const SAFE_PERIOD: Duration = Duration::from_millis(50);
 
@@ -43,8 +45,9 @@ pub struct ControlLoop {
 impl ControlLoop {
     pub fn new(node: &mut r2r::Node, config: Config, pipeline: Pipeline) -> Result<Self> {
         let (name, message_type, field) = ("~/reference".into(), "std_msgs/msg/Float64".into(), "data".into());
+        let simulated = config.parameters.flag("use_sim_time");
         let mut this = Self {
-            clock: Clock::new(node, config.parameters.flag("use_sim_time"))?,
+            clock: Clock::new(node, simulated)?,
             sensor: Inlet::new(node, &config.sensor)?,
             inputs: config.inputs.iter().map(|topic| Inlet::new(node, topic)).collect::<Result<_>>()?,
             reference: Inlet::new(node, &Topic { group: "reference", name, message_type, field })?,
@@ -53,7 +56,7 @@ impl ControlLoop {
             missed_ticks: 0,
             integral_stood_down: false,
             name: node.fully_qualified_name()?,
-            timer: (config.parameters.text("trigger") == "timer").then(|| Timer::new(config.sample_time)),
+            timer: (config.parameters.text("trigger") == "timer").then(|| Timer::new(config.sample_time, simulated)),
             timeout: Duration::ZERO,
             publish_every: 1,
             output: f64::NAN,
@@ -88,7 +91,13 @@ impl ControlLoop {
     pub fn turn(&mut self, node: &mut r2r::Node, longest: Duration) {
         let running = self.last_sample.is_some() && !self.clock.is_simulated();
         let deadline = self.timer.as_ref().filter(|_| running).and_then(|timer| timer.deadline);
-        node.spin_once(deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest)));
+        let wait = deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest));
+        if deadline.is_some() && wait < SHORT_WAIT {
+            std::thread::sleep(wait);
+            node.spin_once(Duration::ZERO);
+        } else {
+            node.spin_once(wait);
+        }
         let mut backlog = self.receive();
 
         // The timer must not tick on a stale sample, and silence must not be declared over a full queue.

@@ -55,7 +55,7 @@ pub enum Reason {
     Oscillating,
     /// The command stayed at a limit, and the error did not shrink.
     Saturated,
-    /// After a trip, the baseline law did not bring y back within its bounds.
+    /// After a trip, the baseline law saturated too, or did not bring y back within its bounds.
     BaselineFailed,
     /// A computed command was not finite.
     InternalFault,
@@ -94,7 +94,7 @@ impl fmt::Display for Reason {
             Self::OutOfBounds => "y left the bounds watchdog.min and watchdog.max",
             Self::Oscillating => "the loop kept oscillating",
             Self::Saturated => "the command stayed at its limit and the error did not shrink",
-            Self::BaselineFailed => "the baseline law did not bring y back within its bounds, so the safe command applies",
+            Self::BaselineFailed => "the baseline law failed too, so the safe command applies",
             Self::InternalFault => "a computed command was not finite, so the safe command applies",
         })
     }

@@ -211,7 +211,7 @@ impl Pipeline {
             self.lose_sensor();
         }
         if self.supervisor.engaged.is_some() && !was_engaged {
-            self.learner.identifier.set_proven(true);
+            self.learner.identifier.set_proven(self.settings.mode == Mode::Control);
             self.watchdog.arm(self.learner.identifier.recent_variance());
         }
     }
@@ -259,7 +259,7 @@ impl Pipeline {
                 largest * self.dither.sign(hold)
             }
             Law::Lqg => {
-                let refining = self.supervisor.engaged < Some(REFINING_TICKS) && settings.warm_up > 0;
+                let refining = self.supervisor.engaged < Some(REFINING_TICKS);
                 if !(settings.excitation.persistent || refining || self.is_refitting()) {
                     return 0.0;
                 }
@@ -291,19 +291,15 @@ impl Pipeline {
         (self.applied, self.applied_dither) = (tick.command, tick.command - undithered);
         let fault = match law {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
-            _ if tick.output.is_nan() || tick.prediction.suspect => None,
-            Law::Lqg => {
-                let cut = wanted + tick.dither - tick.command;
-                self.watchdog.watch(settings, tick.output, tick.reference, tick.command, cut)
+            _ if law == Law::Safe || tick.output.is_nan() || tick.prediction.suspect => None,
+            _ => {
+                let fault = self.watchdog.watch(settings, law, tick, wanted + tick.dither - tick.command);
+                fault.map(|fault| if law == Law::Baseline { Reason::BaselineFailed } else { fault })
             }
-            Law::Probing(_) => {
-                self.watchdog.calibrate(tick.output);
-                None
-            }
-            Law::Safe | Law::Baseline => None,
         };
         if let Some(reason) = fault {
             self.supervisor.trip(reason);
+            self.watchdog = Watchdog::default();
             tick.status = self.status();
         }
     }

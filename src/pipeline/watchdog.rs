@@ -1,7 +1,7 @@
 //! Notices a loop that oscillates or saturates without end. It judges half of the patience at a time,
 //! and trips when two such windows in a row show the same fault.
 
-use super::{Reason, Settings};
+use super::{Reason, Settings, Tick, supervisor::Law};
 
 /// Saturation: the command sits at one limit for this share of a window...
 const PINNED_SHARE: f64 = 0.95;
@@ -67,35 +67,25 @@ pub struct Watchdog {
     rising: bool,
     /// The changes of y during warm-up, and the variance of changes that counts as healthy.
     warm_up: Moments,
-    healthy_variance: f64,
+    healthy_variance: Option<f64>,
 }
 
 impl Watchdog {
-    /// Notes y while the baseline law and the dither act.
-    pub fn calibrate(&mut self, output: f64) {
-        if let Some((before, _)) = self.latest.replace((output, 0.0)) {
-            self.warm_up.add(output - before);
-        }
-    }
-
-    /// Starts watching.
+    /// Starts watching for oscillation. Until then the dither could be taken for it.
     pub fn arm(&mut self, noise_variance: f64) {
-        self.healthy_variance = (NOISE_GAIN * noise_variance).max(self.warm_up.variance());
+        self.healthy_variance = Some((NOISE_GAIN * noise_variance).max(self.warm_up.variance()));
         (self.window, self.earlier, self.latest) = (Window::default(), None, None);
     }
 
     /// `cut` is what the limits took off the wanted command.
     #[inline(always)]
-    pub fn watch(
-        &mut self,
-        settings: &Settings,
-        output: f64,
-        reference: f64,
-        command: f64,
-        cut: f64,
-    ) -> Option<Reason> {
+    pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64) -> Option<Reason> {
+        let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;
         let (window, rising) = (&mut self.window, output > before.0);
+        if matches!(law, Law::Probing(_)) {
+            self.warm_up.add(output - before.0);
+        }
         window.error.add(output - reference);
         window.command.add(command);
         window.output_change.add(output - before.0);
@@ -116,7 +106,9 @@ impl Watchdog {
         let (ticks, size, variance) = (window.error.count, window.error.mean().abs(), window.output_change.variance());
         let violent = window.command.variance().sqrt() > VIOLENT_SHARE * settings.half_range()?
             || window.slewing > VIOLENT_SHARE * ticks;
-        let unexplained = variance > EXCESS * self.healthy_variance.max(window.reference_change.variance());
+        let unexplained = self
+            .healthy_variance
+            .is_some_and(|healthy| variance > EXCESS * healthy.max(window.reference_change.variance()));
         let fault = if window.pinned.abs() >= PINNED_SHARE * ticks {
             Some(Reason::Saturated)
         } else {

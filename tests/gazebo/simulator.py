@@ -32,7 +32,9 @@ class Simulator:
         self.world = system / f"tmp/{rig}-{os.getpid()}.world"
         tree.write(self.world)
         environment = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": f"/tmp/home-{os.getuid()}"}
-        environment.update(GAZEBO_MODEL_DATABASE_URI="", GAZEBO_IP="127.0.0.1", GAZEBO_MASTER_URI="http://127.0.0.1:11345")
+        environment.update(
+            GAZEBO_MODEL_DATABASE_URI="", GAZEBO_IP="127.0.0.1", GAZEBO_MASTER_URI="http://127.0.0.1:11345"
+        )
         inside = f"ip link set lo up && mkdir -p $HOME && exec gzserver --verbose /tmp/{self.world.name}"
         command = ["unshare", "-n" if os.getuid() == 0 else "-rn", "chroot", system, "sh", "-c", inside]
         with open(log, "w") as file:

@@ -119,6 +119,16 @@ fn a_baseline_that_makes_things_worse_gives_way_to_the_safe_command() {
 }
 
 #[test]
+fn a_baseline_of_the_wrong_sign_is_given_up_during_warm_up() {
+    let model = plants::named("servo").model;
+    let mut settings = settings(&model, Some((-0.5, 0.0)), 10.0, true);
+    settings.warm_up = 5000;
+    let mut run = Loop::new(&model, settings, 1);
+    assert_eq!(run.run(1500)[1499].command, 0.0);
+    assert_eq!(run.pipeline.status().reason, Reason::BaselineFailed);
+}
+
+#[test]
 fn sensor_silence_gives_the_safe_command_until_samples_return() {
     let (_, mut run) = engaged("astrom", 1, |s| s.command.safe = 0.25);
     let before = run.pipeline.model().coefficients().to_vec();

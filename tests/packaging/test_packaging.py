@@ -89,7 +89,9 @@ def write_user_package(folder, message, definition, needs):
     (folder / f"msg/{message}.msg").write_text(definition)
     more = f"<depend>{needs}</depend><member_of_group>rosidl_interface_packages</member_of_group>"
     (folder / "package.xml").write_text(PACKAGE_XML.format(name=folder.name, more=more))
-    (folder / "CMakeLists.txt").write_text(USER_CMAKE.format(needs=needs, message=message).replace("user_msgs", folder.name))
+    (folder / "CMakeLists.txt").write_text(
+        USER_CMAKE.format(needs=needs, message=message).replace("user_msgs", folder.name)
+    )
 
 
 def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
@@ -98,7 +100,9 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
 
     # ROS as it is before this checkout's own install is sourced.
     ours = Path(get_package_prefix("armax_lqg"))
-    env = {name: ":".join(p for p in value.split(":") if str(ours.parent) not in p) for name, value in os.environ.items()}
+    env = {
+        name: ":".join(p for p in value.split(":") if str(ours.parent) not in p) for name, value in os.environ.items()
+    }
     workspace, sourced = tmp_path / "workspace", ["bash", "-c", 'source install/local_setup.bash && exec "$@"', "-"]
     run("git", "clone", ROOT.as_uri(), workspace / "src/armax_lqg")
     write_user_package(workspace / "src/uses_ours", "Both", "armax_lqg/Model model\n", "armax_lqg")
@@ -114,7 +118,19 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     assert "3 passed" in next((workspace / "build/armax_lqg/Testing/Temporary").glob("LastTest*.log")).read_text()
 
     extra = ["--cmake-args", "-DARMAX_LQG_EXTRA_MESSAGES=robot_msgs"]
-    run("bash", "-c", 'source install/robot_msgs/share/robot_msgs/package.bash && exec "$@"', "-", "colcon", "build", "--paths", "src/armax_lqg", "--base-paths", *extra, **here)
+    run(
+        "bash",
+        "-c",
+        'source install/robot_msgs/share/robot_msgs/package.bash && exec "$@"',
+        "-",
+        "colcon",
+        "build",
+        "--paths",
+        "src/armax_lqg",
+        "--base-paths",
+        *extra,
+        **here,
+    )
     shutil.rmtree(workspace / "src")
     shutil.rmtree(workspace / "build")
 
@@ -122,8 +138,17 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     for file in ("launch/armax_lqg.launch.py", "config/armax_lqg.yaml", "worlds/wheel.sdf", "msg/Model.msg"):
         assert (prefix / "share/armax_lqg" / file).exists()
     assert_identifies(prefix / "bin/armax-lqg", tmp_path)
-    file = write_parameters(tmp_path / "p.yaml", {**LOCKSTEP, "sensor.type": "robot_msgs/msg/Wheel", "sensor.field": "speed.y"})
-    program = [prefix / "lib/armax_lqg/armax_lqg_node", "--ros-args", "--params-file", file, "-r", f"__ns:={ros.namespace}"]
+    file = write_parameters(
+        tmp_path / "p.yaml", {**LOCKSTEP, "sensor.type": "robot_msgs/msg/Wheel", "sensor.field": "speed.y"}
+    )
+    program = [
+        prefix / "lib/armax_lqg/armax_lqg_node",
+        "--ros-args",
+        "--params-file",
+        file,
+        "-r",
+        f"__ns:={ros.namespace}",
+    ]
     node = Node(ros, ros.run(*sourced, *program, **here), f"{ros.namespace}/armax_lqg")
     sender = (
         "import rclpy; from robot_msgs.msg import Wheel; rclpy.init(); node = rclpy.create_node('sender')\n"

@@ -30,13 +30,17 @@ def write_bag(path, storage, compression=None, rows=range(1000), lateness=lambda
         links = {topic: writer.add_connection(topic, kind, typestore=TYPES) for topic, kind in topics.items()}
         for k in rows:
             time, none, (u, y) = 10**18 + k * 10**7, np.zeros(0), ROWS[k]
-            header = TYPES.types["std_msgs/msg/Header"](TYPES.types["builtin_interfaces/msg/Time"](*divmod(time, 10**9)), "")
+            header = TYPES.types["std_msgs/msg/Header"](
+                TYPES.types["builtin_interfaces/msg/Time"](*divmod(time, 10**9)), ""
+            )
             names, efforts = (["wheel", "other"], [u, 9]) if k % 2 else (["other", "wheel"], [9, u])
             for topic, delay, fields in [
                 ("/state", lateness(k), (header, "x" * (k % 5), np.array([0, y]))),
                 ("/cmd", -lead * 10**6, (header, names, none, none, np.array(efforts, float))),
             ]:
-                writer.write(links[topic], time + delay, TYPES.serialize_cdr(TYPES.types[topics[topic]](*fields), topics[topic]))
+                writer.write(
+                    links[topic], time + delay, TYPES.serialize_cdr(TYPES.types[topics[topic]](*fields), topics[topic])
+                )
             if image_bytes:
                 writer.write(links["/camera"], time + 2 * 10**6, bytes(image_bytes))
     return path
@@ -78,7 +82,9 @@ def test_split_bags_with_foxy_metadata_or_none(cli, tmp_path, expected, storage)
     bag.mkdir()
     names = []
     for part in range(12):
-        file = storage_file(write_bag(tmp_path / f"part{part}", storage, rows=range(84 * part, min(84 * part + 84, 1000))))
+        file = storage_file(
+            write_bag(tmp_path / f"part{part}", storage, rows=range(84 * part, min(84 * part + 84, 1000)))
+        )
         names.append(f"bag/{file.rename(bag / f'bag_{part}{file.suffix}').name}")
     result = model(cli, bag)
     assert list(theta(result)) == expected
@@ -102,7 +108,9 @@ def test_messages_still_in_the_write_ahead_log_are_read(cli, tmp_path, expected)
     live, crashed = write_bag(tmp_path / "live", StoragePlugin.SQLITE3), tmp_path / "crashed"
     database = sqlite3.connect(storage_file(live), isolation_level=None)
     late = database.execute("SELECT * FROM messages WHERE id > 500").fetchall()
-    database.executescript("DELETE FROM messages WHERE id > 500; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")
+    database.executescript(
+        "DELETE FROM messages WHERE id > 500; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0"
+    )
     database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
     shutil.copytree(live, crashed, ignore=shutil.ignore_patterns("*-shm"))
     before = listing(crashed)
@@ -155,7 +163,9 @@ def test_memory_stays_flat_among_camera_images(tmp_path, storage):
     """ARMAX_LQG_IMAGE_BYTES=2000000 makes this a 2 GB bag."""
     bag = write_bag(tmp_path / "bag", storage, image_bytes=int(os.environ.get("ARMAX_LQG_IMAGE_BYTES", 300_000)))
     limited = ["prlimit", "--data=50000000", shutil.which("armax-lqg")]
-    done = subprocess.run([*limited, "identify", bag, "--input", SIGNALS["u"], "--output", SIGNALS["y"]], capture_output=True)
+    done = subprocess.run(
+        [*limited, "identify", bag, "--input", SIGNALS["u"], "--output", SIGNALS["y"]], capture_output=True
+    )
     shutil.rmtree(bag)
     assert b"samples       1000 " in done.stdout, done.stderr
 
@@ -181,11 +191,16 @@ def pick(message, path):
     return float(message)
 
 
-@pytest.mark.parametrize("name", ["tb3_real_db3_v5", "forklift_sim_db3_v4", "turtlesim_mcap_v9", "zstd_file_db3_v9", "split_mcap"])
+@pytest.mark.parametrize(
+    "name", ["tb3_real_db3_v5", "forklift_sim_db3_v4", "turtlesim_mcap_v9", "zstd_file_db3_v9", "split_mcap"]
+)
 def test_values_agree_with_rosbags_on_real_bags(cli, data, tmp_path, name):
     bag, trace = data / "bags" / name, tmp_path / "trace.csv"
     text, before = cli("signals", bag).stdout, listing(bag)
-    with AnyReader([shutil.copytree(bag, tmp_path / "copy", copy_function=shutil.copyfile)], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+    with AnyReader(
+        [shutil.copytree(bag, tmp_path / "copy", copy_function=shutil.copyfile)],
+        default_typestore=get_typestore(Stores.ROS2_HUMBLE),
+    ) as reader:
         for topic, info in reader.topics.items():
             assert not info.msgcount or re.search(rf"^{topic}  \({info.msgtype}, {info.msgcount} messages", text, re.M)
             fields = re.findall(rf"^    {topic}:(\S+)$", text, re.M)

@@ -50,7 +50,15 @@ def test_the_trace_predicts_each_sample_before_seeing_it(cli, tmp_path):
 
 def test_the_summary_speaks_in_seconds(cli, table):
     text = cli("identify", table, "--input", "1", "--output", "2", "--rate", "100").stdout
-    for words in ("a1 = -1.", "±", "Hz, damping 0.3", "1 sample (0.01000 s)", "one-step fit", "free-run fit", "runners-up"):
+    for words in (
+        "a1 = -1.",
+        "±",
+        "Hz, damping 0.3",
+        "1 sample (0.01000 s)",
+        "one-step fit",
+        "free-run fit",
+        "runners-up",
+    ):
         assert words in text
 
 
@@ -58,7 +66,9 @@ def test_several_inputs_and_none(cli, tmp_path):
     plant, inputs = Plant(), np.random.default_rng(1).standard_normal((3000, 2))
     outputs = [plant.step(u - 2 * wind) for u, wind in [(0, 0), *inputs[:-1]]]
     file = write_table(tmp_path / "two.csv", np.column_stack([inputs, outputs]), "u,wind,y")
-    result = identify(cli, file, "--save-params", tmp_path / "p.yaml", "--save-model", tmp_path / "m.yaml", u=["u", "wind"])
+    result = identify(
+        cli, file, "--save-params", tmp_path / "p.yaml", "--save-model", tmp_path / "m.yaml", u=["u", "wind"]
+    )
     assert result["dc_gain"] == pytest.approx([7.5, -15], rel=0.1)
     cli("check", tmp_path / "p.yaml")
 
@@ -103,7 +113,11 @@ def test_expect_says_what_drifted(cli, table, tmp_path):
 
 def test_saved_files_are_plain_yaml_and_byte_identical(cli, table, tmp_path):
     files = [tmp_path / name for name in ("model.yaml", "params.yaml", "trace.csv", "report.html")]
-    flags = [word for pair in zip(("--save-model", "--save-params", "--trace", "--report"), files, strict=True) for word in pair]
+    flags = [
+        word
+        for pair in zip(("--save-model", "--save-params", "--trace", "--report"), files, strict=True)
+        for word in pair
+    ]
     runs = [(identify(cli, table, "--rate", "50", *flags), [file.read_bytes() for file in files]) for _ in range(2)]
     assert runs[0] == runs[1]
     saved = yaml.safe_load(files[0].read_text())
@@ -138,7 +152,18 @@ def test_bad_input_is_named_and_loses_nothing(cli, table, options, words):
 @pytest.mark.usefixtures("cli")
 def test_a_long_run_shows_progress_only_on_a_terminal(tmp_path):
     file, (ours, theirs) = write_table(tmp_path / "long.csv", np.tile(record(20_000), (10, 1))), pty.openpty()
-    command = [shutil.which("armax-lqg"), "identify", file, "--input", "u", "--output", "y", "--orders", "32,32,32", "--json"]
+    command = [
+        shutil.which("armax-lqg"),
+        "identify",
+        file,
+        "--input",
+        "u",
+        "--output",
+        "y",
+        "--orders",
+        "32,32,32",
+        "--json",
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env={"TERM": "xterm"}) as process:
         os.close(theirs)
         assert b"learning: " in os.read(ours, 1000)

@@ -10,7 +10,10 @@ def ratios_to_rls(cli, data, trace, given_orders):
     for entry in json.loads((data / "baselines.json").read_text()).values():
         orders = ["--orders", f"{entry['na']},{entry['nb']},{entry['nc']}", "--delay", entry["delay"]]
         options = ["--trace", trace, *(orders if given_orders else [])]
-        assert identify(cli, data / entry["file"], *options, u=entry["inputs"], y=entry["output"])["samples"] == entry["samples"]
+        assert (
+            identify(cli, data / entry["file"], *options, u=entry["inputs"], y=entry["output"])["samples"]
+            == entry["samples"]
+        )
         rows = read_trace(trace)
         yield np.sqrt(np.mean((rows["y"] - rows["prediction"])[entry["samples"] // 2 :] ** 2)) / entry["rls"]
 

@@ -15,7 +15,9 @@ NAME = "<script>alert(1)</script> & co"
 def pages(cli, tmp_path):
     table, model = write_table(tmp_path / "<b>.csv", record(), f"=1+1,{NAME}"), tmp_path / "model.yaml"
     pages = [tmp_path / "identify.html", tmp_path / "simulate.html"]
-    identify(cli, table, "--report", pages[0], "--save-model", model, "--trace", tmp_path / "trace.csv", u="=1+1", y=NAME)
+    identify(
+        cli, table, "--report", pages[0], "--save-model", model, "--trace", tmp_path / "trace.csv", u="=1+1", y=NAME
+    )
     cli("simulate", model, "--report", pages[1], "--reference", "10")
     return pages
 
@@ -34,6 +36,13 @@ def test_a_browser_finds_every_plot(pages, tmp_path):
     quiet = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     quiet += ["--disable-component-update", "--disable-sync", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
     for page, plots in zip(pages, (15, 12), strict=True):
-        command = ["chromium", "--headless", *quiet, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
+        command = [
+            "chromium",
+            "--headless",
+            *quiet,
+            f"--user-data-dir={tmp_path / 'profile'}",
+            "--dump-dom",
+            page.as_uri(),
+        ]
         dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
         assert (dom.count("<svg"), dom.count("</figure>"), dom.count("<script")) == (plots, plots, 0)

@@ -29,7 +29,9 @@ def regulators():
 def filters():
     rng = np.random.default_rng(1)
     for states, noises, outputs in [(1, 1, 1), (3, 2, 1), (4, 3, 2)]:
-        a, b2, c = (rng.normal(size=shape).round(2) for shape in [(states, states), (states, noises), (outputs, states)])
+        a, b2, c = (
+            rng.normal(size=shape).round(2) for shape in [(states, states), (states, noises), (outputs, states)]
+        )
         root = rng.normal(size=(noises + outputs, noises + outputs + 2)).round(1)
         joint = (root @ root.T).round(2)
         q, s, r = joint[:noises, :noises], joint[:noises, noises:], joint[noises:, noises:]

@@ -5,7 +5,16 @@ import json
 import pytest
 from plants import PLANTS, identify, read_trace, record, write_table
 
-TUNED = ["-p", "lqg.input_weight:=0.1", "-p", "excitation.amplitude:=1", "-p", "command.min:=-50", "-p", "command.max:=50"]
+TUNED = [
+    "-p",
+    "lqg.input_weight:=0.1",
+    "-p",
+    "excitation.amplitude:=1",
+    "-p",
+    "command.min:=-50",
+    "-p",
+    "command.max:=50",
+]
 
 
 def simulate(cli, plant, *options):
@@ -26,7 +35,16 @@ def test_a_plant_written_by_hand_is_controlled_near_its_optimum(cli, tmp_path, n
 
 def test_weights_can_be_tried_on_an_identified_model(cli, tmp_path):
     model, parameters, trace = (tmp_path / name for name in ("model.yaml", "params.yaml", "trace.csv"))
-    identify(cli, write_table(tmp_path / "run.csv", record()), "--rate", "50", "--save-model", model, "--save-params", parameters)
+    identify(
+        cli,
+        write_table(tmp_path / "run.csv", record()),
+        "--rate",
+        "50",
+        "--save-model",
+        model,
+        "--save-params",
+        parameters,
+    )
     soft, stiff = (simulate(cli, model, "-p", f"lqg.max_error:={error}", "--reference", "5") for error in (100, 1))
     assert stiff["rms_error"] < soft["rms_error"]
     assert stiff["rms_effort"] > soft["rms_effort"]

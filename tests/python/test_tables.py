@@ -88,7 +88,10 @@ REFUSED = {
     "an extra cell": (table() + "6.0,1,5,2.0\n", "line 302 has 4 cells"),
     "a missing cell between spaces": (table("t u y", "{t} {u} {y}") + "6 1\n7 1 1\n", "line 302 has fewer"),
     "commas for everything": (table().replace(".", ","), "line 1 names 3 columns"),
-    "thousands or a fraction": ("t;u;y\n" + "".join(f"{k};{k % 3};{990 + k:,}\n" for k in range(40)), "line 12, column 3"),
+    "thousands or a fraction": (
+        "t;u;y\n" + "".join(f"{k};{k % 3};{990 + k:,}\n" for k in range(40)),
+        "line 12, column 3",
+    ),
     "mixed marks": (table("t;u;y", "{t};{u};{y}") + "6;1,5;2\n", "line 302, column 2"),
     "time running backwards": (table() + "1.0,1.0,1.0\n", "line 302, column 1: time runs backwards"),
     "day or month first": ("t,u,y\n01/02/2024,1,2\n01/03/2024,2,3\n", "line 3, column 1"),

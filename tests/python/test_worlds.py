@@ -39,9 +39,13 @@ def test_sdformat_accepts_it(world, sdformat):
 def test_the_bridge_names_exactly_its_topics(world):
     root = Xml.parse(world).find("world")
     model = root.find("model")
-    forced = [plugin.findtext("joint_name") for plugin in model.iter("plugin") if plugin.get("name").endswith("JointForce")]
+    forced = [
+        plugin.findtext("joint_name") for plugin in model.iter("plugin") if plugin.get("name").endswith("JointForce")
+    ]
     assert set(forced) <= {joint.get("name") for joint in model.iter("joint")}
     expected = {f"/model/{model.get('name')}/joint/{joint}/cmd_force": "ROS_TO_GZ" for joint in forced}
-    expected |= dict.fromkeys(["/clock", f"/world/{root.get('name')}/model/{model.get('name')}/joint_state"], "GZ_TO_ROS")
+    expected |= dict.fromkeys(
+        ["/clock", f"/world/{root.get('name')}/model/{model.get('name')}/joint_state"], "GZ_TO_ROS"
+    )
     bridge = yaml.safe_load((ROOT / "config/gazebo/bridge.yaml").read_text())
     assert {entry["gz_topic_name"]: entry["direction"] for entry in bridge} == expected

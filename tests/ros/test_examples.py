@@ -68,7 +68,10 @@ def test_diff_drive(ros):
 def test_observing_beside_another_controller(ros):
     node, models = start(ros, "observe"), ros.collect(Model, "armax_lqg/model")
     estimates, sent = ros.collect(StateEstimate, "armax_lqg/state_estimate"), ros.collect(Float64, "armax_lqg/command")
-    states, efforts = ros.publisher(JointState, "joint_states"), ros.publisher(Float64MultiArray, "effort_controller/commands")
+    states, efforts = (
+        ros.publisher(JointState, "joint_states"),
+        ros.publisher(Float64MultiArray, "effort_controller/commands"),
+    )
     node.synchronise(estimates, lambda: states.publish(JointState()))
     plant, u = wheel(), 0.0
     for k in range(1500):

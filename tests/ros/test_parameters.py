@@ -32,7 +32,9 @@ def test_the_standard_services_work_and_changes_are_announced(ros):
 
     together = {"mode": "control", "command.min": -1, "command.max": 1}
     parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in together.items()]
-    assert all(result.successful for result in node.call("set_parameters", srv.SetParameters, parameters=parameters).results)
+    assert all(
+        result.successful for result in node.call("set_parameters", srv.SetParameters, parameters=parameters).results
+    )
     assert node.get("command.max") == 1.0
 
 

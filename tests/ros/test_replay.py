@@ -46,6 +46,8 @@ def test_the_node_predicts_as_the_command_line_does(ros, cli, data, speed, laps)
 
     live, rows = models[-1], read_trace(trace)
     expected = prediction_error(rows, desk["a"], desk["b"][0], desk["c"], desk["offset"], desk["orders"]["delay"])
-    assert prediction_error(rows, live.a, live.b, live.c, live.offset[0], live.delay) == pytest.approx(expected, rel=0.05)
+    assert prediction_error(rows, live.a, live.b, live.c, live.offset[0], live.delay) == pytest.approx(
+        expected, rel=0.05
+    )
     assert live.dc_gain[0] == pytest.approx(desk["dc_gain"][0], rel=0.05)
     assert node.process.log.count("time jumped back") == laps - 1

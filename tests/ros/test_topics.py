@@ -34,7 +34,10 @@ def measure(ros, field, messages, qos=100):
     """What the node reads from each message."""
     kind = type(messages[0])
     node = ros.start({**LOCKSTEP, "sensor.type": type_name(kind), "sensor.field": field})
-    estimates, sensor = ros.collect(StateEstimate, "armax_lqg/state_estimate"), ros.publisher(kind, "armax_lqg/sensor", qos)
+    estimates, sensor = (
+        ros.collect(StateEstimate, "armax_lqg/state_estimate"),
+        ros.publisher(kind, "armax_lqg/sensor", qos),
+    )
     node.synchronise(estimates, lambda: sensor.publish(messages[0]))
     for count, message in enumerate(messages):
         sensor.publish(message)
@@ -128,7 +131,10 @@ def test_logs_honour_rust_log_and_do_not_flood(ros):
 
 def test_a_fast_sensor_never_leaves_a_stale_sample(ros):
     node = ros.start({"use_sim_time": True, "sensor.timeout": 1000})
-    estimates, sensor = ros.collect(StateEstimate, "armax_lqg/state_estimate"), ros.publisher(Float64, "armax_lqg/sensor")
+    estimates, sensor = (
+        ros.collect(StateEstimate, "armax_lqg/state_estimate"),
+        ros.publisher(Float64, "armax_lqg/sensor"),
+    )
     ticks = iter(range(1, 10**6))
     node.synchronise(estimates, lambda: (sensor.publish(Float64(data=0.0)), ros.set_time(next(ticks) / 100)))
     for tick in range(100):
