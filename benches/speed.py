@@ -130,7 +130,7 @@ def fitters() -> None:
                 times.setdefault(name, []).append(time.perf_counter() - started)
     header("20,000 rows, 10 records", "median time", "times ours (target ≥ 100×)", "RMS parameter error")
     for name in times:
-        seconds, error = np.median(times[name]), np.sqrt(np.mean(np.square(errors[name])))
+        seconds, error = float(np.median(times[name])), np.sqrt(np.mean(np.square(errors[name])))
         row(name, f"{seconds * 1e3:.1f} ms", f"{seconds / np.median(times['`identify`']):.0f}×", f"{error:.4f}")
 
 

@@ -29,11 +29,12 @@
       safe: 0.0  # sent when in doubt
       slew_rate: none  # units a second
 
-    model:  # `armax-lqg identify` chooses these from a recording
-      na: 2
-      nb: 2
-      nc: 2
-      delay: 1
+    model:
+      load_path: ''  # a file from `armax-lqg identify --save-model` or ~/save, which brings its own orders
+      # na: 2  # the orders, which `armax-lqg identify` chooses from a recording
+      # nb: 2
+      # nc: 2
+      # delay: 1
 
     identifier:
       method: hybrid

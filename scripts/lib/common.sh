@@ -52,6 +52,6 @@ need_cargo() {
 
 # make_venv FOLDER [OPTION...]
 make_venv() {
-  command -v python3 >/dev/null && python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
+  python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
   python3 -m venv "${@:2}" "$1"
 }

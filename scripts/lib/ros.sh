@@ -7,7 +7,7 @@ jazzy=$cache/jazzy
 
 install_jazzy() {
   say "no ROS 2 is sourced: installing Jazzy into $jazzy"
-  command -v g++ >/dev/null && command -v make >/dev/null || apt_install g++ make
+  hash g++ make 2>/dev/null || apt_install g++ make
   make_venv "$jazzy" --clear
   local python=$jazzy/bin/python headers numpy library needed
   headers=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')

@@ -1,6 +1,6 @@
 //! What an engineer wants to know of a learned model: how well it fits, and what speaks against it.
 
-use super::learn::{Learned, Step};
+use super::learn::{LONGEST_BRIDGE, Learned, Step};
 use super::words::figure;
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Plant, lags::Lags, polynomial::is_stable, vector::usable};
@@ -81,6 +81,14 @@ fn free_run(model: &Model, steps: &[Step]) -> Vec<f64> {
     let (orders, mut lags, mut known) = (model.orders, Lags::new(model.orders), 0);
     let mut inputs = [f64::NAN; crate::model::Orders::MAX_INPUTS];
     let run = steps.iter().map(|step| {
+        for _ in 0..step.lost {
+            let output = lags.predict(model);
+            lags.push_output(orders, output, 0.0);
+            lags.push_inputs(orders, &inputs[..orders.inputs]);
+        }
+        if u64::from(step.lost) > LONGEST_BRIDGE || (step.lost > 0 && known <= orders.na.max(orders.input_reach())) {
+            known = 0;
+        }
         let running = known > orders.na.max(orders.input_reach());
         let output = if running { lags.predict(model) } else { step.trusted() };
         inputs.iter_mut().zip(step.row.inputs).filter(|(_, new)| usable(*new)).for_each(|(held, new)| *held = new);
@@ -150,7 +158,7 @@ impl Analysis {
             if timing.gaps > 0 {
                 let longest = figure(timing.longest_interval);
                 warnings.push(format!(
-                    "gaps in time: {}, the longest {longest} s; their samples count as missing",
+                    "gaps in time: {}, the longest {longest} s; nothing is learned across them",
                     timing.gaps
                 ));
             }

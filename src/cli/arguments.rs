@@ -53,7 +53,7 @@ pub struct Identify {
     /// The lengths of a, b and c [default: chosen from the data]
     #[arg(long, value_name = "NA,NB,NC", value_parser = orders)]
     pub orders: Option<[i64; 3]>,
-    /// Samples from an input to its first effect [default: 1 with --orders, else chosen]
+    /// Samples from an input to its first effect [default: as in --params or --expect; else 1 with --orders; else chosen]
     #[arg(long, value_name = "D")]
     pub delay: Option<i64>,
     /// paper is Algorithm 1 untouched [default: hybrid]
@@ -68,8 +68,8 @@ pub struct Identify {
     /// A table's time column; for a bag, receive or header [default: evenly spaced rows; receive]
     #[arg(long, value_name = "COLUMN", help_heading = "Time")]
     pub time: Option<String>,
-    /// The time column's unit: s, ms, us or ns [default: from its name or its size, else s]
-    #[arg(long, value_name = "UNIT", value_parser = time_unit, help_heading = "Time")]
+    /// The time column's unit: s, ms, us, ns, min, h or d [default: from its name or its size, else s]
+    #[arg(long, value_name = "UNIT", value_parser = time_unit, requires = "time", help_heading = "Time")]
     pub time_unit: Option<f64>,
     /// Resample at this rate; for a table with no --time, the rate of its rows
     #[arg(long, value_name = "HZ", value_parser = positive, help_heading = "Time")]
@@ -225,12 +225,17 @@ fn positive(text: &str) -> Result<f64, String> {
 
 fn share(text: &str) -> Result<f64, String> {
     let value = text.strip_suffix('%').map_or_else(|| finite(text), |percent| Ok(finite(percent.trim())? / 100.0))?;
+    if value >= 1.0 && !text.ends_with('%') {
+        return Err(format!("write {text}% for a percentage, or give a share below 1"));
+    }
     if value >= 0.0 { Ok(value) } else { Err("give a share that is not negative".into()) }
 }
 
 fn time_unit(text: &str) -> Result<f64, String> {
-    let known = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)].into_iter().find(|(name, _)| *name == text);
-    known.map(|(_, seconds)| seconds).ok_or("give s, ms, us or ns".into())
+    let known = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9), ("min", 60.0), ("h", 3600.0), ("d", 86_400.0)]
+        .into_iter()
+        .find(|(name, _)| *name == text);
+    known.map(|(_, seconds)| seconds).ok_or("give s, ms, us, ns, min, h or d".into())
 }
 
 fn delimiter(text: &str) -> Result<u8, String> {

@@ -13,7 +13,9 @@ const STANDARD_PACKAGES: [&str; 4] = ["std_msgs/", "geometry_msgs/", "sensor_msg
 pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
     let mut outcome = Outcome::default();
     if yaml::load(file).is_ok_and(|value| model_file::is_model(&value)) {
-        let orders = model_file::load(file)?.estimate.model.orders;
+        let stored = model_file::load(file)?;
+        let orders = stored.estimate.model.orders;
+        outcome.warnings.extend(stored.warning());
         outcome.text = format!("{} is a valid model of orders {orders}\n", file.display());
         return Ok(outcome);
     }

@@ -66,7 +66,7 @@ fn identify(arguments: &Identify, parameters: &Parameters, mut warnings: Vec<Str
     let (settings, request) = (Config::new(parameters, "")?.settings, request(arguments)?);
     let (recording, progress) = (Recording::open(&arguments.file, &arguments.table.options())?, Progress::new());
     let choosing = !ORDER_NAMES.iter().any(|name| parameters.is_given(name));
-    let opening = Opening::read(&recording, &request, if choosing { WINDOW } else { TIMING_ROWS })?;
+    let mut opening = Opening::read(&recording, &request, if choosing { WINDOW } else { TIMING_ROWS })?;
     let name = recording.name();
     ensure!(
         opening.rows.len() > 1,
@@ -78,8 +78,18 @@ fn identify(arguments: &Identify, parameters: &Parameters, mut warnings: Vec<Str
         .map(|timing| timing.with_context(|| format!("{name}: time does not advance; choose another --time")))
         .transpose()?;
 
+    for (input, signal) in request.inputs.iter().enumerate() {
+        let seen = opening.rows.iter().any(|row| row.inputs[input].is_finite());
+        ensure!(
+            seen || opening.rows.len() >= TIMING_ROWS,
+            "{name}: the input {} holds no finite number",
+            printable(signal)
+        );
+    }
+
     let mut candidates = Vec::new();
     if choosing {
+        timing.inspect(|&timing| opening.fill_gaps(timing));
         progress.show(|| "choosing the orders".into());
         let inputs: Vec<Vec<f64>> =
             (0..request.inputs.len()).map(|input| opening.column(|row| row.inputs[input])).collect();
@@ -98,6 +108,7 @@ fn identify(arguments: &Identify, parameters: &Parameters, mut warnings: Vec<Str
         printable(&request.output)
     );
 
+    warnings.extend((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
     let analysis = Analysis::of(&learned);
     warnings.extend(analysis.warnings(&learned));
     Ok(Identified { name: name.into(), request, learned, analysis, candidates, warnings })
@@ -152,6 +163,7 @@ fn node_parameters(result: &Identified, mut parameters: Parameters, model: Optio
             &Value::List((2..=orders.inputs).map(entry).map(Value::Text).collect()),
         )?;
     }
+    parameters.set("model.load_path", &Value::Unset)?;
     if let Some(model) = model.filter(|_| parameters.text("identifier.method") == "hybrid") {
         parameters.set("model.load_path", &Value::Text(std::path::absolute(model)?.to_string_lossy().into()))?;
     }

@@ -13,7 +13,7 @@ pub const WINDOW: usize = 20_000;
 /// Of an idle start, only this many rows stay in the window.
 const IDLE_LEAD: usize = 1000;
 /// A gap of more samples than this is a break in the recording.
-const LONGEST_BRIDGE: u64 = 10;
+pub const LONGEST_BRIDGE: u64 = 10;
 const BATCH_ROWS: usize = 8192;
 
 /// The first rows in which something happens.
@@ -36,6 +36,15 @@ impl Opening {
         Ok(Self { rows, timed: findings.timed })
     }
 
+    /// Puts rows of missing values where samples were lost.
+    pub fn fill_gaps(&mut self, mut timing: Timing) {
+        let blank = |row: Row| Row { output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS], ..row };
+        let filled = |row: Row| {
+            std::iter::repeat_n(blank(row), timing.observe(row.time).min(LONGEST_BRIDGE) as usize).chain([row])
+        };
+        self.rows = self.rows.drain(..).flat_map(filled).take(WINDOW).collect();
+    }
+
     pub fn column(&self, value: impl Fn(&Row) -> f64) -> Vec<f64> {
         self.rows.iter().map(value).collect()
     }
@@ -49,6 +58,8 @@ pub struct Step {
     /// NaN for a missing sample and for a spike.
     pub error: f64,
     pub spike: bool,
+    /// Samples lost in a gap just before it, counted up to one more than can be bridged.
+    pub lost: u8,
 }
 
 pub struct Learner {
@@ -105,9 +116,13 @@ impl Learner {
         for batch in batches {
             for values in batch.chunks_exact(width) {
                 (row.time, row.output) = (values[0], values[1]);
-                match self.timing.as_mut().map_or(0, |timing| timing.observe(row.time)) {
-                    lost @ 0..=LONGEST_BRIDGE => {
-                        (0..lost).for_each(|_| _ = self.identifier.step(f64::NAN, &row.inputs))
+                let lost = self.timing.as_mut().map_or(0, |timing| timing.observe(row.time));
+                match lost {
+                    0..=LONGEST_BRIDGE => {
+                        for _ in 0..lost {
+                            self.identifier.step(f64::NAN, &row.inputs);
+                            row.inputs.fill(f64::NAN);
+                        }
                     }
                     _ => self.identifier.clear_history(),
                 }
@@ -120,7 +135,13 @@ impl Learner {
                 if tail.len() == WINDOW {
                     tail.pop_front();
                 }
-                tail.push_back(Step { row, prediction: prediction.value, error: prediction.error, spike: false });
+                tail.push_back(Step {
+                    row,
+                    prediction: prediction.value,
+                    error: prediction.error,
+                    spike: false,
+                    lost: lost.min(LONGEST_BRIDGE + 1) as u8,
+                });
                 if let Some(trace) = &mut self.trace {
                     let leading = [row.time, row.output, prediction.value];
                     trace.row(samples, &[&leading, &values[2..], self.identifier.model().coefficients()])?;

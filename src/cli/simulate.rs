@@ -85,6 +85,7 @@ impl Cost {
 struct Run {
     cost: Cost,
     saturated: u64,
+    diverged: bool,
     engaged_at: Option<u64>,
     status: Status,
     ticks: Thinned<(f64, Tick)>,
@@ -101,8 +102,15 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
         .map(|path| Trace::create(path, &columns, pipeline.model().orders))
         .transpose()?;
     let (ticks, history) = (Thinned::new(PLOTTED_TICKS), Thinned::new(Snapshot::KEPT));
-    let mut run =
-        Run { cost: Cost::default(), saturated: 0, engaged_at: None, status: pipeline.status(), ticks, history };
+    let mut run = Run {
+        cost: Cost::default(),
+        saturated: 0,
+        diverged: false,
+        engaged_at: None,
+        status: pipeline.status(),
+        ticks,
+        history,
+    };
     let (mut plant, mut input) = (NoisyPlant::new(model, arguments.seed), 0.0);
     for k in 0..arguments.steps {
         let ((reference, load), y) = (scenario(arguments, k), plant.step(input));
@@ -110,6 +118,7 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
         input = tick.command + load;
         let (time, engaged) = (k as f64 * stored.sample_time.unwrap_or(1.0), tick.status.state == State::Engaged);
         run.cost.add(arguments, model, k, (y, tick.command));
+        run.diverged |= tick.output.is_nan();
         run.saturated += u64::from(tick.saturated);
         (run.status, run.engaged_at) = (tick.status, run.engaged_at.or(engaged.then_some(k)));
         if let Some(trace) = &mut trace {
@@ -151,6 +160,7 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let (stored, mut warnings) = (model_file::load(&arguments.plant)?, Vec::new());
     let (plant, name) = (&stored.estimate.model, arguments.plant.display().to_string());
     ensure!(plant.b(0).iter().any(|&b| b != 0.0), "{name}: the plant needs a b that is not zero to be controlled");
+    warnings.extend(stored.warning());
     let (config, mut pipeline) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
     warnings.extend(stored.check_sample_time(config.sample_time).err().map(|error| error.to_string()));
     let run = run_loop(arguments, &stored, &mut pipeline)?;
@@ -160,10 +170,18 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let optimal = optimal_cost(arguments, plant, &weights, command.min.zip(command.max).unwrap_or_default());
     let weigh = |cost: &Cost| weights.output * cost.error + weights.input * cost.effort;
     let (cost, optimal_cost) = (weigh(&run.cost), optimal.as_ref().map_or(f64::NAN, weigh));
-    warnings.extend(optimal.err().map(|error| format!("there is no known-model optimum to compare with: {error}")));
     let Status { state, reason } = run.status;
-    warnings
-        .extend((state != State::Engaged).then(|| format!("the run ended in the state {}: {reason}", state.name())));
+    if run.diverged {
+        warnings.push(
+            "the plant ran away: if it is unstable, hold it with baseline.kp and baseline.kd, and check the limits"
+                .into(),
+        );
+    } else {
+        warnings.extend(optimal.err().map(|error| format!("there is no known-model optimum to compare with: {error}")));
+        warnings.extend(
+            (state != State::Engaged).then(|| format!("the run ended in the state {}: {reason}", state.name())),
+        );
+    }
 
     let (estimate, saturated) = (pipeline.estimate(), run.saturated as f64 / arguments.steps as f64);
     let mut facts = Facts::new();

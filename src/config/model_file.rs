@@ -42,6 +42,14 @@ pub struct StoredModel {
 }
 
 impl StoredModel {
+    /// Other tools list a polynomial with its leading 1, which would here be taken for a coefficient.
+    pub fn warning(&self) -> Option<String> {
+        let model = &self.estimate.model;
+        let name =
+            [("a", model.a()), ("c", model.c())].into_iter().find(|(_, list)| list.len() > 1 && list[0] == 1.0)?.0;
+        Some(format!("{name} starts with 1, which is taken as {name}1: leave out the polynomial's leading 1"))
+    }
+
     pub fn check_sample_time(&self, wanted: f64) -> Result<()> {
         match self.sample_time {
             Some(found) if (found / wanted - 1.0).abs() > SAME_SAMPLE_TIME => bail!(

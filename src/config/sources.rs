@@ -71,6 +71,7 @@ fn flatten(prefix: &str, value: Value, values: &mut Vec<(String, Value)>) -> Res
             flatten(&if prefix.is_empty() { key } else { format!("{prefix}.{key}") }, value, values)
         }),
         Value::Unset if index_of(prefix).is_none() => Ok(()),
+        Value::Unset => bail!("{prefix} has no value: give one, or remove the line"),
         _ => {
             ensure!(!prefix.is_empty(), "{MARKER} must hold `name: value` pairs");
             ensure!(values.len() < 10_000, "a node has over 10000 parameters, the limit");

@@ -109,7 +109,7 @@ pub fn parse(text: &str) -> Result<Value> {
     convert(value, 0)
 }
 
-/// Refuses, before parsing, the shapes that take the parser long, and names two slips that it reports obscurely.
+/// Refuses, before parsing, the shapes that take the parser long, and names slips that it would misread or report obscurely.
 fn check_limits(text: &str) -> Result<()> {
     let (mut depth, mut aliases) = (0_usize, 0);
     for (line, number) in text.lines().zip(1..) {
@@ -124,6 +124,14 @@ fn check_limits(text: &str) -> Result<()> {
         ensure!(
             !content.contains(": “") && !content.contains(": ‘"),
             "line {number} has curly quotes: use straight ones"
+        );
+        let tight =
+            content.as_bytes().windows(3).any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());
+        let in_list = content.contains('[') && !content.contains(['"', '\'', '.', '{']);
+        let commas = tight && in_list && (content.contains("-0,") || content.contains(", ") || content.contains(';'));
+        ensure!(
+            !commas,
+            "line {number} seems to have decimal commas: write decimal points, and a space after each comma"
         );
         for byte in content.bytes() {
             match byte {

@@ -164,10 +164,10 @@ impl Regulator {
         let (model, lags) = (identifier.model(), identifier.lags());
         let mut steady = [0.0; Orders::MAX_INPUTS];
         let mut load = model.offset;
-        for input in 1..orders.inputs {
+        for (input, steady) in steady.iter_mut().enumerate().take(orders.inputs).skip(1) {
             let past = lags.input(orders, input);
-            steady[input] = self.forecasts[input].next(past[0], past[1]);
-            load += model.b_sum(input) * steady[input];
+            *steady = self.forecasts[input].next(past[0], past[1]);
+            load += model.b_sum(input) * *steady;
         }
         // a(1) r = b(1) u_s + load
         let holding = (model.a_sum() * reference - load) / model.b_sum(0);

@@ -35,7 +35,7 @@ impl fmt::Display for Doubt {
             }
             Self::WeakResponse { input } => write!(
                 f,
-                "too little excitation: the effect of input {} cannot be told from noise; vary it more, or check the delay",
+                "too little excitation: the effect of input {} cannot be told from noise; vary it more, check the delay, or leave out any stretch in which something else moves y",
                 input + 1
             ),
             Self::UnstablePredictor => f.write_str("the noise model c(z) is unstable: use the hybrid method"),

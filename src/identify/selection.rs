@@ -14,6 +14,11 @@ const ROUNDING: f64 = 1e-7;
 /// The delay scan stops at this share of the record.
 const DELAY_SHARE: usize = 10;
 const DELAYS_TRIED: usize = 3;
+/// Among many long delays one may fit by chance, so such a one must predict better by this share.
+const SHORT_DELAY: usize = 10;
+const LONG_DELAY_HANDICAP: f64 = 0.03;
+/// Of two near equals, the one that the data determine is preferred.
+const DOUBT_PRICE: f64 = 12.0;
 
 /// One choice of orders, and how it did.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,7 +28,7 @@ pub struct Candidate {
     pub orders: Orders,
     /// The one-step error over the last three quarters of the record, spikes left out.
     pub rmse: f64,
-    /// n ln(rmse²) plus a price for each coefficient. Lower is better, and a gap under 2 means little.
+    /// n ln(rmse²) plus a price for each coefficient, for a long delay and for doubt. Lower is better, and a gap under 2 means little.
     pub score: f64,
 }
 
@@ -77,14 +82,14 @@ impl<'a> Search<'a> {
         orders: Orders,
         reject_spikes: bool,
         mut visit: impl FnMut(usize, super::Prediction),
-    ) -> Result<(), Error> {
+    ) -> Result<Identifier, Error> {
         let mut identifier = Identifier::new(orders, &IdentifierSettings { reject_spikes, ..Default::default() })?;
         let mut previous = vec![f64::NAN; self.inputs.len()];
         for (k, &y) in self.output.iter().enumerate() {
             visit(k, identifier.step(y, &previous));
             previous.iter_mut().zip(self.inputs).for_each(|(previous, input)| *previous = input[k]);
         }
-        Ok(())
+        Ok(identifier)
     }
 
     /// Marks spikes as missing, so that all candidates are judged on the same samples.
@@ -100,7 +105,7 @@ impl<'a> Search<'a> {
             return Ok(candidate.score);
         }
         let (mut squares, mut count) = (0.0, 0.0_f64);
-        self.run(orders, false, |k, prediction| {
+        let identifier = self.run(orders, false, |k, prediction| {
             if k >= self.first && !prediction.error.is_nan() {
                 squares += prediction.error * prediction.error;
                 count += 1.0;
@@ -109,7 +114,9 @@ impl<'a> Search<'a> {
         let count = count.max(1.0);
         let rmse = (squares / count).sqrt();
         // Errors made before each update already charge about 1.4 for a coefficient; this brings it near BIC's ln n.
-        let price = (count.ln() - 2.0).max(1.0) * orders.coefficients() as f64;
+        let price = (count.ln() - 2.0).max(1.0) * orders.coefficients() as f64
+            + f64::from(orders.delay > SHORT_DELAY) * 2.0 * LONG_DELAY_HANDICAP * count
+            + f64::from(identifier.estimate().doubt.is_some()) * DOUBT_PRICE;
         let score = 2.0 * count * rmse.max(self.smallest_error).ln() + price;
         self.tried.insert(orders, Candidate { orders, rmse, score });
         Ok(score)

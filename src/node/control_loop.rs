@@ -26,6 +26,8 @@ pub struct ControlLoop {
     pub missed_ticks: u64,
     /// Whether integral action is wanted, but the plant allows none.
     pub integral_stood_down: bool,
+    /// Whether the watchdog has tripped since LQG last engaged.
+    pub discredited: bool,
     pub name: String,
     reference: Inlet,
     /// None with the sensor trigger.
@@ -38,6 +40,7 @@ pub struct ControlLoop {
     setpoint: f64,
     /// When the last usable sample came; none while the sensor is lost.
     last_sample: Option<Duration>,
+    last_input: Duration,
     last_safe: Duration,
     announced: Option<Status>,
 }
@@ -55,6 +58,7 @@ impl ControlLoop {
             ticks: 0,
             missed_ticks: 0,
             integral_stood_down: false,
+            discredited: false,
             name: node.fully_qualified_name()?,
             timer: (config.parameters.text("trigger") == "timer").then(|| Timer::new(config.sample_time, simulated)),
             timeout: Duration::ZERO,
@@ -63,6 +67,7 @@ impl ControlLoop {
             held: vec![f64::NAN; config.inputs.len()],
             setpoint: 0.0,
             last_sample: None,
+            last_input: Duration::ZERO,
             last_safe: Duration::ZERO,
             announced: None,
             config,
@@ -121,13 +126,18 @@ impl ControlLoop {
             self.held.fill(f64::NAN);
             self.lose_sensor();
         }
-        let mut received = false;
+        let (mut received, inputs_before) = (false, self.inputs[0].values);
         let holders = self.inputs.iter_mut().zip(&mut self.held).chain([(&mut self.reference, &mut self.setpoint)]);
         for (inlet, held) in holders {
             if let Some(value) = inlet.take() {
                 // A message with no value may be about another joint, so the last value stays.
                 (*held, received) = (if value.is_nan() { *held } else { value }, true);
             }
+        }
+        if self.inputs[0].values > inputs_before {
+            self.last_input = self.clock.now();
+        } else if self.is_controlling() && self.input_is_stale() {
+            self.held[0] = f64::NAN;
         }
         let Some(value) = self.sensor.take() else { return received };
         if !value.is_nan() {
@@ -140,6 +150,10 @@ impl ControlLoop {
             self.tick();
         }
         true
+    }
+
+    fn input_is_stale(&self) -> bool {
+        !self.held[0].is_nan() && self.clock.now().saturating_sub(self.last_input) > self.timeout
     }
 
     fn is_overdue(&self, now: Duration) -> bool {
@@ -211,6 +225,7 @@ impl ControlLoop {
         if self.announced.replace(status) == Some(status) {
             return;
         }
+        self.discredited = status.state == State::Fallback || (self.discredited && status.state != State::Engaged);
         self.outlets.status(status, self.ticks, &self.clock.stamp());
         let (state, reason) = (status.state.name(), status.reason);
         match status.state {
@@ -242,11 +257,20 @@ impl ControlLoop {
             bail!("{} cannot change while running: restart the node", parameter.name);
         }
         let config = Config::new(parameters, &self.name)?;
+        if self.input_is_stale() {
+            self.pipeline.forget_input();
+        }
         self.pipeline.reconfigure(config.settings.clone())?;
-        if config.settings.mode != Mode::Control {
+        if self.is_controlling() && config.settings.mode != Mode::Control {
+            self.outlets.command(config.settings.command.safe, &self.clock.stamp());
+            self.held[0] = f64::NAN;
+        }
+        let news = (config.settings.mode, config.settings.command.safe)
+            != (self.config.settings.mode, self.config.settings.command.safe);
+        self.config = config;
+        if news && self.sensor_is_lost() && self.ticks > 0 {
             self.send_safe();
         }
-        self.config = config;
         self.settle_in();
         Ok(())
     }

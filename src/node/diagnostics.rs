@@ -15,6 +15,8 @@ const GRACE_REPORTS: u64 = 2;
 const SLOW_SENSOR: f64 = 0.7;
 /// Its rate is taken over at least this many ticks.
 const RATE_TICKS: f64 = 50.0;
+/// Missed ticks are reported when they are more than one to this many made.
+const MANY_MISSED: u64 = 5;
 
 pub struct Diagnostics {
     publisher: r2r::Publisher<DiagnosticArray>,
@@ -23,6 +25,9 @@ pub struct Diagnostics {
     reports: u64,
     /// The sensor's messages and values at the last report.
     seen: (u64, u64),
+    /// Each input's values, and the ticks made and missed, at the last report.
+    inputs_seen: Vec<u64>,
+    ticks_seen: (u64, u64),
     /// The time and the count of values at which the present measurement of the rate began.
     rate_start: (Duration, u64),
     sensor_rate: f64,
@@ -37,6 +42,8 @@ impl Diagnostics {
             remaps: remaps.into(),
             reports: 0,
             seen: (0, 0),
+            inputs_seen: Vec::new(),
+            ticks_seen: (0, 0),
             rate_start: (Duration::ZERO, 0),
             sensor_rate: 0.0,
             problems: Vec::new(),
@@ -88,6 +95,10 @@ impl Diagnostics {
             self.sensor_rate = if steady { (sensor.values - self.rate_start.1) as f64 / span } else { 0.0 };
             self.rate_start = (now, if silent { 0 } else { sensor.values });
         }
+        let inputs_seen =
+            std::mem::replace(&mut self.inputs_seen, control.inputs.iter().map(|inlet| inlet.values).collect());
+        let (ticks, missed) = std::mem::replace(&mut self.ticks_seen, (control.ticks, control.missed_ticks));
+        let (ticks, missed) = (control.ticks - ticks, control.missed_ticks - missed);
         if self.reports < GRACE_REPORTS {
             return Vec::new();
         }
@@ -100,10 +111,22 @@ impl Diagnostics {
             problems.push(self.explain_silence(node, &control.name, sensor, sensor.messages > messages));
         } else if self.sensor_rate > 0.0 && self.sensor_rate * config.sample_time < SLOW_SENSOR {
             problems.push("the sensor is slower than rate_hz: set rate_hz to its rate".into());
+        } else if config.parameters.text("trigger") == "sensor"
+            && self.sensor_rate * config.sample_time * SLOW_SENSOR > 1.0
+        {
+            problems.push("the sensor is faster than rate_hz, so the sample time and the slew rate are wrong: set rate_hz to its rate".into());
+        }
+        if missed > ticks / MANY_MISSED {
+            problems.push(
+                "many ticks are missed: lower rate_hz, or on simulated time publish /clock at least as often".into(),
+            );
         }
         let needs_input =
             config.settings.orders.nb > 0 && (!control.is_controlling() || config.settings.command.measured);
-        for inlet in control.inputs.iter().skip(usize::from(!needs_input)).filter(|inlet| inlet.values == 0) {
+        // Commands that are only observed may well be sent seldom; what the controller relies on may not.
+        let stopped = |inlet: &Inlet, seen: u64| control.is_controlling() && ticks > 0 && inlet.values == seen;
+        let inputs = control.inputs.iter().zip(inputs_seen).skip(usize::from(!needs_input));
+        for (inlet, _) in inputs.filter(|&(inlet, seen)| inlet.values == 0 || stopped(inlet, seen)) {
             problems.push(self.explain_silence(node, &control.name, inlet, inlet.messages > 0));
         }
         if control.is_controlling()

@@ -41,7 +41,7 @@ impl Outlets {
             estimate: node.create_publisher("~/state_estimate", telemetry())?,
             model: node.create_publisher("~/model", telemetry())?,
             decision: node.create_publisher("~/lqg_command", telemetry())?,
-            status: node.create_publisher("~/status", QosProfile::default().transient_local())?,
+            status: node.create_publisher("~/status", QosProfile::default().keep_last(1).transient_local())?,
         })
     }
 

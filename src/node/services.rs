@@ -1,9 +1,8 @@
 //! ~/reload, ~/save, ~/reset, ~/freeze and ~/resume.
 
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
+use crate::config::model_file;
 use crate::config::sources::{Reading, Source};
-use crate::config::{Value, model_file};
-use crate::pipeline::State;
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
@@ -60,10 +59,12 @@ enum Finished {
 fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
     let path = PathBuf::from(control.config.parameters.text("model.save_path"));
     let (estimate, sample_time) = (control.pipeline.estimate(), control.config.sample_time);
+    let discredited = control.discredited;
     move || {
         ensure!(path != Path::new(""), "set model.save_path first");
         if let Some(old) = model_file::replaced(&path)? {
             old.check_sample_time(sample_time).with_context(|| format!("{} is left alone", path.display()))?;
+            ensure!(!discredited, "{} is left alone, since the present model has tripped the watchdog", path.display());
             let worse = estimate.doubt.is_some() && old.estimate.doubt.is_none();
             ensure!(!worse, "{} is left alone, since it is determined and the present model is not", path.display());
         }
@@ -83,8 +84,8 @@ pub struct Services {
     queue: VecDeque<(Task, Option<Call>)>,
     running: Option<(JoinHandle<Finished>, Option<Call>)>,
     sources: Vec<Source>,
-    /// The parameters that the files set when they were last read.
-    from_files: Vec<String>,
+    /// What the files said when they were last read.
+    reading: Reading,
     /// The files as last acted on, and as last seen.
     stamps: [Stamps; 2],
     next_watch: Instant,
@@ -104,7 +105,7 @@ impl Services {
             queue: VecDeque::new(),
             running: None,
             sources,
-            from_files: reading.from_files,
+            reading,
             stamps: [stamps.clone(), stamps],
             next_watch: Instant::now(),
         })
@@ -185,7 +186,8 @@ impl Services {
         let Some((job, call)) = self.running.take_if(|(job, _)| job.is_finished()) else { return };
         match job.now_or_never().and_then(Result::ok) {
             Some(Finished::Read(reading)) => {
-                conclude("reload", call, reading.and_then(|reading| self.apply(reading, control, parameters)));
+                let outcome = reading.and_then(|reading| self.apply(reading, call.is_some(), control, parameters));
+                conclude("reload", call, outcome);
             }
             Some(Finished::Saved(outcome)) => conclude("save", call, outcome),
             None => conclude("request", call, Err(anyhow!("internal fault"))),
@@ -193,33 +195,40 @@ impl Services {
     }
 
     /// What the files set now applies, and what they no longer set returns to its default. The rest stays as it is.
-    fn apply(&mut self, reading: Reading, control: &mut ControlLoop, parameters: &ParameterServices) -> Result<String> {
+    /// A reload that nobody `asked` for takes only what was edited, so that saving a file cannot restart a stopped robot.
+    fn apply(
+        &mut self,
+        reading: Reading,
+        asked: bool,
+        control: &mut ControlLoop,
+        parameters: &ParameterServices,
+    ) -> Result<String> {
+        let (now, before) = (&reading, &self.reading);
         ensure!(!stamps(&self.sources).is_empty(), "the node was started with no parameter file");
         ensure!(
-            !reading.from_files.is_empty() || self.from_files.is_empty(),
+            !now.from_files.is_empty() || before.from_files.is_empty(),
             "the files set nothing for {}; check their keys",
             control.name
         );
         let mut wanted = control.config.parameters.clone();
-        for name in &self.from_files {
-            wanted.set(name, &Value::Unset)?;
+        for name in before.from_files.iter().chain(&now.from_files) {
+            if asked || now.parameters.get(name) != before.parameters.get(name) {
+                wanted.set(name, now.parameters.get(name))?;
+            }
         }
-        for name in &reading.from_files {
-            wanted.set(name, reading.parameters.get(name))?;
-        }
-        let summary = parameters.apply(control, &wanted)?;
-        self.from_files = reading.from_files;
-        Ok([summary].into_iter().chain(reading.warnings).collect::<Vec<_>>().join("; "))
+        let summary =
+            [parameters.apply(control, &wanted)?].iter().chain(&now.warnings).cloned().collect::<Vec<_>>().join("; ");
+        self.reading = reading;
+        Ok(summary)
     }
 
-    /// Saves the model if that is asked for. One that has just tripped the watchdog is not worth keeping.
+    /// Saves the model if that is asked for.
     pub fn shut_down(&mut self, control: &ControlLoop) {
         if let Some((job, _)) = self.running.take() {
             let _ = futures::executor::block_on(job);
         }
         if control.config.parameters.flag("model.save_on_shutdown") {
-            let tripped = control.pipeline.status().state == State::Fallback;
-            conclude("save", None, if tripped { Err(anyhow!("the watchdog has tripped")) } else { saving(control)() });
+            conclude("save", None, saving(control)());
         }
     }
 }

@@ -13,6 +13,11 @@ fn nearest(angle: f64, to: f64) -> f64 {
 }
 
 impl Unwrapper {
+    /// Lets the next angle choose anew which turn of the reference to meet.
+    pub fn retarget(&mut self) {
+        self.target = None;
+    }
+
     /// Returns the continuous angle and reference.
     pub fn apply(&mut self, angle: f64, reference: f64) -> (f64, f64) {
         let angle = self.latest.map_or(angle, |latest| nearest(angle, latest));

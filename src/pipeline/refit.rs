@@ -100,9 +100,14 @@ impl Refit {
         }
         self.learner.follow(orders, settings, true);
         self.caught_up = end == history.written;
-        let enough = self.learner.identifier.samples() >= u64::from(settings.warm_up);
-        let ready = self.caught_up && enough && (self.ready > 0 || self.learner.verdict == Reason::Qualified);
+        let ready = self.caught_up
+            && self.has_enough(settings)
+            && (self.ready > 0 || self.learner.verdict == Reason::Qualified);
         self.ready = if ready { self.ready + 1 } else { 0 };
+    }
+
+    pub fn has_enough(&self, settings: &Settings) -> bool {
+        self.learner.identifier.samples() >= u64::from(settings.warm_up)
     }
 
     /// The new controller's share of the command.

@@ -1,6 +1,6 @@
 use super::refit::{History, Refit};
 use super::supervisor::{Law, Supervisor};
-use super::{Health, Mode, Reason, Settings, Status};
+use super::{Health, Mode, Reason, Settings, State, Status};
 use super::{angle::Unwrapper, learner::Learner, watchdog::Watchdog, whiteness::Whiteness};
 use crate::control::Dither;
 use crate::estimate::state_from_lags;
@@ -138,6 +138,10 @@ impl Pipeline {
         }
         let (mut output, mut reference) = (if usable(output) { output } else { f64::NAN }, self.reference);
         if self.settings.unwrap_angle {
+            // Turns made while the loop was not in charge are not to be undone.
+            if !matches!(self.status().state, State::WarmingUp | State::Unqualified | State::Engaged) {
+                self.unwrapper.retarget();
+            }
             (output, reference) = self.unwrapper.apply(output, reference);
         }
         let prediction = self.learn(orders, output, inputs);
@@ -175,10 +179,10 @@ impl Pipeline {
         let Learner { identifier, state, .. } = &mut self.learner;
         let (mut inputs, mut held) = ([f64::NAN; Orders::MAX_INPUTS], [0.0; Orders::MAX_INPUTS]);
         inputs.iter_mut().zip(measured).for_each(|(input, &measured)| *input = measured);
-        if controlling && !self.settings.command.measured {
+        if !controlling {
+            self.applied = if usable(inputs[0]) { inputs[0] } else { self.settings.command.safe };
+        } else if !self.settings.command.measured || !usable(inputs[0]) {
             inputs[0] = self.applied;
-        } else if !controlling && usable(inputs[0]) {
-            self.applied = inputs[0];
         }
         for input in 0..orders.inputs {
             held[input] = if usable(inputs[input]) { inputs[input] } else { identifier.lags().input(orders, input)[0] };
@@ -206,9 +210,13 @@ impl Pipeline {
         let was_lost = self.supervisor.sensor_is_lost(&self.settings);
         let was_engaged = self.supervisor.engaged.is_some();
         let excited = !was_engaged && self.learner.identifier.is_excited();
+        let was_tripped = self.supervisor.is_tripped();
         self.supervisor.advance(&self.settings, output, prediction, self.learner.verdict, excited);
         if self.supervisor.sensor_is_lost(&self.settings) && !was_lost {
             self.lose_sensor();
+        }
+        if self.supervisor.is_tripped() && !was_tripped {
+            self.watchdog = Watchdog::default();
         }
         if self.supervisor.engaged.is_some() && !was_engaged {
             self.learner.identifier.set_proven(self.settings.mode == Mode::Control);
@@ -228,12 +236,15 @@ impl Pipeline {
         let Some(refit) = &mut self.refit else { return wanted };
         refit.advance(&self.history, &self.settings);
         let in_control = self.settings.mode == Mode::Control && self.supervisor.engaged.is_some();
+        // A model that is not in use gives way early, unless it is good and the new one has hardly any data.
+        let dispensable =
+            !in_control && (self.learner.verdict != Reason::Qualified || refit.has_enough(&self.settings));
         let (share, new) = (refit.share(), &mut refit.learner);
         let mut blended = wanted;
         if law == Law::Lqg && share > 0.0 {
             blended += share * (new.command(new.orders(), &self.settings, reference) - wanted);
         }
-        if share == 1.0 || (refit.caught_up && !in_control) {
+        if share == 1.0 || (refit.caught_up && dispensable) {
             if share == 0.0 {
                 self.supervisor.engaged = None;
             }
@@ -293,7 +304,8 @@ impl Pipeline {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
             _ if law == Law::Safe || tick.output.is_nan() || tick.prediction.suspect => None,
             _ => {
-                let fault = self.watchdog.watch(settings, law, tick, wanted + tick.dither - tick.command);
+                let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
+                let fault = self.watchdog.watch(settings, law, tick, cut);
                 fault.map(|fault| if law == Law::Baseline { Reason::BaselineFailed } else { fault })
             }
         };
@@ -327,11 +339,15 @@ impl Pipeline {
         }
         self.learners().for_each(|learner| learner.retune(&settings));
 
+        let was_tripped = self.supervisor.is_tripped();
         self.supervisor.reconfigure(&self.settings, &settings);
         if settings.excitation.seed != self.settings.excitation.seed {
             self.dither = Dither::new(settings.excitation.seed);
         }
         if settings.mode != self.settings.mode {
+            if was_tripped {
+                self.learner.identifier.set_proven(self.frozen);
+            }
             (self.watchdog, self.applied_dither) = (Watchdog::default(), 0.0);
             if settings.mode == Mode::Observe {
                 self.applied = settings.command.safe;
@@ -377,6 +393,13 @@ impl Pipeline {
             (self.applied, self.applied_dither) = (self.settings.command.safe, 0.0);
         }
         self.settings.command.safe
+    }
+
+    /// Declares the last measured input stale, so that control starts from the safe command and not from it.
+    pub fn forget_input(&mut self) {
+        if self.settings.mode == Mode::Observe {
+            self.applied = self.settings.command.safe;
+        }
     }
 
     /// Forgets the recent samples and keeps the model, for when time jumps back.

@@ -13,6 +13,8 @@ const VIOLENT_SHARE: f64 = 0.3;
 const SWINGS: u32 = 4;
 /// and y's changes have this many times the variance of the reference's, and of what noise and dither explain.
 const EXCESS: f64 = 4.0;
+/// A baseline law has no model to explain anything, so it must instead be cut by a limit for this share of the window.
+const RAILED_SHARE: f64 = 0.4;
 /// Without a warm-up to compare with, noise is taken to explain this many times its own variance.
 const NOISE_GAIN: f64 = 10.0;
 
@@ -53,6 +55,8 @@ struct Window {
     reference_change: Moments,
     /// Ticks at the upper limit less ticks at the lower, and ticks cut by the slew limit.
     pinned: f64,
+    /// Ticks at either limit.
+    railed: f64,
     slewing: f64,
     swings: u32,
 }
@@ -71,7 +75,7 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    /// Starts watching for oscillation. Until then the dither could be taken for it.
+    /// Starts watching LQG.
     pub fn arm(&mut self, noise_variance: f64) {
         self.healthy_variance = Some((NOISE_GAIN * noise_variance).max(self.warm_up.variance()));
         (self.window, self.earlier, self.latest) = (Window::default(), None, None);
@@ -93,6 +97,7 @@ impl Watchdog {
         if cut != 0.0 {
             if Some(command) == settings.command.min || Some(command) == settings.command.max {
                 window.pinned += cut.signum();
+                window.railed += 1.0;
             } else {
                 window.slewing += 1.0;
             }
@@ -106,9 +111,9 @@ impl Watchdog {
         let (ticks, size, variance) = (window.error.count, window.error.mean().abs(), window.output_change.variance());
         let violent = window.command.variance().sqrt() > VIOLENT_SHARE * settings.half_range()?
             || window.slewing > VIOLENT_SHARE * ticks;
-        let unexplained = self
-            .healthy_variance
-            .is_some_and(|healthy| variance > EXCESS * healthy.max(window.reference_change.variance()));
+        let unexplained =
+            self.healthy_variance.map_or(window.railed > RAILED_SHARE * ticks, |healthy| variance > EXCESS * healthy)
+                && variance > EXCESS * window.reference_change.variance();
         let fault = if window.pinned.abs() >= PINNED_SHARE * ticks {
             Some(Reason::Saturated)
         } else {

@@ -7,7 +7,9 @@ use std::ops::ControlFlow;
 
 /// A row's inputs are those held just before the next output, as in the node. But an input that comes once a
 /// cycle, always later than this share of the way to the next output, belongs to that output's row.
+/// At a fixed rate, the held input is averaged over the row's period.
 const LATE: f64 = 0.75;
+const SAME_TIME: f64 = 1e-4;
 /// Outputs wait for a silent input only until there are this many.
 const MOST_WAITING: usize = 1 << 18;
 /// At a fixed rate, an output is held for this many of its own intervals, and at most for this many rows.
@@ -114,21 +116,33 @@ impl Sampler {
                 None => break,
             };
             self.interval = next - time;
-            let waiting = self.latest[1..].iter().any(|&latest| latest < next);
+            // Times that differ only by rounding count as one.
+            let (start, end) = (time + SAME_TIME * self.interval, next - SAME_TIME * self.interval);
+            let waiting = self.latest[1..].iter().any(|&latest| latest < end);
             if waiting && !finished && self.queues[0].len() < MOST_WAITING {
                 break;
             }
-            let late_from = time + LATE * self.interval;
-            for ((queue, held), was_late) in self.queues[1..].iter_mut().zip(&mut self.held).zip(&mut self.late) {
-                let count = |until: f64| queue.partition_point(|event| event.0 < until);
-                let (early, all) = (count(late_from), count(next).max(queue.partition_point(|event| event.0 <= time)));
+            let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
+            for (input, queue) in self.queues[1..].iter_mut().enumerate() {
+                let (held, count) =
+                    (&mut self.held[input], |until: f64| queue.partition_point(|event| event.0 < until));
+                let all = count(end).max(queue.partition_point(|event| event.0 <= start));
+                let early = count(time + LATE * self.interval);
                 let late = all == early + 1 && count(time + (1.0 - LATE) * self.interval) == early;
-                let taken = if late && *was_late && early > 0 { early } else { all };
-                *was_late = late;
-                *held = queue.drain(..taken).next_back().map_or(*held, |(_, value)| value);
+                let in_step = std::mem::replace(&mut self.late[input], late) && late && early > 0;
+                let mut mean = *held;
+                for (at, value) in queue.drain(..if in_step { early } else { all }) {
+                    mean = if at <= start || mean.is_nan() {
+                        value
+                    } else {
+                        mean + (value - *held) * (next - at) / self.interval
+                    };
+                    *held = value;
+                }
+                inputs[input] = if self.grid.is_some() { mean } else { *held };
             }
             self.queues[0].pop_front();
-            sink(&Row { time, output, inputs: self.held })?;
+            sink(&Row { time, output, inputs })?;
         }
         ControlFlow::Continue(())
     }

@@ -65,7 +65,8 @@ fn new_weights_keep_the_model_and_change_the_gain() {
 fn a_refusal_names_the_parameter_and_changes_nothing() {
     let mut run = running("astrom");
     let before = run.pipeline.settings().clone();
-    let edits: [(&str, fn(&mut Settings)); 6] = [
+    type Edit = fn(&mut Settings);
+    let edits: [(&str, Edit); 6] = [
         ("lqg.discount", |s| s.lqg.discount = f64::NAN),
         ("command.min", |s| s.command.min = Some(50.0)),
         ("command.safe", |s| s.command.safe = 31.0),

@@ -4,7 +4,7 @@ use crate::study::closed_loop::{Loop, settings};
 use crate::study::plants;
 use armax_lqg::identify::Doubt;
 use armax_lqg::model::Model;
-use armax_lqg::pipeline::{Fallback, Pipeline, Reason, Settings, State};
+use armax_lqg::pipeline::{Fallback, Mode, Pipeline, Reason, Settings, State};
 use std::f64::consts::{PI, TAU};
 
 fn scaled(model: &Model, gain: f64) -> Model {
@@ -126,6 +126,28 @@ fn a_baseline_of_the_wrong_sign_is_given_up_during_warm_up() {
     let mut run = Loop::new(&model, settings, 1);
     assert_eq!(run.run(1500)[1499].command, 0.0);
     assert_eq!(run.pipeline.status().reason, Reason::BaselineFailed);
+}
+
+#[test]
+fn a_baseline_that_bangs_between_the_limits_is_given_up() {
+    let model = plants::named("astrom").model;
+    let mut settings = settings(&model, Some((3.0, 0.0)), 5.0, true);
+    settings.warm_up = 5000;
+    let mut run = Loop::new(&model, settings, 1);
+    assert_eq!(run.run(1500)[1499].command, 0.0);
+    assert_eq!(run.pipeline.status().reason, Reason::BaselineFailed);
+}
+
+#[test]
+fn turns_made_while_observing_are_not_undone() {
+    let mut settings = settings(&plants::named("servo").model, Some((1.0, 0.0)), 5.0, true);
+    (settings.unwrap_angle, settings.excitation.amplitude) = (true, Some(0.0));
+    let mut observing = settings.clone();
+    observing.mode = Mode::Observe;
+    let mut pipeline = Pipeline::new(observing).unwrap();
+    (0..=200).for_each(|k| _ = pipeline.tick((f64::from(k) * TAU / 20.0 + PI).rem_euclid(TAU) - PI, &[0.0], 0.0));
+    pipeline.reconfigure(settings).unwrap();
+    assert!(pipeline.tick(0.0, &[], 0.0).command.abs() < 1.0);
 }
 
 #[test]

@@ -64,7 +64,10 @@ def test_an_outside_crate_needs_only_nalgebra(cargo, tmp_path):
     (tmp_path / "src").mkdir()
     (tmp_path / "src/main.rs").write_text(
         "use armax_lqg::pipeline::{Pipeline, Settings};\n"
-        'fn main() { println!("{}", Pipeline::new(Settings::default()).unwrap().tick(1.0, &[0.0], 0.0).status.state.name()) }'
+        "fn main() {\n"
+        "    let tick = Pipeline::new(Settings::default()).unwrap().tick(1.0, &[0.0], 0.0);\n"
+        '    println!("{}", tick.status.state.name());\n'
+        "}\n"
     )
     (tmp_path / "Cargo.toml").write_text(
         '[package]\nname = "outside"\nedition = "2021"\n'

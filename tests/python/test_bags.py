@@ -218,17 +218,19 @@ def test_values_agree_with_rosbags_on_real_bags(cli, data, tmp_path, name):
     assert listing(bag) == before
 
 
-def test_the_turtlebots_speed_gain_and_its_yaw_spike(cli, data):
+def test_the_turtlebots_speed_gain_and_its_yaw_spike(cli, data, tmp_path):
     bag = data / "bags/tb3_real_db3_v5"
     speed = identify(cli, bag, u="/cmd_vel:linear.x", y="/odom:twist.twist.linear.x")
     assert speed["dc_gain"][0] == pytest.approx(0.99, abs=0.1)
 
-    # The spike of 123 rad/s comes at 29 s. The poles are much the same just before it and after.
-    yaw = {"u": "/cmd_vel:angular.z", "y": "/odom:twist.twist.angular.z"}
-    before, after = (identify(cli, bag, "--orders", "2,1,1", "--to", end, **yaw) for end in ("28.8", "29.6"))
-    assert after["spikes"] > before["spikes"]
-    assert after["noise_variance"] < 0.1
-    assert after["a"] + after["c"] == pytest.approx(before["a"] + before["c"], abs=0.25)
+    yaw, trace = {"u": "/cmd_vel:angular.z", "y": "/odom:twist.twist.angular.z"}, tmp_path / "trace.csv"
+    spiked = identify(cli, bag, "--trace", trace, **yaw)
+    rows = read_trace(trace)
+    assert rows["y"].max() > 120
+    blanked = np.column_stack([rows["u"], np.where(rows["y"] > 120, np.nan, rows["y"])])
+    clean = identify(cli, write_table(tmp_path / "blanked.csv", blanked))
+    assert spiked["dc_gain"] == pytest.approx(clean["dc_gain"], abs=0.3)
+    assert spiked["noise_variance"] == pytest.approx(clean["noise_variance"], rel=0.2)
 
 
 def test_the_forklifts_drive_joint_is_found_by_name(cli, data):

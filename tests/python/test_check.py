@@ -38,6 +38,8 @@ LAUGHS = "a0: &a0 [x, x, x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k},
 REFUSED = {
     "a misspelling": (GOOD + "    lqg: {discuont: 1}\n", "did you mean lqg.discount"),
     "a decimal comma": (GOOD + "    lqg.discount: 0,9\n", "decimal point"),
+    "commas in a list": ("a: [-0,8]\nb: [1]\n", "line 1 seems to have decimal commas"),
+    "no value": (GOOD + "    watchdog.max:\n", "watchdog.max has no value"),
     "a name set twice": (GOOD + "    command.min: -1\n", "command.min is set twice"),
     "a key given twice": (GOOD + "    mode: observe\n", "duplicate"),
     "a tab": (GOOD + "\trate_hz: 5\n", "line 6 is indented with a tab"),

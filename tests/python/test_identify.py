@@ -135,6 +135,7 @@ def test_saved_files_are_plain_yaml_and_byte_identical(cli, table, tmp_path):
         (["--output", "y", "--orders", "2,2"], "three whole numbers"),
         (["--output", "y", "--delay", "257"], "from 1 to 256"),
         (["--output", "y", "--forgetting", "nan"], "from 0.9 to 1"),
+        (["--output", "y", "--expect", "{table}", "--tolerance", "10"], "write 10%"),
         (["--output", "y", "--from", "5000"], "0 samples"),
         (["--output", "y", "--trace", "{table}"], "write to another file"),
         (["--output", "y", "--save-model", "{table}.txt"], "left alone"),

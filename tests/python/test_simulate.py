@@ -55,4 +55,4 @@ def test_weights_can_be_tried_on_an_identified_model(cli, tmp_path):
 def test_a_loop_that_is_lost_is_reported(cli, tmp_path):
     plant = tmp_path / "plant.yaml"
     plant.write_text("a: [-1.5]\nb: [1]\n")
-    assert "the run ended in the state" in cli("simulate", plant, "--report", tmp_path / "report.html").stderr
+    assert "the plant ran away" in cli("simulate", plant, "--report", tmp_path / "report.html").stderr

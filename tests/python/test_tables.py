@@ -3,7 +3,7 @@
 import datetime
 
 import pytest
-from plants import identify, record, theta
+from plants import identify, record, theta, write_table
 
 ROWS = [(k / 50, u, y) for k, (u, y) in enumerate(record(300).tolist())]
 START = datetime.datetime(2024, 1, 31, 23, 59, 57)
@@ -32,6 +32,8 @@ SAME = {
     "aligned": table("  t       u       y", "{t:8} {u:12} {y:12}"),
     "commented header": table("# logged today\n# t, u, y"),
     "title": table("Motor test, run 3\n\nt,u,y"),
+    "a dated title": table("2024-01-31,10:00:00\nt,u,y"),
+    "minutes and seconds": table(row="00:{t:05.2f},{u},{y}"),
     "padded title and units": table("Motor test,,\nt,u,y\ns,V,rpm"),
     "byte-order mark": "\ufeff" + table(),
     "UTF-16": table(end="\r\n").encode("utf-16"),
@@ -77,6 +79,18 @@ def test_gaps_jitter_windows_and_a_fixed_rate(cli, tmp_path):
     assert (found["samples"], found["sample_time"]) == (150, 0.04)
 
 
+def test_resampling_at_the_tables_own_rate_changes_nothing(cli, tmp_path):
+    resampled = run(cli, tmp_path, table(), "--time", "t", "--rate", "50")
+    assert list(theta(resampled)) == list(theta(run(cli, tmp_path, table())))
+
+
+def test_absent_rows_are_as_missing_ones_when_orders_are_chosen(cli, tmp_path):
+    rows = [(k / 50, u, y) for k, (u, y) in enumerate(record(3000, noise=0.1)) if k % 10 != 9]
+    found = identify(cli, write_table(tmp_path / "gaps.csv", rows, "t,u,y"), "--time", "t")
+    assert found["dc_gain"][0] == pytest.approx(7.5, rel=0.05)
+    assert found["orders"]["na"] <= 3
+
+
 def test_whole_milliseconds_with_no_unit_are_doubted(cli, tmp_path):
     content = table(row="{ms},{u},{y}")
     assert "--time-unit" in run(cli, tmp_path, content, "--time", "t")["warnings"][0]
@@ -84,6 +98,9 @@ def test_whole_milliseconds_with_no_unit_are_doubted(cli, tmp_path):
 
 
 REFUSED = {
+    "a spreadsheet error": (table() + "#DIV/0!,1,2\n", "line 302, column 1"),
+    "a bad first row": (table("t,u,y\n0,ERR,1"), "line 2, column 2"),
+    "a header one short": (table("u\ty", "{t}\t{u}\t{y}"), "line 1 has 2 names"),
     "a word": (table() + "6.0,1.0,oops\n", 'line 302, column 3: "oops" is not a number'),
     "an extra cell": (table() + "6.0,1,5,2.0\n", "line 302 has 4 cells"),
     "a missing cell between spaces": (table("t u y", "{t} {u} {y}") + "6 1\n7 1 1\n", "line 302 has fewer"),

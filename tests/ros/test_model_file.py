@@ -83,6 +83,18 @@ def test_a_full_disk_loses_neither_the_old_file_nor_the_loop(ros):
     assert np.abs(loop.run(100)[:, 0]).max() < 6
 
 
+def test_a_model_that_tripped_the_watchdog_does_not_replace_a_good_one(ros):
+    path = ros.folder / "model.yaml"
+    loop = engaged(ros, Plant(), {"model.save_path": str(path), "model.save_on_shutdown": True, "watchdog.max": 25})
+    assert loop.node.call("save").success
+    good, loop.plant.b = path.read_text(), -loop.plant.b
+    loop.run(100)
+    loop.node.wait_for_state("fallback")
+    loop.node.set({"mode": "observe"})
+    assert loop.node.process.stop() == 0
+    assert path.read_text() == good
+
+
 def test_freeze_and_reset(ros):
     loop = engaged(ros, Plant())
     assert "model.save_path" in loop.node.call("save").message

@@ -84,10 +84,13 @@ def test_reload_applies_a_file_whole_or_not_at_all(ros):
 
 
 def test_saving_the_file_can_reload_it(ros):
-    node = ros.start({"reload.on_save": True})
-    write_parameters(ros.folder / "new.yaml", {"reload.on_save": True, "lqg.discount": 0.5}).replace(node.file)
+    node = ros.start({**CONTROL, "reload.on_save": True})
+    node.set({"mode": "observe"})
+    write_parameters(ros.folder / "new.yaml", {**CONTROL, "reload.on_save": True, "lqg.discount": 0.5}).replace(
+        node.file
+    )
     ros.wait(lambda: node.get("lqg.discount") == 0.5)
-    assert "changed lqg.discount" in node.process.log
+    assert node.get("mode") == "observe"
 
 
 def test_new_weights_and_orders_need_no_second_warm_up(ros):

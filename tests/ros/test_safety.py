@@ -34,6 +34,22 @@ def test_leaving_control_sends_the_safe_command_and_then_nothing(ros):
     assert (decisions[-1].applied, decisions[-1].state) == (False, "observing")
 
 
+def test_control_starts_from_the_safe_command_if_the_input_is_stale(ros):
+    node = ros.start({**CONTROL, **SAFE, "mode": "observe", "command.slew_rate": 1.0})
+    sensor, inlet = (ros.publisher(Float64, f"armax_lqg/{name}") for name in ("sensor", "input"))
+    decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
+    ros.wait(
+        lambda: decisions and decisions[-1].command[0] > 3,
+        lambda: (inlet.publish(Float64(data=4.0)), sensor.publish(Float64(data=0.0))),
+    )
+    node.set({"sensor.timeout": 0.01})
+    count = len(decisions)
+    ros.wait(lambda: len(decisions) > count + 3, lambda: sensor.publish(Float64(data=0.0)) or ros.poll(bool, 0.02))
+    node.set({"mode": "control"})
+    ros.wait(lambda: decisions[-1].applied, lambda: sensor.publish(Float64(data=0.0)))
+    assert decisions[-1].command[0] == pytest.approx(0.25, abs=0.2)
+
+
 def test_sensor_silence_gives_the_safe_command_until_it_ends(ros):
     loop = engaged(ros, Plant(), SAFE)
     loop.node.set({"sensor.timeout": 0.2})

@@ -32,7 +32,10 @@ impl Spelling {
             _ if !separated => return None,
             Self::WithOffset => return text.parse().ok(),
             Self::Iso => text.parse::<Timestamp>().is_err().then(|| text.parse().ok())??,
-            Self::TimeOfDay => Time::strptime("%H:%M:%S%.f", text).ok()?.on(2000, 1, 1),
+            Self::TimeOfDay => Time::strptime("%H:%M:%S%.f", text)
+                .ok()
+                .or_else(|| format!("00:{text}").parse().ok().filter(|_| text.contains('.')))?
+                .on(2000, 1, 1),
             Self::Pattern(pattern) => DateTime::strptime(pattern, text).ok()?,
         };
         Offset::UTC.to_timestamp(civil).ok()
@@ -46,13 +49,15 @@ pub fn is_date(cell: &[u8]) -> bool {
 
 /// The unit in a name such as `time (ms)` or `t_us`, in seconds.
 fn unit_in(name: &str) -> Option<f64> {
-    let name = name.to_lowercase();
+    let name = name.replace("Ms", " ms").replace("Millis", " ms").replace("Micros", " us").to_lowercase();
     name.rsplit(|c: char| !c.is_alphabetic()).find_map(|word| match word {
         "s" | "sec" | "secs" | "seconds" => Some(1.0),
         "ms" | "msec" | "millis" | "milliseconds" => Some(1e-3),
         "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" => Some(1e-6),
         "ns" | "nsec" | "nanosec" | "nanoseconds" => Some(1e-9),
         "min" | "minutes" => Some(60.0),
+        "h" | "hr" | "hours" => Some(3600.0),
+        "days" => Some(DAY),
         _ => None,
     })
 }
@@ -61,6 +66,8 @@ fn unit_in(name: &str) -> Option<f64> {
 pub struct Clock {
     numbers: NumberFormat,
     unit: Option<f64>,
+    /// Whether the name says that the numbers are dates, which spreadsheets count in days.
+    named_date: bool,
     first_number: Option<f64>,
     /// The spellings that fit every date so far, each with its reading of the latest.
     dates: Vec<(Spelling, Timestamp)>,
@@ -74,6 +81,7 @@ impl Clock {
         Self {
             numbers,
             unit: unit.or_else(|| unit_in(name)),
+            named_date: name.to_lowercase().contains("date"),
             first_number: None,
             dates: Vec::new(),
             elapsed: 0.0,
@@ -101,7 +109,8 @@ impl Clock {
             // A time since 1970 shows its unit by its size.
             self.unit = [(1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3), (1e9, 1.0)]
                 .into_iter()
-                .find_map(|(size, unit)| (size..3.0 * size).contains(&value).then_some(unit));
+                .find_map(|(size, unit)| (size..3.0 * size).contains(&value).then_some(unit))
+                .or((self.named_date && (20_000.0..80_000.0).contains(&value)).then_some(DAY));
         }
         Ok((value - *self.first_number.get_or_insert(value)) * self.unit.unwrap_or(1.0))
     }

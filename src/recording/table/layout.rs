@@ -69,6 +69,8 @@ pub struct Layout {
     pub usual_cells: usize,
     /// Lines that could name the columns, nearest to the data first.
     headers: Vec<Vec<String>>,
+    /// The nearest line above the data that has several cells, but too few or too many to name the columns.
+    misfit: Option<(u64, usize)>,
     rows: Vec<Vec<Cell>>,
 }
 
@@ -110,6 +112,14 @@ impl Layout {
                 printable(&decode(&lines[0].text))
             );
         };
+        // Data begin right below a line of words that is as wide as they are, whatever stands above or in the first rows.
+        let full = most_common(rows[lines.len() / 2..].iter().map(Vec::len));
+        let has_value = |row: &Vec<Cell>| row.iter().any(|cell| is_value(cell) == Some(true));
+        let clean = rows.iter().position(|row| is_data(row) && row.len() >= full).unwrap_or(first);
+        if let Some(header) = rows[..clean].iter().rposition(|row| row.len() >= full.max(2) && !has_value(row)) {
+            let is_row = |row: &Vec<Cell>| is_data(row) || (has_value(row) && row.len() >= full);
+            first = header + rows[header..].iter().position(is_row).unwrap_or(0);
+        }
         // pandas heads unnamed columns 0, 1, 2.
         let counts_up = rows[first].iter().zip(0..).all(|(cell, index)| *cell == index.to_string().into_bytes());
         if first == 0 && counts_up && rows[0].len() > 1 && rows.get(1).is_some_and(|row| row.concat().contains(&b'.')) {
@@ -118,14 +128,20 @@ impl Layout {
 
         let rows = rows.split_off(first);
         let width = most_common(rows.iter().map(Vec::len).filter(|&length| length > 0));
-        let mut layout =
-            Self { delimiter, first_line: lines[first].number, width, usual_cells, headers: Vec::new(), rows };
+        let mut layout = Self {
+            delimiter,
+            first_line: lines[first].number,
+            width,
+            usual_cells,
+            headers: Vec::new(),
+            misfit: None,
+            rows,
+        };
         layout.find_headers(sample)?;
         Ok(layout)
     }
 
     fn find_headers(&mut self, sample: &[SampleLine]) -> Result<()> {
-        let mut narrow = None;
         for line in sample.iter().rev().filter(|line| line.number < self.first_line) {
             let commented = is_comment(&line.text);
             let marks = line.text.iter().take_while(|byte| commented && b"#%/ ".contains(byte)).count();
@@ -147,13 +163,11 @@ impl Layout {
                 Some(index) => {
                     self.headers.push(readings[index].iter().map(|name| decode(name).trim().into()).collect())
                 }
-                None if !commented && count > 1 && self.delimiter == b',' => {
-                    narrow = narrow.or(Some((line.number, count)))
-                }
+                None if !commented && count > 1 => self.misfit = self.misfit.or(Some((line.number, count))),
                 None => {}
             }
         }
-        if let Some((number, count)) = narrow.filter(|_| self.headers.is_empty()) {
+        if let Some((number, count)) = self.misfit.filter(|_| self.headers.is_empty() && self.delimiter == b',') {
             bail!(
                 "line {number} names {count} columns, but the rows have {}. If commas are also decimal marks, save the table \
                  with semicolons; if that line is a title, start it with #",
@@ -199,6 +213,12 @@ impl Layout {
                     )
                 }
             }
+        }
+        if let Some((number, count)) = self.misfit.filter(|_| self.headers.is_empty()) {
+            bail!(
+                "line {number} has {count} names, but the rows have {} cells: give column numbers, counted in the rows",
+                self.width
+            );
         }
         let columns = joined.iter().zip(1..).map(|(name, number)| format!("{number} {name}").trim().to_owned());
         bail!(

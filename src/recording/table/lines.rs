@@ -36,10 +36,19 @@ fn is_open(text: &[u8]) -> bool {
     open
 }
 
+/// A spreadsheet's error values, and the hashes of a column that is too narrow, are cells and not comments.
 #[inline]
 pub fn is_comment(text: &[u8]) -> bool {
-    matches!(text.trim_ascii_start(), [b'%', ..] | [b'/', b'/', ..])
-        || matches!(text.trim_ascii_start(), [b'#', rest @ ..] if !rest.starts_with(b"N/A"))
+    const ERRORS: [&[u8]; 7] = [b"N/A", b"DIV/0!", b"NUM!", b"VALUE!", b"REF!", b"NAME?", b"NULL!"];
+    match text.trim_ascii_start() {
+        [b'#', rest @ ..] => {
+            let overflow = rest.starts_with(b"#")
+                && rest.iter().find(|&&byte| byte != b'#').is_some_and(|byte| b",;\t".contains(byte));
+            !overflow && !ERRORS.iter().any(|error| rest.starts_with(error))
+        }
+        [b'%', ..] | [b'/', b'/', ..] => true,
+        _ => false,
+    }
 }
 
 impl<R: Read> Lines<R> {

@@ -117,7 +117,7 @@ impl Table {
             request.rate.map_or(1.0, f64::recip),
         );
         while flow.is_continue() {
-            if let Some(plain) = plain.as_ref().filter(|_| index > 0 && short.count == 0)
+            if let Some(plain) = plain.as_ref().filter(|_| index > 0 && short.is_settled())
                 && lines.take_if(|text| plain.read(text, &mut row))
             {
                 (row.time, index) = (index as f64 * period, index + 1);
@@ -126,7 +126,11 @@ impl Table {
             }
             let Some(line) = lines.next()? else { break };
             let split = cells.split(line.text, line.quoted);
-            if line.number < layout.first_line || split.filled() == 0 || is_comment(line.text) {
+            if line.number < layout.first_line || is_comment(line.text) {
+                continue;
+            }
+            if split.filled() == 0 {
+                short.empty = short.empty.or((split.len() > 1 && time.is_none()).then_some(line.number));
                 continue;
             }
             if !short.admit(layout, &split, line.number)? {
@@ -153,8 +157,7 @@ impl Table {
             }
         }
 
-        let mut warnings: Vec<String> =
-            short.warning().into_iter().chain(clock.and_then(|(_, clock)| clock.warning())).collect();
+        let mut warnings: Vec<String> = short.warnings().chain(clock.and_then(|(_, clock)| clock.warning())).collect();
         if sparse && time.is_none() {
             warnings.push("many rows have no output, so only the others are samples, with inputs held: add --time if there is one".into());
         }
@@ -170,6 +173,9 @@ impl Table {
 struct ShortRows {
     count: u64,
     first: u64,
+    /// The first row of nothing but delimiters, and whether data came after it.
+    empty: Option<u64>,
+    empty_inside: bool,
 }
 
 impl ShortRows {
@@ -177,6 +183,7 @@ impl ShortRows {
     /// is gone, unless it is the last and so was merely cut off.
     #[inline]
     fn admit(&mut self, layout: &Layout, split: &Split, number: u64) -> Result<bool> {
+        self.empty_inside = self.empty.is_some();
         let (spaced, width) = (layout.delimiter == b' ', layout.width);
         if spaced && self.count > 0 {
             bail!("line {} has fewer than {width} cells: write nan where a value is missing", self.first);
@@ -195,9 +202,19 @@ impl ShortRows {
         Ok(!(short && spaced))
     }
 
-    fn warning(&self) -> Option<String> {
-        let Self { count, first } = self;
-        (*count > 0)
-            .then(|| format!("{count} rows end early, from line {first} on: the rest of each counts as missing"))
+    /// Whether a whole row would tell nothing new.
+    #[inline]
+    fn is_settled(&self) -> bool {
+        self.count == 0 && self.empty_inside == self.empty.is_some()
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        let Self { count, first, .. } = self;
+        let short = (*count > 0)
+            .then(|| format!("{count} rows end early, from line {first} on: the rest of each counts as missing"));
+        let empty = self.empty.filter(|_| self.empty_inside);
+        short.into_iter().chain(empty.map(|line| {
+            format!("empty rows are skipped, from line {line} on: if they are lost samples, write nan in them")
+        }))
     }
 }
