@@ -9,6 +9,9 @@ use crate::model::{Model, Orders, lags::Lags};
 
 /// The filter has settled when the variances add up to less than this share of the noise's.
 const SETTLED: f64 = 1e-3;
+/// The variance given to the residuals at a start. It is far above the noise's, since they also stand for a state
+/// that nothing in the lags explains.
+const UNKNOWN: f64 = 1e4;
 
 #[derive(Clone, Debug)]
 pub struct Gaps {
@@ -37,7 +40,7 @@ impl Gaps {
     pub fn start(&mut self, orders: Orders) {
         self.close();
         let size = self.cross.len();
-        (orders.na..size).for_each(|i| self.covariance[i * size + i] = 1.0);
+        (orders.na..size).for_each(|i| self.covariance[i * size + i] = UNKNOWN);
         self.open = true;
     }
 

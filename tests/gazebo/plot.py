@@ -22,7 +22,7 @@ def wheel(path, ours, theirs, change):
         ]:
             rows = run[(run.time > start - 0.05) & (run.time < start + 0.5)]
             axes[name].plot(rows.time, rows.reference if style["label"] == "reference" else rows.y, **style)
-        axes[name].set(title=title, ylim=(9.3, 15.3))
+        axes[name].set(title=title, ylim=(9.3, 15.8))
     axes["heavy"].legend(loc="lower right", frameon=False)
     for panel in axes.values():
         panel.set(xlabel="time (s)", ylabel="speed (rad/s)")

@@ -66,6 +66,7 @@ def test_the_demo_engages(ros):
     node = launch(ros, "demo.launch.py")
     commands = ros.collect(Float64, "armax_lqg_plant/command")
     node.wait_for_state("engaged")
+    ros.wait(lambda: commands)
     assert node.process.stop() == 0
     ros.wait(lambda: commands[-1].data == 0)
     assert node.process.log.count("process has finished cleanly") == 2

@@ -2,6 +2,7 @@
 
 import math
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -50,19 +51,19 @@ def test_the_reference_is_tracked(ros):
 
 
 def test_the_timer_closes_a_loop_against_a_plant_on_its_own_clock(ros):
-    limits = {"command.min": -10.0, "command.max": 10.0, "sensor.timeout": 1.0}
+    limits = {"command.min": -10.0, "command.max": 10.0, "sensor.timeout": 1.0, "lqg.input_weight": "auto"}
     node = ros.start({**CONTROL, **limits, "trigger": "timer"})
     commands, sensor = ros.collect(Float64, "armax_lqg/command"), ros.publisher(Float64, "armax_lqg/sensor")
     reference, plant, outputs = ros.publisher(Float64, "armax_lqg/reference"), Plant(noise=0.5), []
 
-    def step():
+    started = time.monotonic()
+    for k in range(2000):
+        # A clock that is 0.5 % fast drifts through every phase, so some ticks see two samples or none.
+        ros.poll(lambda: False, started + 0.00995 * k - time.monotonic())
+        ros.executor.spin_once(timeout_sec=0)
         outputs.append(plant.step(commands[-1].data if commands else 0.0))
         sensor.publish(Float64(data=outputs[-1]))
         reference.publish(Float64(data=10.0))
-
-    # A clock that is 0.5 % fast drifts through every phase, so some ticks see two samples or none.
-    ros.node.create_timer(0.00995, step)
-    ros.wait(lambda: len(outputs) >= 2000)
     assert node.statuses[-1].state == "engaged"
     errors = np.array(outputs[1000:]) - 10
     assert abs(np.median(errors)) < 0.3

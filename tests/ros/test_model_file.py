@@ -85,10 +85,12 @@ def test_a_full_disk_loses_neither_the_old_file_nor_the_loop(ros):
 
 def test_a_model_that_tripped_the_watchdog_does_not_replace_a_good_one(ros):
     path = ros.folder / "model.yaml"
-    loop = engaged(ros, Plant(), {"model.save_path": str(path), "model.save_on_shutdown": True, "watchdog.max": 25})
+    loop = engaged(ros, Plant(), {"model.save_path": str(path), "model.save_on_shutdown": True, "watchdog.max": 50})
     assert loop.node.call("save").success
-    good, loop.plant.b = path.read_text(), -loop.plant.b
-    loop.run(100)
+    good = path.read_text()
+    loop.run(50)
+    for _ in range(3):
+        loop.exchange(1000.0)
     loop.node.wait_for_state("fallback")
     loop.node.set({"mode": "observe"})
     assert loop.node.process.stop() == 0

@@ -116,7 +116,7 @@ class Ros:
         """Spins until the condition holds or the time is up, and returns its value."""
         deadline = time.monotonic() + seconds
         while not (value := condition()) and time.monotonic() < deadline:
-            self.executor.spin_once(timeout_sec=min(0.02, seconds))
+            self.executor.spin_once(timeout_sec=min(0.02, max(0.0, deadline - time.monotonic())))
         return value
 
     def wait(self, condition, doing=None):
