@@ -73,6 +73,11 @@ fn identification(seed: u64) {
             println!("| {length} | {name} | {errors} | {poor} | {} |", coverage.take().unwrap_or_default());
         }
     }
+    let poor = suite(seed + 1000, 500, 3000, 2000).filter(|(truth, record)| {
+        let found = record.identify(truth.orders(), &with_method(Method::Hybrid)).model;
+        record.excess(truth.orders(), found.coefficients()) > 0.1
+    });
+    println!("\nRuns of `hybrid` over 10 % excess in 8,000 further ones of 2,000 samples: {}", poor.count());
     let excess: Vec<f64> = (seed..seed + 200).map(|seed| 100.0 * excess_after_change(seed)).collect();
     println!("\nExcess prediction variance 1,000 samples after the inertia doubles: {} %", show(excess));
 }

@@ -21,7 +21,7 @@ const DRIFT_BUDGET: f64 = 0.01;
 const SETTLING_STEPS: usize = 50;
 /// High gain with a saturating actuator can sustain an oscillation that low gain would damp. So R grows by
 /// `CAUTION_GROWTH` for each tick in which feedback asks for more than the actuator has, and otherwise relaxes.
-const CAUTION_GROWTH: f64 = 1.3;
+const CAUTION_GROWTH: f64 = 1.15;
 const CAUTION_DECAY: f64 = 0.97;
 const GREATEST_CAUTION: f64 = 1e6;
 const FORECAST_RATE: f64 = 0.01;
