@@ -19,9 +19,9 @@ const DRIFT: Drift = Drift { calm: 0.005, biased: 0.2 };
 const DRIFT_BUDGET: f64 = 0.01;
 /// Riccati steps, beyond one for each state, before the gain is trusted.
 const SETTLING_STEPS: usize = 50;
-/// High gain with a saturating actuator can sustain an oscillation that low gain would damp. So R grows by
-/// `CAUTION_GROWTH` for each tick in which feedback asks for more than the actuator has, and otherwise relaxes.
-const CAUTION_GROWTH: f64 = 1.15;
+/// High gain with a saturating actuator can sustain an oscillation that low gain would damp. So R grows, by up to
+/// `CAUTION_GROWTH`, for each tick in which feedback asks for more than the actuator has, and otherwise relaxes.
+const CAUTION_GROWTH: f64 = 1.3;
 const CAUTION_DECAY: f64 = 0.97;
 const GREATEST_CAUTION: f64 = 1e6;
 const FORECAST_RATE: f64 = 0.01;
@@ -175,7 +175,8 @@ impl Regulator {
         state_from_lags(orders, model, lags, (reference, &steady), &steady, &mut self.state);
         let feedback = dot(&self.riccati.h[..orders.states()], &self.state);
         if feedback.abs() > authority {
-            self.caution = (CAUTION_GROWTH * self.caution).min(GREATEST_CAUTION);
+            self.caution =
+                ((feedback.abs() / authority).sqrt().min(CAUTION_GROWTH) * self.caution).min(GREATEST_CAUTION);
         }
         steady[0] - feedback
     }

@@ -1,6 +1,7 @@
 //! One tick: a sample in, and an estimate and a command out, under a supervisor. There is no clock and no I/O here.
 
 mod angle;
+mod handle;
 mod learner;
 mod refit;
 mod settings;
@@ -10,6 +11,7 @@ mod tick;
 mod watchdog;
 mod whiteness;
 
+pub use handle::Pipeline;
 pub use settings::{BaselineSettings, CommandSettings, Fallback, Mode, Settings, WatchdogSettings};
 pub use status::{Health, Reason, State, Status};
-pub use tick::{Pipeline, Tick};
+pub use tick::Tick;
