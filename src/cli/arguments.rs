@@ -112,9 +112,9 @@ pub struct Simulate {
     /// Seeds the plant's noise
     #[arg(long, default_value_t = 0)]
     pub seed: u64,
-    /// The setpoint, which steps from 0 to this after a fifth of the run
-    #[arg(long, default_value_t = 0.0, value_parser = finite)]
-    pub reference: f64,
+    /// The setpoint, which steps to this after a fifth of the run [default: where the plant rests, as before the step]
+    #[arg(long, value_parser = finite)]
+    pub reference: Option<f64>,
     /// A load added to the command after two fifths of the run
     #[arg(long, default_value_t = 0.0, value_parser = finite)]
     pub load: f64,

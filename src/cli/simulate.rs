@@ -9,7 +9,7 @@ use crate::config::{Config, Parameters, Value};
 use crate::control::Weights;
 use crate::files::write_whole;
 use crate::identify::Estimate;
-use crate::model::Model;
+use crate::model::{Model, polynomial::is_stable};
 use crate::pipeline::{Pipeline, State, Status, Tick};
 use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
 use anyhow::{Result, ensure};
@@ -55,8 +55,10 @@ fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<Str
     }
     if parameters.number("command.min").is_none() && parameters.number("command.max").is_none() {
         let reach: f64 = plant.b(0).iter().map(|b| b.abs()).sum();
-        let size = plant.noise_variance.sqrt().max(arguments.reference.abs() / 100.0);
-        let holding = [0.0, arguments.reference].map(|reference| steady_command(plant, reference).abs());
+        let rest = resting_output(plant);
+        let target = arguments.reference.unwrap_or(rest);
+        let size = plant.noise_variance.sqrt().max((target - rest).abs() / 100.0);
+        let holding = [rest, target].map(|reference| steady_command(plant, reference).abs());
         let limit = LIMIT_OVER_NOISE * if size > 0.0 { size } else { 1.0 } / reach
             + 2.0 * (holding[0].max(holding[1]) + arguments.load.abs());
         parameters.set("command.min", &Value::Number(-limit))?;
@@ -66,18 +68,23 @@ fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<Str
     Ok(parameters)
 }
 
+/// Where a stable plant rests with no command; zero for any other.
+fn resting_output(plant: &Model) -> f64 {
+    if is_stable(plant.a()) { plant.offset / plant.a_sum() } else { 0.0 }
+}
+
 /// The reference and the load at a tick.
-fn scenario(arguments: &Simulate, k: u64) -> (f64, f64) {
-    let after = |fifths: u64, value: f64| if k >= arguments.steps * fifths / 5 { value } else { 0.0 };
-    (after(1, arguments.reference), after(2, arguments.load))
+fn scenario(arguments: &Simulate, rest: f64, k: u64) -> (f64, f64) {
+    let after = |fifths: u64| k >= arguments.steps * fifths / 5;
+    (arguments.reference.filter(|_| after(1)).unwrap_or(rest), if after(2) { arguments.load } else { 0.0 })
 }
 
 impl Cost {
-    fn add(&mut self, arguments: &Simulate, plant: &Model, k: u64, (y, u): (f64, f64)) {
+    fn add(&mut self, arguments: &Simulate, plant: &Model, k: u64, reference: f64, (y, u): (f64, f64)) {
         if k >= arguments.steps / 2 {
             let ticks = arguments.steps.div_ceil(2) as f64;
-            self.error += (y - arguments.reference).powi(2) / ticks;
-            self.effort += (u + arguments.load - steady_command(plant, arguments.reference)).powi(2) / ticks;
+            self.error += (y - reference).powi(2) / ticks;
+            self.effort += (u + arguments.load - steady_command(plant, reference)).powi(2) / ticks;
         }
     }
 }
@@ -112,12 +119,13 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
         history,
     };
     let (mut plant, mut input) = (NoisyPlant::new(model, arguments.seed), 0.0);
+    let rest = resting_output(model);
     for k in 0..arguments.steps {
-        let ((reference, load), y) = (scenario(arguments, k), plant.step(input));
+        let ((reference, load), y) = (scenario(arguments, rest, k), plant.step(input));
         let tick = pipeline.tick(y, &[input, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], reference);
         input = tick.command + load;
         let (time, engaged) = (k as f64 * stored.sample_time.unwrap_or(1.0), tick.status.state == State::Engaged);
-        run.cost.add(arguments, model, k, (y, tick.command));
+        run.cost.add(arguments, model, k, reference, (y, tick.command));
         run.diverged |= tick.output.is_nan();
         run.saturated += u64::from(tick.saturated);
         (run.status, run.engaged_at) = (tick.status, run.engaged_at.or(engaged.then_some(k)));
@@ -144,9 +152,10 @@ fn optimal_cost(
     limits: (f64, f64),
 ) -> Result<Cost, crate::Error> {
     let (mut known, mut cost) = (KnownModelLoop::new(plant, weights, arguments.seed)?, Cost::default());
+    let rest = resting_output(plant);
     for k in 0..arguments.steps {
-        let (reference, load) = scenario(arguments, k);
-        cost.add(arguments, plant, k, known.step(reference, load, limits));
+        let (reference, load) = scenario(arguments, rest, k);
+        cost.add(arguments, plant, k, reference, known.step(reference, load, limits));
     }
     Ok(cost)
 }

@@ -96,7 +96,8 @@ impl Watchdog {
         window.reference_change.add(reference - before.1);
         if cut != 0.0 {
             if Some(command) == settings.command.min || Some(command) == settings.command.max {
-                window.pinned += cut.signum();
+                // A heater that is simply off sits at a limit too, and is where a trip would put it.
+                window.pinned += if command == settings.command.safe { 0.0 } else { cut.signum() };
                 window.railed += 1.0;
             } else {
                 window.slewing += 1.0;

@@ -151,6 +151,15 @@ fn turns_made_while_observing_are_not_undone() {
 }
 
 #[test]
+fn a_one_sided_actuator_may_rest_at_the_safe_command() {
+    let (_, mut run) = engaged("astrom", 1, |s| s.command.min = Some(0.0));
+    run.reference = -20.0;
+    assert!(run.run(3000).iter().all(|tick| tick.status.state == State::Engaged));
+    run.reference = 20.0;
+    assert!((run.run(200)[199].output - 20.0).abs() < 5.0);
+}
+
+#[test]
 fn sensor_silence_gives_the_safe_command_until_samples_return() {
     let (_, mut run) = engaged("astrom", 1, |s| s.command.safe = 0.25);
     let before = run.pipeline.model().coefficients().to_vec();

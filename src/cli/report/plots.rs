@@ -9,8 +9,8 @@ use std::f64::consts::{PI, TAU};
 
 const MOST_COEFFICIENTS: usize = 36;
 const FREQUENCIES: usize = 300;
-/// Zeros further out than this are drawn at the edge.
-const FURTHEST_ROOT: f64 = 3.0;
+/// The plot is no taller than this, and roots beyond it are drawn at its edge.
+const FURTHEST_ROOT: f64 = 1.5;
 
 pub fn time_label(sample_time: Option<f64>) -> &'static str {
     if sample_time.is_some() { "time (s)" } else { "sample" }
