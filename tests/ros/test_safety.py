@@ -142,7 +142,9 @@ def test_a_paused_clock_changes_nothing_and_a_jump_back_keeps_the_model(ros):
     node.wait_for_state("engaged")
     assert "time jumped back" in node.process.log
     assert models[-1].samples > before.samples
-    assert theta(models[-1]) == pytest.approx(theta(before), abs=0.3)
+    assert "warming_up" not in [status.state for status in node.statuses[counts[2] :]]
+    # Learning across the jump would nearly triple the noise variance.
+    assert models[-1].noise_variance[0] < 2 * before.noise_variance[0]
 
     ros.set_time(now[0] + 1)
     node.wait_for_state("sensor_lost")
