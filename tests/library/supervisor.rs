@@ -118,10 +118,9 @@ fn a_baseline_that_makes_things_worse_gives_way_to_the_safe_command() {
     }
 }
 
-#[test]
-fn a_baseline_of_the_wrong_sign_is_given_up_during_warm_up() {
-    let model = plants::named("servo").model;
-    let mut settings = settings(&model, Some((-0.5, 0.0)), 10.0, true);
+fn assert_baseline_is_given_up(plant: &str, kp: f64, limit: f64) {
+    let model = plants::named(plant).model;
+    let mut settings = settings(&model, Some((kp, 0.0)), limit, true);
     settings.warm_up = 5000;
     let mut run = Loop::new(&model, settings, 1);
     assert_eq!(run.run(1500)[1499].command, 0.0);
@@ -129,13 +128,13 @@ fn a_baseline_of_the_wrong_sign_is_given_up_during_warm_up() {
 }
 
 #[test]
+fn a_baseline_of_the_wrong_sign_is_given_up_during_warm_up() {
+    assert_baseline_is_given_up("servo", -0.5, 10.0);
+}
+
+#[test]
 fn a_baseline_that_bangs_between_the_limits_is_given_up() {
-    let model = plants::named("astrom").model;
-    let mut settings = settings(&model, Some((3.0, 0.0)), 5.0, true);
-    settings.warm_up = 5000;
-    let mut run = Loop::new(&model, settings, 1);
-    assert_eq!(run.run(1500)[1499].command, 0.0);
-    assert_eq!(run.pipeline.status().reason, Reason::BaselineFailed);
+    assert_baseline_is_given_up("astrom", 3.0, 5.0);
 }
 
 #[test]
