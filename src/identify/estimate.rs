@@ -1,5 +1,5 @@
 use super::information::Information;
-use crate::model::Model;
+use crate::model::{Flaws, Model};
 use crate::{Error, error::require};
 use nalgebra::DMatrix;
 use std::fmt;
@@ -55,6 +55,10 @@ pub struct Estimate {
     pub doubt: Option<Doubt>,
     /// How many samples were learned from.
     pub samples: u64,
+    /// What stands between the command and the model's first input.
+    pub flaws: Flaws,
+    /// Ticks in one of the model's samples. Automatic tuning takes more than one for a slow plant.
+    pub stride: u32,
     pub(crate) information: Option<DMatrix<f64>>,
     pub(crate) memory: f64,
 }
@@ -63,7 +67,8 @@ impl Estimate {
     /// A model of unknown quality, which serves only as a starting guess.
     pub fn guess(model: Model) -> Self {
         let standard_errors = vec![f64::NAN; model.theta.len()];
-        Self { model, standard_errors, doubt: Some(Doubt::TooFewSamples), samples: 0, information: None, memory: 0.0 }
+        let (doubt, flaws) = (Some(Doubt::TooFewSamples), Flaws::default());
+        Self { model, standard_errors, doubt, samples: 0, flaws, stride: 1, information: None, memory: 0.0 }
     }
 
     /// Rebuilds a stored estimate from its model, its sample count, what [`Self::information`] gave,

@@ -115,6 +115,14 @@ impl Information {
         total
     }
 
+    /// Replaces v by D^(−½)L⁻¹v, whose squared length is vᵀS⁻¹v. Directions that the data never took are left out.
+    pub fn whiten(&self, v: &mut [f64]) {
+        self.inverse_form(v);
+        for (v, &pivot) in v.iter_mut().zip(self.pivots.iter()) {
+            *v = if pivot > 0.0 { *v / pivot.sqrt() } else { 0.0 };
+        }
+    }
+
     /// Whether a regressor has never been anything but zero.
     pub fn is_blank(&self, index: usize) -> bool {
         self.pivots[index] == 0.0

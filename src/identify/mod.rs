@@ -1,6 +1,7 @@
 //! Learning a model from samples: instrumental variables, value iteration, prediction error and order selection.
 
 mod anchor;
+pub(crate) mod batch;
 mod block;
 mod contest;
 mod estimate;
@@ -23,7 +24,7 @@ mod value_iteration;
 pub use estimate::{Doubt, Estimate};
 pub use filter::InstrumentFilter;
 pub use identifier::{Identifier, Prediction};
-pub(crate) use information::Workspace;
+pub(crate) use information::{Information, Workspace};
 pub use instrumental::identify_offline;
 pub(crate) use level::Drift;
 pub use selection::{Candidate, select_orders};

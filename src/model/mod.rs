@@ -2,13 +2,16 @@
 
 mod armax;
 mod canonical;
+mod flaws;
 pub(crate) mod lags;
 mod orders;
 mod plant;
 pub(crate) mod polynomial;
+pub(crate) mod spectrum;
 pub(crate) mod vector;
 
 pub use armax::Model;
 pub use canonical::StateSpace;
+pub use flaws::Flaws;
 pub use orders::Orders;
 pub use plant::Plant;

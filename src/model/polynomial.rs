@@ -1,6 +1,6 @@
 //! Monic polynomials 1 + p₁z⁻¹ + … + pₙz⁻ⁿ, each given by its tail p₁ … pₙ.
 
-use nalgebra::{Complex, DMatrix, Schur};
+use nalgebra::{Complex, DMatrix, Schur, linalg::balancing::balance_parlett_reinsch};
 
 /// Whether every root lies strictly within `radius`, by the Schur-Cohn test.
 /// `scratch` is at least as long as `tail`.
@@ -69,14 +69,17 @@ pub fn roots(tail: &[f64]) -> Vec<Complex<f64>> {
     if degree == 0 || !tail.iter().all(|p| p.is_finite()) {
         return Vec::new();
     }
+    let entry = |row: usize, column: usize| if row == 0 { -tail[column] } else { f64::from(row == column + 1) };
+    let mut companion = DMatrix::from_fn(degree, degree, entry);
+    // Balancing keeps tiny roots accurate beside large ones. It would never end on squares that overflow or vanish.
+    if tail[..degree].iter().all(|p| p.abs() < 1e100) && tail[degree - 1].abs() > 1e-100 {
+        balance_parlett_reinsch(&mut companion);
+    }
     // QR iteration can cycle on a companion matrix with symmetric roots; a shift breaks the symmetry.
     let mut roots = [0.0, 0.37]
         .into_iter()
         .find_map(|shift| {
-            let companion = DMatrix::from_fn(degree, degree, |row, column| {
-                let entry = if row == 0 { -tail[column] } else { f64::from(row == column + 1) };
-                entry + shift * f64::from(row == column)
-            });
+            let companion = &companion + DMatrix::identity(degree, degree) * shift;
             let values = Schur::try_new(companion, f64::EPSILON, 10_000)?.complex_eigenvalues();
             Some(values.iter().map(|value| value - shift).collect::<Vec<_>>())
         })
@@ -93,4 +96,35 @@ pub fn tail_at(tail: &[f64], w: Complex<f64>) -> Complex<f64> {
 /// z⁻¹ on the unit circle, at `frequency` radians a sample.
 pub fn unit_delay(frequency: f64) -> Complex<f64> {
     Complex::new(frequency.cos(), -frequency.sin())
+}
+
+/// p₀ + p₁w + … at w = z⁻¹, for a polynomial given whole.
+pub fn at(whole: &[f64], w: Complex<f64>) -> Complex<f64> {
+    whole.iter().rev().fold(Complex::new(0.0, 0.0), |sum, p| sum * w + p)
+}
+
+/// The whole polynomial with this tail.
+pub fn monic(tail: &[f64]) -> Vec<f64> {
+    [&[1.0], tail].concat()
+}
+
+/// The product of two polynomials given whole.
+pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
+    let mut product = vec![0.0; (left.len() + right.len()).saturating_sub(1)];
+    for (i, &factor) in left.iter().enumerate() {
+        super::vector::add_scaled(&mut product[i..], factor, right);
+    }
+    product
+}
+
+/// The tail of (1 − root·z⁻¹)ⁿ.
+pub fn repeated_root(root: f64, n: usize) -> Vec<f64> {
+    (0..n).fold(vec![1.0], |whole, _| product(&whole, &[1.0, -root])).split_off(1)
+}
+
+/// Splits t = (1 − z⁻¹)c + l·z⁻¹, and returns the tail of c with l. Noise through t/(1 − z⁻¹) is then noise
+/// through c on top of an offset that moves by l times each sample of it.
+pub fn split_drift(tail: &[f64]) -> (Vec<f64>, f64) {
+    let c = (1..tail.len()).map(|i| -tail[i..].iter().sum::<f64>()).collect();
+    (c, 1.0 + tail.iter().sum::<f64>())
 }

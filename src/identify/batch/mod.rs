@@ -1,0 +1,124 @@
+//! Fitting a whole record at once: its orders, delay, noise model, initial state and the actuator's flaws.
+
+mod candidate;
+mod record;
+mod scan;
+mod search;
+mod signals;
+
+pub use record::{Record, extremes};
+pub use search::Given;
+
+use super::Estimate;
+use crate::model::Model;
+use crate::model::polynomial::{is_stable, split_drift};
+use crate::model::vector::dot;
+use candidate::{Candidate, Free};
+use signals::{delayed, filtered, gram, transient};
+
+/// No record shorter than this is fitted.
+pub const FEWEST_ROWS: usize = 14;
+/// A runner-up is a rival if its score is within this much of the best, plus this much for each row.
+const RIVAL_GAP: (f64, f64) = (10.0, 0.05);
+const RIVALS: usize = 2;
+/// A drifting offset is taken from this many of the last rows.
+const OFFSET_ROWS: usize = 100;
+
+/// What a record says of its plant.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    /// Whether it is in doubt depends on its use, and is left to the caller.
+    pub estimate: Estimate,
+    /// Other models that explain the record nearly as well.
+    pub rivals: Vec<Model>,
+    /// The standard deviation of the sensor's noise, if c does not describe it since the load drifts.
+    pub white_noise: Option<f64>,
+    candidate: Candidate,
+}
+
+impl Fit {
+    /// None if the record is too short, or nothing in it moves.
+    pub fn of(record: &Record, given: Given) -> Option<Self> {
+        let moves = |signal: &[f64]| signal.iter().any(|&value| value != signal[0]);
+        if record.len() < FEWEST_ROWS || !moves(&record.output) || !moves(&record.inputs[0]) {
+            return None;
+        }
+        let mut ranking = search::search(record, given).into_iter();
+        let best = ranking.next()?;
+        let worst = best.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
+        let rivals = ranking.take_while(|rival| rival.score < worst).filter(|rival| rival.flaws.is_like(&best.flaws));
+        Some(Self {
+            rivals: rivals.filter_map(|rival| model(&rival, record)).take(RIVALS).collect(),
+            estimate: Estimate { flaws: best.flaws, ..estimate(&best, record)? },
+            white_noise: best.drifting.then(|| record.noise.min(best.variance.sqrt())),
+            candidate: best,
+        })
+    }
+
+    /// A stored model, with no record behind it.
+    pub fn stored(estimate: Estimate) -> Self {
+        let (model, flaws) = (&estimate.model, estimate.flaws);
+        let b = (0..model.orders.inputs).map(|input| model.b(input).into()).collect();
+        let (a, c, delay) = (model.a().into(), model.c().into(), model.orders.delay);
+        let candidate = Candidate { a, b, c, delay, flaws, ..Candidate::default() };
+        Self { estimate, rivals: Vec::new(), white_noise: None, candidate }
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.estimate.model
+    }
+
+    /// The variance of this model's errors on another record, given the best initial state and offset.
+    pub fn variance_on(&self, record: &Record) -> f64 {
+        self.candidate.clone().refined(record, Free::Start, 2).variance
+    }
+}
+
+fn model(candidate: &Candidate, record: &Record) -> Option<Model> {
+    let mut c = if candidate.drifting { split_drift(&candidate.c).0 } else { candidate.c.clone() };
+    while !is_stable(&c) {
+        c.iter_mut().zip(1..).for_each(|(c, lag)| *c *= 0.9_f64.powi(lag));
+    }
+    let b: Vec<&[f64]> = candidate.b.iter().map(Vec::as_slice).collect();
+    let model = Model::new(&candidate.a, &b, &c, candidate.delay).ok()?;
+
+    // The candidate is fitted about the first sample of each signal.
+    let mut offset = candidate.offset;
+    if candidate.drifting {
+        let equation = candidate.equation(&Candidate { drifting: false, ..candidate.clone() }.signals(record));
+        let last = &equation[record.len() - OFFSET_ROWS.min(record.len() / 2)..];
+        offset = last.iter().sum::<f64>() / last.len() as f64;
+    }
+    let origins: Vec<f64> = candidate.inputs(record).iter().map(|input| input[0]).collect();
+    let gains: Vec<f64> = (0..origins.len()).map(|input| model.b_sum(input)).collect();
+    offset += model.a_sum() * record.output[0] - dot(&gains, &origins);
+    model.with_offset(offset).ok()?.with_noise_variance(candidate.variance).ok()
+}
+
+/// The model with the information in the record about a, b and c, less what the offset and the initial state take.
+fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
+    let (model, signals, rows) = (model(candidate, record)?, candidate.signals(record), record.len());
+    let lags = |signal: &[f64], first: usize, count: usize| {
+        let signal = filtered(signal.into(), &candidate.c);
+        (first..first + count).map(move |lag| delayed(&signal, lag))
+    };
+    let mut columns = signals::differences(transient(&candidate.c, rows), candidate.start.len());
+    columns.extend((!candidate.drifting).then(|| filtered(vec![1.0; rows], &candidate.c)));
+    let nuisances = columns.len();
+    columns.extend(lags(&signals[0].iter().map(|y| -y).collect::<Vec<_>>(), 1, model.orders.na));
+    signals[1..].iter().for_each(|input| columns.extend(lags(input, candidate.delay - 1, candidate.nb())));
+    columns.extend(lags(&candidate.errors(&signals), 1, model.orders.nc));
+
+    let mut whole = gram(&columns);
+    for j in 0..nuisances {
+        let (column, pivot) = (whole.column(j).into_owned(), whole[(j, j)]);
+        if pivot > signals::RIDGE * dot(&columns[j], &columns[j]) {
+            whole.ger(-1.0 / pivot, &column, &column, 1.0);
+        }
+    }
+    let size = model.orders.coefficients();
+    let information = whole.view((nuisances, nuisances), (size, size)).symmetric_part();
+    // Fitting has used up a degree of freedom for each column.
+    let variance = model.noise_variance * rows as f64 / (rows as f64 - columns.len() as f64).max(1.0);
+    Estimate::restore(model.with_noise_variance(variance).ok()?, rows as u64, information, rows as f64, false).ok()
+}

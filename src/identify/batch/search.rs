@@ -1,0 +1,209 @@
+//! The search over orders, delays, noise models and flaws.
+
+use super::candidate::{Candidate, Free, score};
+use super::record::{Record, Sliding, extremes};
+use super::scan::scan;
+use crate::model::polynomial::{repeated_root, roots_within, split_drift};
+use crate::model::{Flaws, Orders};
+
+const HIGHEST_ORDER: usize = 5;
+/// Each order needs this many more rows.
+const ROWS_PER_ORDER: usize = 25;
+/// The poles of the low-pass filters. Each needs a record of `FILTER_SPANS` of its time constants.
+const POLES: [f64; 6] = [0.0, 0.5, 0.75, 0.88, 0.94, 0.97];
+const FILTER_SPANS: f64 = 6.0;
+/// A flaw is looked for from this many rows on, and kept if it takes this share off the variance, at least.
+const ROWS_FOR_FLAWS: usize = 60;
+const FLAW_GAIN: f64 = 0.2;
+/// How many orders go on from least squares to prediction error, and the steps that each may take.
+const FINALISTS: usize = 3;
+const STEPS: usize = 8;
+/// The most changes of structure after that.
+const MOVES: usize = 4;
+
+/// The orders that are not to be chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Given {
+    pub na: Option<usize>,
+    pub nb: Option<usize>,
+    pub nc: Option<usize>,
+    pub delay: Option<usize>,
+}
+
+impl Given {
+    pub fn admits(self, orders: Orders) -> bool {
+        let pairs = [(self.na, orders.na), (self.nb, orders.nb), (self.nc, orders.nc), (self.delay, orders.delay)];
+        pairs.into_iter().all(|(given, found)| given.is_none_or(|given| given == found))
+    }
+}
+
+/// A structure as least squares found it.
+#[derive(Clone, Copy)]
+struct Sketch {
+    order: usize,
+    pole: f64,
+    delay: usize,
+    flaws: Flaws,
+    sliding: Sliding,
+    score: f64,
+}
+
+struct Search<'a> {
+    record: &'a Record,
+    given: Given,
+}
+
+/// The likeliest structures, best first.
+pub fn search(record: &Record, given: Given) -> Vec<Candidate> {
+    let search = Search { record, given };
+    let blank =
+        Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), sliding: Sliding::Position, score: 0.0 };
+    let mut sketches = search.sketches(blank, (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2));
+    if let Some(flawed) = sketches.first().and_then(|&best| search.with_flaws(best)) {
+        sketches.extend(search.sketches(flawed, 2 * flawed.delay + 4));
+        sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
+    }
+    let mut finalists: Vec<Candidate> =
+        sketches.iter().take(FINALISTS).flat_map(|sketch| search.fill_in(sketch)).collect();
+    finalists.sort_by(|left, right| left.score.total_cmp(&right.score));
+    if let Some(best) = finalists.first().and_then(|best| search.improved(best)) {
+        finalists.insert(0, best);
+    }
+    finalists
+}
+
+impl Search<'_> {
+    fn lengths(&self, order: usize) -> (usize, usize) {
+        // A delay that is no whole number of samples needs one more b.
+        (self.given.na.unwrap_or(order), self.given.nb.unwrap_or(order + 1))
+    }
+
+    fn poles(&self) -> impl Iterator<Item = f64> {
+        POLES.into_iter().filter(|pole| *pole == 0.0 || (1.0 - pole) * self.record.len() as f64 >= FILTER_SPANS)
+    }
+
+    /// The sketch with its best delay.
+    fn scanned(&self, sketch: Sketch, longest: usize) -> Sketch {
+        let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
+        let acting = record.acting(&sketch.flaws, sketch.sliding, sketch.delay);
+        let delays = self.given.delay.map_or(1..=longest.min(Orders::MAX_DELAY), |delay| delay..=delay);
+        let Some((delay, squares)) = scan(record, &acting, (na, nb), sketch.pole, delays) else {
+            return Sketch { score: f64::MAX, ..sketch };
+        };
+        let variance = squares / record.len() as f64 + record.resolution.powi(2);
+        Sketch { delay, score: score(record.len(), variance, 3 * na + 1 + nb * record.inputs.len()), ..sketch }
+    }
+
+    fn best(&self, sketches: impl Iterator<Item = Sketch>, longest: usize) -> Option<Sketch> {
+        let scanned = sketches.map(|sketch| self.scanned(sketch, longest)).filter(|sketch| sketch.score < f64::MAX);
+        scanned.min_by(|left, right| left.score.total_cmp(&right.score))
+    }
+
+    /// The best filter and delay for each order, best first.
+    fn sketches(&self, like: Sketch, longest: usize) -> Vec<Sketch> {
+        let highest = (2 + self.record.len() / ROWS_PER_ORDER / 2).min(HIGHEST_ORDER);
+        let orders = self.given.na.map_or(1..=highest, |na| na..=na);
+        let best = |order| self.best(self.poles().map(|pole| Sketch { order, pole, ..like }), longest);
+        let mut sketches: Vec<Sketch> = orders.filter_map(best).collect();
+        sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
+        sketches
+    }
+
+    /// The sketch with the flaw that explains the record best, if one explains it much better.
+    fn with_flaws(&self, plain: Sketch) -> Option<Sketch> {
+        let rows = self.record.len();
+        if rows < ROWS_FOR_FLAWS {
+            return None;
+        }
+        let (low, high) = extremes(&self.record.inputs[0]);
+        // A linear model mimics a flaw with more lags, so flaws are tried on a low order and a filter that smooths.
+        let base = Sketch { order: plain.order.min(2), pole: plain.pole.clamp(POLES[1], POLES[4]), ..plain };
+        let kinds: [(fn(&mut Sketch, f64), &[f64]); 4] = [
+            (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.3, 0.15, 0.07, 0.035, 0.017, 0.008]),
+            (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.04, 0.12, 0.22, 0.35]),
+            (|sketch, size| sketch.flaws.friction = Some(size), &[0.02, 0.08, 0.2, 0.35]),
+            (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.04, 0.15, 0.3]),
+        ];
+        let tried = kinds.into_iter().filter_map(|(set, shares)| {
+            let with = |mut sketch: Sketch, share: f64| {
+                set(&mut sketch, share * (high - low));
+                (self.scanned(sketch, plain.delay + 3), share)
+            };
+            let better = |left: &(Sketch, f64), right: &(Sketch, f64)| left.0.score.total_cmp(&right.0.score);
+            let (coarse, share) = shares.iter().map(|&share| with(base, share)).min_by(better)?;
+            [0.75, 1.0, 1.3].into_iter().map(|factor| with(coarse, factor * share)).min_by(better)
+        });
+        let (best, _) = tried.min_by(|left, right| left.0.score.total_cmp(&right.0.score))?;
+        let linear = self.scanned(base, plain.delay + 3);
+        (best.score < linear.score + rows as f64 * (1.0 - FLAW_GAIN).ln()).then_some(best)
+    }
+
+    /// The sketch's coefficients, for a load that drifts and for one that is steady.
+    fn fill_in(&self, sketch: &Sketch) -> Vec<Candidate> {
+        let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
+        let mut shapes = vec![(sketch.delay, nb)];
+        // Inputs share one delay, so a disturbance that acts sooner than the actuator needs a longer b.
+        if record.inputs.len() > 1 && sketch.delay > 1 && (self.given.delay, self.given.nb) == (None, None) {
+            shapes.extend(Some((1, nb + sketch.delay - 1)).filter(|(_, nb)| *nb <= Orders::MAX_ORDER / 2));
+        }
+        let fit = |(delay, nb): (usize, usize)| {
+            let blank = Candidate {
+                a: repeated_root(sketch.pole, na),
+                b: vec![vec![0.0; nb]; record.inputs.len()],
+                c: repeated_root(sketch.pole, na + 1),
+                delay,
+                drifting: true,
+                flaws: sketch.flaws,
+                sliding: sketch.sliding,
+                ..Candidate::default()
+            };
+            let plain = blank.refined(record, Free::Plant, 3);
+            let nc = self.given.nc.unwrap_or(na);
+            let drifting = Candidate { c: repeated_root(sketch.pole, nc + 1), ..plain.clone() };
+            let drifting = drifting.refined(record, Free::All, STEPS);
+            let c = Some(split_drift(&drifting.c).0).filter(|c| roots_within(c, 0.99, &mut vec![0.0; nc]));
+            let c = c.unwrap_or_else(|| repeated_root(sketch.pole, nc));
+            let steady = Candidate { c, drifting: false, ..drifting.clone() };
+            [drifting, steady.refined(record, Free::Start, 1).refined(record, Free::All, STEPS)]
+        };
+        shapes.into_iter().flat_map(fit).collect()
+    }
+
+    /// Structures that differ from this one by a coefficient or a sample of delay.
+    fn neighbours(&self, here: &Candidate) -> Vec<Candidate> {
+        let Given { nb, nc, delay, .. } = self.given;
+        let reshaped = |change: &dyn Fn(&mut Vec<f64>), delay: usize| {
+            let mut next = Candidate { delay, ..here.clone() };
+            next.b.iter_mut().for_each(change);
+            next
+        };
+        let mut neighbours = Vec::new();
+        if nb.is_none() && here.nb() > 1 {
+            neighbours.push(reshaped(&|b| _ = b.pop(), here.delay));
+            if delay.is_none() && here.delay < Orders::MAX_DELAY {
+                neighbours.push(reshaped(&|b| _ = b.remove(0), here.delay + 1));
+            }
+        }
+        if delay.is_none() && here.delay > 1 {
+            neighbours.push(reshaped(&|_| {}, here.delay - 1));
+        }
+        if nc.is_none() && !here.drifting && !here.c.is_empty() {
+            let c = here.c[..here.c.len() - 1].to_vec();
+            neighbours.extend(roots_within(&c, 0.99, &mut c.clone()).then(|| Candidate { c, ..here.clone() }));
+        }
+        neighbours
+    }
+
+    /// A better structure nearby, if there is one.
+    fn improved(&self, start: &Candidate) -> Option<Candidate> {
+        let mut best: Option<Candidate> = None;
+        for _ in 0..MOVES {
+            let here = best.as_ref().unwrap_or(start);
+            let refine = |next: Candidate| next.refined(self.record, Free::Plant, 1).refined(self.record, Free::All, 2);
+            let next = self.neighbours(here).into_iter().map(refine).min_by(|l, r| l.score.total_cmp(&r.score));
+            let Some(next) = next.filter(|next| next.score < here.score) else { break };
+            best = Some(next);
+        }
+        best.map(|best| best.refined(self.record, Free::All, STEPS))
+    }
+}
