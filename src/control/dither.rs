@@ -19,16 +19,25 @@ impl Dither {
         Self { counter: seed.wrapping_mul(0xd134_2543_de82_ef95), sign: 1.0, held: 0 }
     }
 
+    #[inline]
+    fn draw(&mut self) -> u64 {
+        // The constants of Vigna's SplitMix64.
+        self.counter = self.counter.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.counter ^ (self.counter >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb)
+    }
+
+    /// A number from 0 to 1.
+    pub fn share(&mut self) -> f64 {
+        self.draw() as f64 / u64::MAX as f64
+    }
+
     /// ±1, drawn afresh every `hold` ticks.
     #[inline]
     pub fn sign(&mut self, hold: u32) -> f64 {
         self.held += 1;
         if self.held >= hold {
-            // The constants of Vigna's SplitMix64.
-            self.counter = self.counter.wrapping_add(0x9e37_79b9_7f4a_7c15);
-            let mixed = (self.counter ^ (self.counter >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-            let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-            (self.sign, self.held) = (2.0 * f64::from((mixed >> 63) as u32) - 1.0, 0);
+            (self.sign, self.held) = (2.0 * f64::from((self.draw() >> 63) as u32) - 1.0, 0);
         }
         self.sign
     }

@@ -1,13 +1,22 @@
 //! Discounted LQG control: the Riccati recursion, the law it gives, and the excitation that learning needs.
 
 mod dither;
+mod forecast;
+mod law;
+mod lead;
 mod lqg;
+mod margins;
 mod regulator;
 mod riccati;
 mod settings;
 
 pub(crate) use dither::Dither;
+pub(crate) use forecast::Forecast;
+pub(crate) use law::{Feedback, Law, Reach};
+pub(crate) use lead::Lead;
 pub use lqg::Lqg;
+pub use margins::Margins;
+pub(crate) use margins::{Sweep, frequencies};
 pub(crate) use regulator::Regulator;
 pub use riccati::{Riccati, Weights};
 pub use settings::{ExcitationSettings, LqgSettings};

@@ -1,10 +1,10 @@
 //! The adaptive LQG law: certainty equivalence about the steady state that meets the reference.
 
-use super::{LqgSettings, Riccati};
+use super::{Forecast, LqgSettings, Riccati};
 use crate::Error;
 use crate::estimate::state_from_lags;
 use crate::identify::{Drift, Identifier, Workspace};
-use crate::model::vector::{approach, dot};
+use crate::model::vector::dot;
 use crate::model::{Model, Orders, polynomial};
 
 /// Left to itself, R puts the loop's crossover near the middle of these frequencies, in radians a sample...
@@ -24,28 +24,6 @@ const SETTLING_STEPS: usize = 50;
 const CAUTION_GROWTH: f64 = 1.3;
 const CAUTION_DECAY: f64 = 0.97;
 const GREATEST_CAUTION: f64 = 1e6;
-const FORECAST_RATE: f64 = 0.01;
-
-/// Guesses a measured disturbance's coming values: its latest if it is smooth, its mean if it is white.
-#[derive(Clone, Copy, Debug, Default)]
-struct Forecast {
-    samples: f64,
-    mean: f64,
-    variance: f64,
-    roughness: f64,
-}
-
-impl Forecast {
-    fn next(&mut self, latest: f64, before: f64) -> f64 {
-        self.samples += 1.0;
-        let rate = FORECAST_RATE.max(1.0 / self.samples);
-        approach(&mut self.mean, latest, rate);
-        approach(&mut self.variance, (latest - self.mean).powi(2), rate);
-        approach(&mut self.roughness, (latest - before).powi(2) / 2.0, rate);
-        let persistence = (1.0 - self.roughness / (self.variance + f64::MIN_POSITIVE)).max(0.0);
-        self.mean + persistence * (latest - self.mean)
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Regulator {

@@ -26,6 +26,11 @@ impl Weights {
         Self { discount: 0.999, output, input, state: Vec::new() }
     }
 
+    /// The size of Q.
+    pub(crate) fn scale(&self) -> f64 {
+        if self.state.is_empty() { self.output } else { self.state.iter().step_by(self.state.len().isqrt() + 1).sum() }
+    }
+
     pub(super) fn validate(&self, orders: Orders) -> Result<(), Error> {
         let positive = |value: f64| (1e-100..=1e100).contains(&value);
         require(self.discount > 0.0 && self.discount <= 1.0, "lqg.discount", "must be above 0 and at most 1")?;
@@ -88,8 +93,7 @@ impl Riccati {
     /// The size of Q.
     #[inline]
     pub(super) fn scale(&self) -> f64 {
-        let state = &self.weights.state;
-        if state.is_empty() { self.weights.output } else { state.iter().step_by(self.h.len() + 1).sum() }
+        self.weights.scale()
     }
 
     /// Changes the weights, keeping P in proportion. A full Q of another size leaves the present Q in place.

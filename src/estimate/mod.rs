@@ -2,7 +2,9 @@
 
 mod canonical;
 mod kalman;
+mod observer;
 
 pub use canonical::StateEstimator;
 pub(crate) use canonical::state_from_lags;
 pub use kalman::KalmanFilter;
+pub(crate) use observer::{Belief, Observer};

@@ -1,0 +1,47 @@
+//! Feed-forward of a smooth reference, which makes nothing of a step.
+
+use crate::model::vector::approach;
+
+/// A reference that changes at least once in this many ticks, or in the loop's own lag, may be samples of a smooth one.
+const LONGEST_STAIR: f64 = 10.0;
+/// The acceleration is smoothed over this share of the loop's lag.
+const SMOOTHING: f64 = 0.25;
+
+/// The smaller of two values of one sign, or else zero. A lone jump in either is ignored.
+fn minmod(left: f64, right: f64) -> f64 {
+    if left * right > 0.0 { left.abs().min(right.abs()).copysign(left) } else { 0.0 }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lead {
+    latest: Option<f64>,
+    /// Ticks since it changed, and between its last two changes.
+    age: f64,
+    interval: f64,
+    /// Its last change a tick, and the change of that, as they came.
+    slope: f64,
+    bend: f64,
+    /// The same, as far as two in a row agree.
+    speed: f64,
+    acceleration: f64,
+    smoothed: f64,
+}
+
+impl Lead {
+    /// What to add to the reference. `gains` is from [`Law::lead`](super::Law::lead).
+    pub fn next(&mut self, reference: f64, gains: [f64; 2]) -> f64 {
+        let change = reference - self.latest.replace(reference).unwrap_or(reference);
+        self.age += 1.0;
+        if change != 0.0 {
+            let slope = if self.age <= LONGEST_STAIR.max(gains[0]) { change / self.age } else { 0.0 };
+            let bend = (slope - self.slope) / self.age;
+            self.acceleration = minmod(bend, self.bend);
+            self.speed = minmod(slope, self.slope + self.acceleration * self.age);
+            (self.slope, self.bend, self.interval, self.age) = (slope, bend, self.age, 0.0);
+        } else if self.age > self.interval {
+            (self.speed, self.acceleration) = (0.0, 0.0);
+        }
+        approach(&mut self.smoothed, self.acceleration, (SMOOTHING * gains[0]).max(1.0).recip());
+        (gains[0] + self.age) * self.speed + gains[1] * self.smoothed
+    }
+}
