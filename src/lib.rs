@@ -10,6 +10,7 @@ pub mod estimate;
 pub mod identify;
 pub mod model;
 pub mod pipeline;
+pub mod tune;
 
 pub use error::Error;
 /// The version of nalgebra that this library's matrices and complex numbers come from.

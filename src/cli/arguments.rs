@@ -28,6 +28,11 @@ pub enum Command {
     },
     /// Run the node's control loop against a model
     Simulate(Simulate),
+    /// Run the node's control loop over standard input and output, a line for each tick
+    ///
+    /// A line holds y and the reference, then optionally the measured input and the disturbances; nan is a missing
+    /// value. The answer holds the command and the supervisor's state.
+    Pipe(Tuning),
     /// Validate a parameter file or a model file
     Check {
         file: PathBuf,

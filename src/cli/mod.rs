@@ -7,6 +7,7 @@ mod expect;
 mod identify;
 mod json;
 mod learn;
+mod pipe;
 mod report;
 mod simulate;
 mod summary;
@@ -35,6 +36,7 @@ fn run(command: Command) -> Result<Outcome> {
     match command {
         Command::Identify(arguments) => identify::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Pipe(tuning) => pipe::run(&tuning),
         Command::Check { file, node } => check::run(&file, node),
         Command::Signals { file, table } => {
             let (text, warnings) = crate::recording::Recording::open(&file, &table.options())?.describe()?;

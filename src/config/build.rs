@@ -5,7 +5,7 @@ use super::{Parameters, Value};
 use crate::files::printable;
 use crate::identify::{InstrumentFilter, Method};
 use crate::model::Orders;
-use crate::pipeline::{Fallback, Mode, Pipeline, Settings};
+use crate::pipeline::{Fallback, InitialReference, Mode, Pipeline, Settings, Tuning};
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
@@ -96,6 +96,15 @@ impl Parameters {
         let number = |name: &str| self.number(name).unwrap_or_default();
         let numbers = |name: &str| self.get(name).numbers().unwrap_or_default();
         s.mode = if self.text("mode") == "control" { Mode::Control } else { Mode::Observe };
+        s.tuning = if self.is_tuned_automatically() { Tuning::Auto } else { Tuning::Manual };
+        (s.tune.speed, s.tune.sample_time) = (number("lqg.speed"), self.sample_time());
+        let kept = &mut s.tune.kept;
+        [kept.na, kept.nb, kept.nc, kept.delay, kept.discount] =
+            ["model.na", "model.nb", "model.nc", "model.delay", "lqg.discount"].map(|name| self.is_given(name));
+        s.reference.initial = match self.get("reference.initial") {
+            Value::Unset => None,
+            value => Some(value.number().map_or(InitialReference::Hold, InitialReference::Value)),
+        };
         let [na, nb, nc, delay] = ["model.na", "model.nb", "model.nc", "model.delay"].map(|name| self.count(name));
         s.orders = Orders::new(na, nb, nc, delay)?.with_inputs(inputs)?;
         s.identifier.method = if self.text("identifier.method") == "paper" { Method::Paper } else { Method::Hybrid };

@@ -35,6 +35,10 @@ fn conform(parameter: &Parameter, value: &Value) -> Option<Value> {
         (Kind::Number(low, high), _) => {
             value.number().filter(|number| (low..=high).contains(number)).map(Value::Number)
         }
+        (Kind::NumberOr(other), _) => match value.number().filter(|number| number.is_finite()) {
+            Some(number) => Some(Value::Number(number)),
+            None => word.filter(|word| word == other).map(Value::Text),
+        },
         (Kind::Choice(choices), _) => word.filter(|word| choices.contains(&word.as_str())).map(Value::Text),
         (Kind::Numbers, _) => {
             value.numbers().filter(|all| all.iter().all(|n| n.is_finite())).map(|all| Value::of_numbers(&all))
@@ -58,6 +62,9 @@ impl Parameters {
             None => anyhow!("there is no parameter {}: `armax-lqg parameters` lists them", printable(name)),
         })?;
         let parameter = &TABLE[index];
+        let left_open =
+            parameter.is_tuned() && value.text().is_some_and(|word| word.trim().eq_ignore_ascii_case("auto"));
+        let value = if left_open { &Value::Unset } else { value };
         self.values[index] = match value {
             Value::Unset => default_of(parameter),
             _ => conform(parameter, value).ok_or_else(|| {
@@ -81,8 +88,21 @@ impl Parameters {
         if self.is_given(name) { Ok(()) } else { self.set(name, value) }
     }
 
-    /// Sets the orders that were not given.
+    pub fn is_tuned_automatically(&self) -> bool {
+        self.get("tuning").text() == Some("auto")
+    }
+
+    /// The value as it should be shown and copied: unset if the planner chooses it.
+    pub fn stated(&self, name: &str) -> &Value {
+        let tuned = index_of(name).is_some_and(|index| TABLE[index].is_tuned() && !self.given[index]);
+        if tuned && self.is_tuned_automatically() { &Value::Unset } else { self.get(name) }
+    }
+
+    /// Sets the orders that were not given, unless the planner is to choose them.
     pub fn suggest_orders(&mut self, orders: crate::model::Orders) -> Result<()> {
+        if self.is_tuned_automatically() {
+            return Ok(());
+        }
         for (name, order) in [("na", orders.na), ("nb", orders.nb), ("nc", orders.nc), ("delay", orders.delay)] {
             self.suggest(&format!("model.{name}"), &Value::Integer(order as i64))?;
         }

@@ -6,6 +6,8 @@ pub enum Kind {
     Bool,
     Integer(i64, i64),
     Number(f64, f64),
+    /// A finite number, or this word.
+    NumberOr(&'static str),
     Choice(&'static [&'static str]),
     Text,
     Numbers,
@@ -28,6 +30,11 @@ impl Parameter {
         matches!(self.default, "auto" | "none")
     }
 
+    /// Whether automatic tuning chooses it unless it is given, so that `auto` stands for not giving it.
+    pub fn is_tuned(&self) -> bool {
+        matches!(self.name, "model.na" | "model.nb" | "model.nc" | "model.delay" | "lqg.discount")
+    }
+
     /// What it accepts, worded to follow "must be".
     pub fn rule(&self) -> String {
         let rule = match self.kind {
@@ -38,12 +45,17 @@ impl Parameter {
             Kind::Number(low, high) if low == TINY => format!("a number above 0 and at most {high}"),
             Kind::Number(low, high) if high == HUGE => format!("a number from {low} up"),
             Kind::Number(low, high) => format!("a number from {low} to {high}"),
+            Kind::NumberOr(word) => format!("a finite number or {word}"),
             Kind::Choice(choices) => choices.join(" or "),
             Kind::Text => "text".into(),
             Kind::Numbers => "a list of finite numbers".into(),
             Kind::Texts => "a list of text".into(),
         };
-        if self.is_optional() { format!("{rule}, or {}", self.default) } else { rule }
+        match self.default {
+            default if self.is_optional() => format!("{rule}, or {default}"),
+            _ if self.is_tuned() => format!("{rule}, or auto"),
+            _ => rule,
+        }
     }
 }
 
@@ -66,6 +78,9 @@ const fn fixed(name: &'static str, kind: Kind, default: &'static str, help: &'st
 pub const TABLE: &[Parameter] = &[
     live("mode", Kind::Choice(&["observe", "control"]), "observe",
         "observe never publishes to the actuator. control needs command.min and command.max."),
+    fixed("tuning", Kind::Choice(&["manual", "auto"]), "manual",
+        "auto probes the plant and chooses all that you have not set: orders, delay, weights and what to forget. \
+         manual takes the defaults below."),
     fixed("trigger", Kind::Choice(&["timer", "sensor"]), "timer",
         "Tick on the ROS-time timer, or on each sensor message."),
     fixed("rate_hz", Kind::Number(0.001, 100_000.0), "100.0",
@@ -80,6 +95,9 @@ pub const TABLE: &[Parameter] = &[
          and 0.5 s on the sensor trigger."),
     live("sensor.unwrap", Kind::Bool, "false",
         "y is an angle in radians that wraps. It is unwrapped, and the reference is met the short way round."),
+
+    live("reference.initial", Kind::NumberOr("hold"), "auto",
+        "The reference until one comes. hold is the y at which control starts. auto is hold, or 0 with manual tuning."),
 
     fixed("input.topic", Kind::Text, "~/input", "Where u comes from when observing."),
     fixed("input.type", Kind::Text, FLOAT64, "Its message type."),
@@ -119,6 +137,8 @@ pub const TABLE: &[Parameter] = &[
     live("identifier.filter_denominator", Kind::Numbers, "[]", "Its denominator after the leading 1."),
     fixed("identifier.history", Kind::Integer(100, 1_000_000), "10000", "Recent samples kept for fitting new orders."),
 
+    live("lqg.speed", Kind::Number(0.0, 1.0), "0.5",
+        "With auto tuning: 0 is gentle, with wide margins and a quiet command, and 1 is fast."),
     live("lqg.discount", Kind::Number(TINY, 1.0), "0.999", "How much the next tick's cost counts against this one's."),
     live("lqg.output_weight", POSITIVE, "1.0", "The cost of a squared error."),
     live("lqg.input_weight", POSITIVE, "auto",

@@ -1,11 +1,11 @@
 //! The pipeline, and what can be done to it between ticks.
 
-use super::refit::{History, Refit};
-use super::{Health, Mode, Reason, Settings, Status, supervisor::Supervisor};
-use super::{angle::Unwrapper, learner::Learner, watchdog::Watchdog, whiteness::Whiteness};
-use crate::control::Dither;
-use crate::identify::{Estimate, Identifier};
+use super::supervisor::{Standing, Supervisor};
+use super::{Health, Mode, Settings, Status, engine::Engine};
+use super::{angle::Unwrapper, reference::Reference, watchdog::Watchdog, whiteness::Whiteness};
+use crate::identify::Estimate;
 use crate::model::Model;
+use crate::tune::{Findings, Report, Request, Tuner};
 use crate::{Error, error::require};
 
 /// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
@@ -36,18 +36,13 @@ const LONGEST_SKIP: u64 = 10;
 #[derive(Clone, Debug)]
 pub struct Pipeline {
     pub(super) settings: Settings,
-    pub(super) learner: Learner,
-    /// The settings under which `learner` was made.
-    pub(super) learned_under: Settings,
-    pub(super) refit: Option<Refit>,
-    pub(super) history: History,
+    pub(super) engine: Engine,
     pub(super) supervisor: Supervisor,
     pub(super) watchdog: Watchdog,
-    pub(super) dither: Dither,
     pub(super) unwrapper: Unwrapper,
     pub(super) whiteness: Whiteness,
     pub(super) frozen: bool,
-    pub(super) reference: f64,
+    pub(super) reference: Reference,
     /// The input that is acting on the plant, and the dither that the limits left in it.
     pub(super) applied: f64,
     pub(super) applied_dither: f64,
@@ -56,35 +51,24 @@ pub struct Pipeline {
 impl Pipeline {
     /// A pipeline that knows nothing.
     pub fn new(settings: Settings) -> Result<Self, Error> {
-        settings.validate()?;
-        Self::around(Identifier::new(settings.orders, &settings.identifier)?, settings)
+        Self::start(settings, None)
     }
 
     /// A pipeline that starts from an earlier estimate, and engages at once if that qualifies.
     pub fn resume(settings: Settings, estimate: &Estimate) -> Result<Self, Error> {
-        settings.validate()?;
-        require(estimate.model.orders == settings.orders, "the stored model", "must have the orders in the settings")?;
-        let mut pipeline = Self::around(Identifier::resume(estimate, &settings.identifier)?, settings)?;
-        pipeline.learner.settle();
-        if pipeline.learner.verdict == Reason::Qualified {
-            pipeline.supervisor.restart(0);
-        }
-        Ok(pipeline)
+        Self::start(settings, Some(estimate))
     }
 
-    fn around(identifier: Identifier, settings: Settings) -> Result<Self, Error> {
+    fn start(settings: Settings, stored: Option<&Estimate>) -> Result<Self, Error> {
+        settings.validate()?;
         Ok(Self {
-            learner: Learner::new(identifier, &settings)?,
-            learned_under: settings.clone(),
-            refit: None,
-            history: History::new(settings.history, settings.orders.inputs),
-            supervisor: Supervisor::new(settings.warm_up),
+            engine: Engine::new(&settings, stored)?,
+            supervisor: Supervisor::default(),
             watchdog: Watchdog::default(),
-            dither: Dither::new(settings.excitation.seed),
             unwrapper: Unwrapper::default(),
             whiteness: Whiteness::default(),
             frozen: false,
-            reference: 0.0,
+            reference: Reference::default(),
             applied: settings.command.safe,
             applied_dither: 0.0,
             settings,
@@ -103,67 +87,83 @@ impl Pipeline {
             "the number of inputs",
             "cannot change while running",
         )?;
-        if !self.is_refitting() {
-            self.learned_under = self.settings.clone();
+        require(settings.tuning == self.settings.tuning, "tuning", "cannot change while running")?;
+        self.engine.reconfigure(&self.settings, &settings)?;
+        if self.supervisor.sensor_is_lost(&self.settings) {
+            self.supervisor.lose_sensor();
         }
-        if !settings.needs_refit(&self.learned_under) {
-            self.refit = None;
-        } else if settings.needs_refit(&self.settings) {
-            let identifier = Identifier::new(settings.orders, &settings.identifier)?;
-            self.refit = Some(Refit::new(Learner::new(identifier, &settings)?));
-        }
-        self.learners().for_each(|learner| learner.retune(&settings));
-
-        let was_tripped = self.supervisor.is_tripped();
-        self.supervisor.reconfigure(&self.settings, &settings);
-        if settings.excitation.seed != self.settings.excitation.seed {
-            self.dither = Dither::new(settings.excitation.seed);
-        }
-        if settings.mode != self.settings.mode {
-            if was_tripped {
-                self.learner.identifier.set_proven(self.frozen);
-            }
-            (self.watchdog, self.applied_dither) = (Watchdog::default(), 0.0);
-            if settings.mode == Mode::Observe {
-                self.applied = settings.command.safe;
+        let old = std::mem::replace(&mut self.settings, settings);
+        if self.settings.mode != old.mode {
+            self.restart();
+            self.reference.restart();
+            self.applied_dither = 0.0;
+            if self.settings.mode == Mode::Observe {
+                self.applied = self.settings.command.safe;
             }
         }
-        if settings.unwrap_angle != self.settings.unwrap_angle {
+        if self.settings.unwrap_angle != old.unwrap_angle {
             self.clear_history();
         }
-        self.settings = settings;
         Ok(())
     }
 
-    fn learners(&mut self) -> impl Iterator<Item = &mut Learner> {
-        let refitted = self.refit.as_mut().filter(|refit| refit.active).map(|refit| &mut refit.learner);
-        std::iter::once(&mut self.learner).chain(refitted)
+    /// Control starts anew. After a trip the model must prove itself again, unless it is frozen.
+    fn restart(&mut self) {
+        self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_tripped());
+        self.supervisor.restart();
+        self.watchdog = Watchdog::default();
+        if self.standing() == Standing::Proven {
+            self.watchdog.arm(self.engine.noise_variance());
+        }
     }
 
-    pub(super) fn is_refitting(&self) -> bool {
-        self.refit.as_ref().is_some_and(|refit| refit.active)
+    fn tuner(&mut self) -> Option<&mut Tuner> {
+        if let Engine::Auto(auto) = &mut self.engine { Some(&mut auto.tuner) } else { None }
+    }
+
+    /// Under automatic tuning, call this after each tick: it does any planning that is wanted, here and now.
+    /// The plan takes effect as many ticks later as it would if another thread had made it.
+    pub fn plan(&mut self) {
+        if let Some(request) = self.request_plan() {
+            self.deliver_plan(request.run());
+        }
+    }
+
+    /// In place of [`Self::plan`]: the planning that is wanted, to be run elsewhere and then delivered. This allocates.
+    pub fn request_plan(&mut self) -> Option<Request> {
+        self.tuner()?.request()
+    }
+
+    /// Hands back what came of the last request. No other is made until then.
+    pub fn deliver_plan(&mut self, report: Report) {
+        self.tuner().into_iter().zip([report]).for_each(|(tuner, report)| tuner.deliver(report));
+    }
+
+    /// Whether a report is due at the next tick, and has not been delivered. The tick will do without it.
+    pub fn awaits_plan(&self) -> bool {
+        matches!(&self.engine, Engine::Auto(auto) if auto.tuner.is_waiting())
+    }
+
+    /// What automatic tuning has found and chosen.
+    pub fn findings(&self) -> Option<Findings> {
+        if let Engine::Auto(auto) = &self.engine { Some(auto.tuner.findings()) } else { None }
     }
 
     /// Reports ticks that were due but not made, during which the last command stayed in force.
     pub fn skip(&mut self, ticks: u64, inputs: &[f64]) {
         if ticks > u64::from(self.settings.missing_limit).min(LONGEST_SKIP) {
-            return self.interrupt();
+            return self.engine.interrupt(false);
         }
         for _ in 0..ticks {
-            self.learn(self.learner.orders(), f64::NAN, inputs);
+            self.learn(f64::NAN, inputs);
         }
-    }
-
-    fn interrupt(&mut self) {
-        self.learner.identifier.clear_history();
-        self.history.interrupt();
     }
 
     /// Reports that the sensor has fallen silent while no ticks were made. Returns the safe command, which
     /// the caller sends. The next sample carries on where the pipeline left off.
     pub fn lose_sensor(&mut self) -> f64 {
         self.supervisor.lose_sensor();
-        self.interrupt();
+        self.engine.interrupt(false);
         if self.settings.mode == Mode::Control {
             (self.applied, self.applied_dither) = (self.settings.command.safe, 0.0);
         }
@@ -179,17 +179,15 @@ impl Pipeline {
 
     /// Forgets the recent samples and keeps the model, for when time jumps back.
     pub fn clear_history(&mut self) {
-        self.learner.identifier.clear_history();
-        self.history.clear();
+        self.engine.interrupt(true);
         self.supervisor.lose_sensor();
         self.unwrapper = Unwrapper::default();
     }
 
     /// Forgets the model, ends a trip or a freeze, and warms up again.
     pub fn reset(&mut self) {
-        self.learners().for_each(Learner::reset);
-        self.history.clear();
-        self.supervisor.restart(self.settings.warm_up);
+        self.engine.reset(&self.settings);
+        self.supervisor.restart();
         (self.watchdog, self.whiteness, self.frozen) = Default::default();
     }
 
@@ -203,9 +201,7 @@ impl Pipeline {
     pub fn recover(&mut self) -> bool {
         let tripped = self.supervisor.is_tripped();
         if tripped {
-            self.supervisor.restart(if self.frozen { 0 } else { self.settings.warm_up });
-            self.learner.identifier.set_proven(self.frozen);
-            self.watchdog = Watchdog::default();
+            self.restart();
         }
         tripped
     }
@@ -218,38 +214,43 @@ impl Pipeline {
     /// The supervisor's state.
     #[inline]
     pub fn status(&self) -> Status {
-        self.supervisor.status(&self.settings)
+        self.supervisor.status(&self.settings, self.standing())
+    }
+
+    #[inline]
+    pub(super) fn standing(&self) -> Standing {
+        self.engine.standing(&self.settings)
     }
 
     /// The model in use.
     pub fn model(&self) -> &Model {
-        self.learner.identifier.model()
+        self.engine.model()
     }
 
     /// The model in use with its uncertainty. This allocates.
     pub fn estimate(&self) -> Estimate {
-        self.learner.identifier.estimate()
+        self.engine.estimate()
     }
 
     /// The canonical state x̂_k of the latest tick, made before y_k was seen. Its last element is the prediction.
     pub fn state(&self) -> &[f64] {
-        &self.learner.state
+        self.engine.state()
     }
 
     /// The gain K in use. This allocates.
     pub fn gain(&self) -> Vec<f64> {
-        self.learner.regulator.riccati.gain(self.model())
+        self.engine.gain()
     }
 
     /// Figures for diagnostics. This allocates.
     pub fn health(&self) -> Health {
-        let regulator = &self.learner.regulator;
+        let (input_weight, closed_loop_radius) = self.engine.weight_and_radius();
         Health {
-            excitation: self.learner.identifier.excitation(),
+            excitation: self.engine.excitation(),
             whiteness: self.whiteness.largest_correlation(),
-            closed_loop_radius: regulator.riccati.closed_loop_radius(self.model()),
-            input_weight: regulator.input_weight(),
-            refitting: self.is_refitting(),
+            closed_loop_radius,
+            input_weight,
+            refitting: self.engine.is_refitting(),
             frozen: self.frozen,
         }
     }

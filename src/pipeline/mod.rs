@@ -1,9 +1,11 @@
 //! One tick: a sample in, and an estimate and a command out, under a supervisor. There is no clock and no I/O here.
 
 mod angle;
+mod auto;
+mod engine;
 mod handle;
-mod learner;
-mod refit;
+mod manual;
+mod reference;
 mod settings;
 mod status;
 mod supervisor;
@@ -12,6 +14,9 @@ mod watchdog;
 mod whiteness;
 
 pub use handle::Pipeline;
-pub use settings::{BaselineSettings, CommandSettings, Fallback, Mode, Settings, WatchdogSettings};
+pub use settings::{
+    BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings, Settings, Tuning,
+    WatchdogSettings,
+};
 pub use status::{Health, Reason, State, Status};
 pub use tick::Tick;

@@ -1,6 +1,7 @@
 use crate::control::{ExcitationSettings, LqgSettings};
-use crate::identify::IdentifierSettings;
+use crate::identify::{IdentifierSettings, Method};
 use crate::model::{Orders, vector::usable};
+use crate::tune::TuneSettings;
 use crate::{Error, error::require};
 
 /// The default dither, as a share of the range between the command limits.
@@ -18,6 +19,35 @@ pub enum Mode {
     Observe,
     /// Drive the actuator.
     Control,
+}
+
+/// Who chooses what the settings leave open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Tuning {
+    /// Nobody: defaults apply, and a model of the given orders is learned recursively.
+    #[default]
+    Manual,
+    /// The planner, which must be given time between ticks: see [`Pipeline::plan`](super::Pipeline::plan).
+    Auto,
+}
+
+/// The reference until one is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum InitialReference {
+    /// This number.
+    Value(f64),
+    /// The y at which control starts.
+    Hold,
+}
+
+/// What y is to follow while no reference is given.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ReferenceSettings {
+    /// Default: 0 under manual tuning, and hold under automatic.
+    pub initial: Option<InitialReference>,
 }
 
 /// The actuator's limits.
@@ -85,6 +115,12 @@ impl Default for WatchdogSettings {
 pub struct Settings {
     /// Default: observe.
     pub mode: Mode,
+    /// Default: manual.
+    pub tuning: Tuning,
+    /// The options of automatic tuning.
+    pub tune: TuneSettings,
+    /// What y is to follow while no reference is given.
+    pub reference: ReferenceSettings,
     /// Default: 2, 2, 2 with delay 1 and one input.
     pub orders: Orders,
     /// How the model is learned.
@@ -113,6 +149,9 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             mode: Mode::Observe,
+            tuning: Tuning::Manual,
+            tune: TuneSettings::default(),
+            reference: ReferenceSettings::default(),
             orders: Orders::default(),
             identifier: IdentifierSettings::default(),
             lqg: LqgSettings::default(),
@@ -133,11 +172,22 @@ impl Settings {
     pub fn validate(&self) -> Result<(), Error> {
         self.identifier.validate()?;
         self.lqg.validate(self.orders)?;
+        self.tune.validate()?;
+        if self.tuning == Tuning::Auto {
+            require(
+                self.identifier.method != Method::Paper,
+                "identifier.method",
+                "can be paper only with tuning: manual",
+            )?;
+            require(self.orders.nb > 0, "model.nb", "must be at least 1, with an input, unless tuning is manual")?;
+        }
+        let initial = if let InitialReference::Value(value) = self.initial_reference() { Some(value) } else { None };
         let Self { command, baseline, watchdog, excitation, .. } = self;
         for (name, value) in [
             ("command.min", command.min),
             ("command.max", command.max),
             ("command.safe", Some(command.safe)),
+            ("reference.initial", initial),
             ("baseline.kp", Some(baseline.kp)),
             ("baseline.kd", Some(baseline.kd)),
             ("baseline.offset", baseline.offset),
@@ -166,6 +216,12 @@ impl Settings {
             )?;
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn initial_reference(&self) -> InitialReference {
+        let by_tuning = if self.tuning == Tuning::Auto { InitialReference::Hold } else { InitialReference::Value(0.0) };
+        self.reference.initial.unwrap_or(by_tuning)
     }
 
     #[inline]

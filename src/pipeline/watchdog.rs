@@ -87,7 +87,7 @@ impl Watchdog {
         let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;
         let (window, rising) = (&mut self.window, output > before.0);
-        if matches!(law, Law::Probing(_)) {
+        if law == Law::Probing {
             self.warm_up.add(output - before.0);
         }
         window.error.add(output - reference);

@@ -1,10 +1,10 @@
 //! A model being learned, with the controller that goes with it.
 
-use super::{Mode, Reason, Settings};
 use crate::Error;
 use crate::control::Regulator;
 use crate::identify::{Doubt, Drift, Identifier, Workspace};
 use crate::model::Orders;
+use crate::pipeline::{Mode, Reason, Settings};
 
 /// Slow checks take turns, one in this many ticks, so that no tick pays for both.
 const REVIEW_PERIOD: u32 = 32;

@@ -1,6 +1,7 @@
 //! Fitting new orders to recent samples, a few at each tick, while the old controller carries on.
 
-use super::{Reason, Settings, learner::Learner};
+use super::learner::Learner;
+use crate::pipeline::{Reason, Settings};
 
 /// The arithmetic that one tick may spend on catching up, in squared coefficients. It is a few tens of microseconds.
 const EFFORT: usize = 8000;

@@ -1,0 +1,301 @@
+//! Choosing the weights by rehearsal: the input weight R, and how fast the estimator follows a load.
+
+use super::rehearsal::{self, Job, LOST, noise_gains};
+use super::{Mandate, uncertainty::Uncertainty};
+use crate::control::{Feedback, Law, Margins, Sweep, Weights, frequencies};
+use crate::estimate::Observer;
+use crate::identify::batch::Fit;
+use crate::model::polynomial::{is_stable, monic, product, split_drift};
+use crate::model::{Model, Plant, spectrum::Spectrum};
+use std::collections::BTreeMap;
+
+/// Both searches run over the frequencies FASTEST·RATIOⁿ, in radians a sample, for n from 0 to SLOWEST.
+const FASTEST: f64 = 3.0;
+const RATIO: f64 = 0.8;
+const SLOWEST: i32 = 40;
+const COARSE: usize = 4;
+/// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
+const DWELL_MOVES: usize = 8;
+const DWELL: (usize, usize) = (80, 1200);
+/// The model's standard error may be this share of what would make the loop unstable.
+const RISK: f64 = 0.2;
+/// The knee of the approach that suits a pure mass, and how far it is searched from there.
+const KNEE: f64 = 0.8;
+const KNEES: [f64; 8] = [4.0, 2.0, 1.2, 0.8, 0.5, 0.3, 0.15, 0.07];
+/// A large step may overshoot by this share, beyond what noise explains.
+const OVERSHOOT: f64 = 0.02;
+/// When the user gives the weights, a step and a load are expected once in this many ticks.
+const TICKS_BETWEEN_JOBS: f64 = 1e6;
+
+/// At the middle speed, the sensitivity may peak at this, and moving the command over its range costs as much as a step of error.
+const PEAK_SENSITIVITY: f64 = 2.1;
+
+/// What a law is wanted for. `range` is in the command's units; `room` and `step` are in those of y.
+pub struct Brief<'a> {
+    pub mandate: &'a Mandate,
+    pub range: f64,
+    pub room: f64,
+    pub step: f64,
+    pub speed: f64,
+    pub stride: u32,
+}
+
+impl Brief<'_> {
+    fn peak_sensitivity(&self) -> f64 {
+        1.0 + (PEAK_SENSITIVITY - 1.0) * 6_f64.powf(self.speed - 0.5)
+    }
+
+    fn movement_price(&self) -> f64 {
+        400_f64.powf(0.5 - self.speed)
+    }
+}
+
+/// How wrong the model may be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Caution {
+    /// As wrong as a good fit to an ordinary machine.
+    Usual,
+    /// Little more than its sign and scale is sure.
+    Wary,
+}
+
+/// A law with what its rehearsal showed.
+#[derive(Clone, Debug)]
+pub struct Design {
+    pub law: Law,
+    pub lead: [f64; 2],
+    pub margins: Margins,
+    /// See [`Uncertainty::risk`].
+    pub risk: f64,
+    /// The mean error in steps plus the mean movement of the command in ranges.
+    pub cost: f64,
+    /// The standard deviations of y and of the command at rest.
+    pub noise: (f64, f64),
+}
+
+/// Where the search stands: the crossovers of the regulator and of the load filter, and the noise that the latter expects.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Choice {
+    regulator: i32,
+    filter: i32,
+    coloured: bool,
+}
+
+pub struct Designer<'a> {
+    fit: &'a Fit,
+    brief: &'a Brief<'a>,
+    uncertainty: &'a Uncertainty,
+    pub job: Job,
+    /// 1/|G|² at each of the frequencies, made never to fall so that a resonance hides no weights.
+    inverse_gains: Vec<(f64, f64)>,
+    /// The spectra of b, and of the noise's changes if it is the sensor's and if it is as c has it.
+    spectra: [Spectrum; 3],
+    feedbacks: BTreeMap<i32, Option<(Feedback, Sweep)>>,
+}
+
+/// Ticks that the plant needs to move by `step`, or most of the way that it will ever go.
+fn ticks_to_move(model: &Model, range: f64, step: f64) -> usize {
+    let mut plant = Plant::new(Model { offset: 0.0, ..model.clone() });
+    let direction = model.b_sum(0).signum();
+    let moved = |_: &usize| direction * plant.step(&[0.3 * range], 0.0) >= 0.7 * step;
+    (1..DWELL.1).find(moved).unwrap_or(DWELL.1)
+}
+
+/// The model with its gain multiplied, and its delay longer by some samples.
+fn perturbed(model: &Model, gain: f64, delay: f64) -> Option<Observer> {
+    let b = product(model.b(0), &[gain * (1.0 - delay.fract()), gain * delay.fract()]);
+    let b = &b[..if delay.fract() > 0.0 { b.len() } else { b.len() - 1 }];
+    Model::new(model.a(), &[b], model.c(), model.orders.delay + delay as usize)
+        .ok()
+        .map(|model| rehearsal::plant(&model))
+}
+
+impl<'a> Designer<'a> {
+    pub fn new(fit: &'a Fit, uncertainty: &'a Uncertainty, brief: &'a Brief) -> Self {
+        let (model, range) = (fit.model(), brief.range);
+        let step = brief.step.min(Job::reachable(model, range));
+        let dwell = (DWELL_MOVES * ticks_to_move(model, range, step)).clamp(DWELL.0, DWELL.1);
+        let max_step =
+            [brief.mandate.max_step.map(|step| step * f64::from(brief.stride)), fit.estimate.flaws.rate_limit]
+                .into_iter()
+                .flatten()
+                .fold(f64::INFINITY, f64::min);
+        let noise = rehearsal::white(fit.white_noise.unwrap_or(model.noise_variance.sqrt()), 2 * dwell);
+        let mut highest = 0.0_f64;
+        let inverse_gain = |frequency: f64| {
+            highest = highest.max(model.frequency_response(0, frequency).norm_sqr().recip());
+            (frequency, highest)
+        };
+        let changes = |tail: &[f64]| Spectrum::of(&monic(tail)).differenced();
+        Self {
+            fit,
+            brief,
+            uncertainty,
+            job: Job { step, dwell, range, max_step, noise },
+            inverse_gains: frequencies().map(inverse_gain).collect(),
+            spectra: [Spectrum::of(model.b(0)), changes(model.a()), changes(model.c())],
+            feedbacks: BTreeMap::new(),
+        }
+    }
+
+    fn is_coloured(&self) -> bool {
+        self.fit.white_noise.is_none()
+    }
+
+    /// A step's frequency, and 1/|G|² there.
+    fn crossover(&self, step: i32) -> (f64, f64) {
+        let frequency = FASTEST * RATIO.powi(step);
+        let index = self.inverse_gains.partition_point(|&(known, _)| known < frequency);
+        (frequency, self.inverse_gains[index.min(self.inverse_gains.len() - 1)].1)
+    }
+
+    /// An LQ loop crosses over where |G|² = R/Q. Where G is flat, R grows as the frequency falls.
+    fn feedback(&self, step: i32) -> Option<(Feedback, Sweep)> {
+        let (frequency, inverse_gain) = self.crossover(step);
+        let chosen =
+            self.brief.mandate.weights.scale() * (1.0 + 10.0 / (self.job.dwell as f64 * frequency)) / inverse_gain;
+        let weights =
+            Weights { input: self.brief.mandate.input_weight.unwrap_or(chosen), ..self.brief.mandate.weights.clone() };
+        let feedback =
+            Feedback::solve(self.fit.model(), &weights).filter(|feedback| is_stable(&feedback.poles[1..]))?;
+        let sweep = Sweep::new(self.fit.model(), &feedback);
+        Some((feedback, sweep))
+    }
+
+    /// The Kalman filter for the noise and a load that wanders: t t* ∝ Δn Δn* + q b b*.
+    fn observer(&self, Choice { filter, coloured, .. }: Choice) -> Option<Observer> {
+        let (model, (frequency, inverse_gain)) = (self.fit.model(), self.crossover(filter));
+        let [b, white, fitted] = &self.spectra;
+        let t = if coloured { fitted } else { white }.factor(inverse_gain * frequency * frequency, b)?;
+        let (mut c, mut drift) = split_drift(&t);
+        if !self.brief.mandate.integral_action {
+            (c, drift) = (model.c().into(), 0.0);
+        }
+        let b: Vec<&[f64]> = (0..model.orders.inputs).map(|input| model.b(input)).collect();
+        Some(Observer {
+            model: Model::new(model.a(), &b, &c, model.orders.delay).ok()?.with_offset(model.offset).ok()?,
+            drift,
+        })
+    }
+
+    fn law(&mut self, choice: Choice) -> Option<(Law, &Sweep)> {
+        let observer = self.observer(choice)?;
+        if !self.feedbacks.contains_key(&choice.regulator) {
+            self.feedbacks.insert(choice.regulator, self.feedback(choice.regulator));
+        }
+        let (feedback, sweep) = self.feedbacks[&choice.regulator].as_ref()?;
+        Some((Law { observer, feedback: feedback.clone(), knee: KNEE }, sweep))
+    }
+
+    /// The plants to rehearse on. The first is the model.
+    fn cast(&self, caution: Caution) -> Vec<Observer> {
+        let model = self.fit.model();
+        let delay = model.orders.delay as f64;
+        let changes: &[(f64, f64)] = match caution {
+            Caution::Usual => &[(1.3, 0.0), (1.0, 0.5)],
+            Caution::Wary => &[(3.0, 0.0), (0.5, 0.0), (1.3, delay + 0.5)],
+        };
+        let perturbed = changes.iter().filter_map(|&(gain, delay)| perturbed(model, gain, delay));
+        [model].into_iter().chain(&self.fit.rivals).map(rehearsal::plant).chain(perturbed).collect()
+    }
+
+    /// What a choice is to be judged by.
+    fn cost(&mut self, choice: Choice, cast: &[Observer], ceiling: f64) -> Option<f64> {
+        let (uncertainty, brief, coloured) = (self.uncertainty, self.brief, self.is_coloured());
+        let (law, sweep) = self.law(choice)?;
+        if let Some(input_weight) = brief.mandate.input_weight {
+            return Some(self.quadratic_cost(&law, cast, input_weight));
+        }
+        let mut peak = 0.0_f64;
+        let exposures = sweep.exposures(&law).map(|[sensitivity, by_a, by_b]| {
+            peak = peak.max(sensitivity.norm_sqr());
+            [by_a, by_b]
+        });
+        let risk = uncertainty.risk(exposures);
+        let penalty = (peak.sqrt() / brief.peak_sensitivity()).max(1.0).powi(3) * (risk / RISK).max(1.0);
+        let mut total = 0.0;
+        for plant in cast {
+            let outcome = self.job.run(&law, plant, coloured);
+            let cost = outcome.map_or(LOST, |run| (run.error + brief.movement_price() * run.movement).min(LOST));
+            total += penalty * cost / cast.len() as f64;
+            if total > ceiling {
+                break;
+            }
+        }
+        Some(total).filter(|total| total.is_finite())
+    }
+
+    /// The user's own cost for each tick: that of the noise, and a share of the job's.
+    fn quadratic_cost(&self, law: &Law, cast: &[Observer], input_weight: f64) -> f64 {
+        let (job, output_weight) = (Job { noise: vec![0.0], ..self.job.clone() }, self.brief.mandate.weights.scale());
+        let (y, u) = noise_gains(law, &cast[0], self.is_coloured(), 4 * job.dwell);
+        let variance = self.fit.white_noise.map_or(self.fit.model().noise_variance, |deviation| deviation * deviation);
+        let of_job = |plant: &Observer| {
+            let Some(run) = job.run(law, plant, false).filter(|run| run.error < LOST) else { return f64::MAX / 100.0 };
+            output_weight * run.squared_error * job.step.powi(2) + input_weight * run.squared_effort * job.range.powi(2)
+        };
+        let jobs = cast.iter().map(of_job).sum::<f64>() / cast.len() as f64;
+        variance * (output_weight * y * y + input_weight * u * u) + jobs * 2.0 * job.dwell as f64 / TICKS_BETWEEN_JOBS
+    }
+
+    /// A coarse grid, then steps to the best neighbour.
+    fn search(&mut self, cast: &[Observer]) -> Option<Choice> {
+        let (weights_given, coloured) = (self.brief.mandate.input_weight.is_some(), self.is_coloured());
+        let (mut tried, mut best) = (std::collections::BTreeSet::new(), (f64::INFINITY, None));
+        let slowest = ((FASTEST * self.job.dwell as f64).ln() / -RATIO.ln()) as i32;
+        let grid = (1..=slowest).step_by(COARSE).flat_map(|n| [-1, 0, 1].map(|side| (n, n + side * COARSE as i32)));
+        let mut pending: Vec<Choice> = grid.map(|(regulator, filter)| Choice { regulator, filter, coloured }).collect();
+        while !pending.is_empty() {
+            let before = best.1;
+            for mut choice in pending.drain(..) {
+                choice.regulator *= i32::from(!weights_given);
+                let allowed = [choice.regulator, choice.filter].iter().all(|n| (0..=SLOWEST).contains(n));
+                let cost = (allowed && tried.insert(choice)).then(|| self.cost(choice, cast, best.0)).flatten();
+                best = cost.filter(|&cost| cost < best.0).map_or(best, |cost| (cost, Some(choice)));
+            }
+            let here = best.1?;
+            if best.1 != before {
+                let steps = (-1..=1).flat_map(|i| (-1..=1).map(move |j| (here.regulator + i, here.filter + j)));
+                pending.extend(steps.map(|(regulator, filter)| Choice { regulator, filter, ..here }));
+                pending.push(Choice { coloured: coloured && !here.coloured, ..here });
+            }
+        }
+        best.1
+    }
+
+    /// The largest knee with which the largest step does not overshoot, or else the one that overshoots least.
+    fn knee(&self, law: &mut Law, plant: &Observer) {
+        let largest = (1.6 * self.brief.room).min(Job::reachable(&plant.model, self.job.range)).max(self.job.step);
+        let steps = [largest, (largest * self.job.step).sqrt()];
+        let mut overshoot = |knee: f64| {
+            law.knee = knee;
+            let of_step = |step: f64| {
+                let job = Job { step, dwell: 2 * self.job.dwell, noise: vec![0.0], ..self.job };
+                job.run(law, plant, false).map_or(f64::MAX, |run| run.overshoot)
+            };
+            steps.map(of_step).into_iter().fold(0.0, f64::max)
+        };
+        let overshoots = KNEES.map(&mut overshoot);
+        let allowed = OVERSHOOT + overshoots.into_iter().fold(f64::MAX, f64::min);
+        law.knee = KNEES
+            .into_iter()
+            .zip(overshoots)
+            .find(|&(_, overshoot)| overshoot <= allowed)
+            .map_or(KNEE, |(knee, _)| knee);
+    }
+
+    /// None if no weights make the model's loop stable.
+    pub fn design(&mut self, caution: Caution) -> Option<Design> {
+        let (cast, uncertainty, coloured) = (self.cast(caution), self.uncertainty, self.is_coloured());
+        let choice = self.search(&cast)?;
+        let (mut law, sweep) = self.law(choice)?;
+        let risk = uncertainty.risk(sweep.exposures(&law).map(|[_, by_a, by_b]| [by_a, by_b]));
+        let margins = sweep.margins(&law);
+        self.knee(&mut law, &cast[0]);
+        let run = self.job.run(&law, &cast[0], coloured)?;
+        let deviation = self.fit.white_noise.unwrap_or(self.fit.model().noise_variance.sqrt());
+        let (y, u) = noise_gains(&law, &cast[0], coloured, 2 * self.job.dwell);
+        let noise = (deviation * y, deviation * u);
+        Some(Design { lead: law.lead(), law, margins, risk, cost: run.error + run.movement, noise })
+    }
+}

@@ -1,0 +1,19 @@
+//! `tuning: auto`: bounded probing, a planner that works beside the tick, and a trial of each plan.
+
+mod design;
+mod history;
+mod mandate;
+mod pilot;
+mod planner;
+mod probe;
+mod rehearsal;
+mod sampler;
+mod schedule;
+mod trial;
+mod tuner;
+mod uncertainty;
+
+pub(crate) use mandate::Mandate;
+pub use mandate::{Kept, TuneSettings};
+pub use planner::{Findings, Report, Request};
+pub(crate) use tuner::{Progress, Tuner};

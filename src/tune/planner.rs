@@ -1,0 +1,226 @@
+//! The planner: a pure function from a history to a model, weights and margins.
+
+use super::design::{Brief, Caution, Design, Designer};
+use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
+use crate::control::{Margins, frequencies};
+use crate::estimate::Belief;
+use crate::identify::batch::{Fit, Record, extremes};
+use crate::identify::{Doubt, Estimate};
+use crate::model::{Flaws, Model, Plant};
+use std::sync::Arc;
+
+/// y is known to answer if b's standard error is below this share of b, and well enough to control below the second.
+const ANSWERS: f64 = 0.2;
+const DETERMINED: f64 = 0.1;
+/// A law is sound if the model's standard error is below this share of what would make its loop unstable.
+const SOUND_RISK: f64 = 0.4;
+/// One model beats another if it leaves this share of its variance. To show that the plant has changed takes the
+/// second, and responses that differ by `CHANGE` at the loop's bandwidth.
+const BEATS: f64 = 0.8;
+const ROUTS: f64 = 0.5;
+const CHANGE: f64 = 0.25;
+/// With no bounds, y's room is taken to be this many times what it has covered, or its noise.
+const ROOM_OVER_SEEN: f64 = 4.0;
+const ROOM_OVER_NOISE: f64 = 100.0;
+/// Until the reference has made a step, one of this share of the room is rehearsed.
+const USUAL_STEP: f64 = 0.125;
+/// Each setback takes this much off the speed.
+const SETBACK: f64 = 0.15;
+
+/// A model with the laws made for it.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub fit: Arc<Fit>,
+    /// The usual design and the wary one, if y is known to answer and any law is stable.
+    pub designs: Option<[Design; 2]>,
+    pub sound: bool,
+    /// The room and the step that were rehearsed, and the samples that the step was given.
+    pub room: f64,
+    pub step: f64,
+    pub dwell: usize,
+    /// The number of the first row that the model rests on.
+    pub first_row: u64,
+    /// Room for the tick to work in, so that taking over allocates nothing.
+    pub belief: Belief,
+    pub state: Vec<f64>,
+}
+
+/// What automatic tuning has found and chosen. The model itself is the pipeline's [`Estimate`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// What stands between the command and the linear plant.
+    pub flaws: Flaws,
+    /// The margins of the law in use, if there is one.
+    pub margins: Option<Margins>,
+    /// Whether that is the wary law, made for a model that may be far out.
+    pub wary: bool,
+    /// How far y is taken to be free to move, if no bound says.
+    pub assumed_room: Option<f64>,
+    /// Plans made so far.
+    pub plans: u64,
+    /// Plans that were softened or taken back.
+    pub setbacks: u64,
+}
+
+/// A piece of planning, which may be done on any thread.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub(super) serial: u64,
+    pub(super) mandate: Mandate,
+    pub(super) record: Option<Record>,
+    pub(super) first_row: u64,
+    /// Where the last move but one starts.
+    pub(super) recent: Option<usize>,
+    /// The model in use, and whether the record holds all that it was fitted to.
+    pub(super) incumbent: Option<(Arc<Fit>, bool)>,
+    /// Whether the incumbent needs new laws even if it stays.
+    pub(super) redesign: bool,
+    pub(super) bandwidth: Option<f64>,
+    pub(super) output: f64,
+    pub(super) step: Option<f64>,
+    pub(super) stride: u32,
+    pub(super) restraint: u32,
+    pub(super) allowance: std::time::Duration,
+}
+
+/// What came of a [`Request`].
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub(super) serial: u64,
+    /// None if the plan in use stands, or there is nothing to make one of.
+    pub(super) plan: Option<Box<Plan>>,
+    pub(super) heard: Heard,
+    /// Whether the plant has changed, so that rows before the plan's first are misleading.
+    pub(super) changed: bool,
+}
+
+fn differs(old: &Model, new: &Model, bandwidth: f64) -> bool {
+    let apart = |frequency: f64| old.frequency_response(0, frequency) / new.frequency_response(0, frequency) - 1.0;
+    [1.0, 2.0].into_iter().any(|factor| apart((factor * bandwidth).min(3.0)).norm_sqr() > CHANGE * CHANGE)
+}
+
+/// The period at which the model lags by half a turn, or by as much as it ever does: no loop is faster than that.
+fn critical_period(model: &Model) -> f64 {
+    let (mut lag, mut before) = (0.0, None);
+    let lagging = |&frequency: &f64| {
+        let response = model.frequency_response(0, frequency);
+        let turn = before.replace(response).map_or(response * model.b_sum(0).signum(), |before| response / before);
+        lag -= turn.im.atan2(turn.re);
+        lag.abs() > 3.1
+    };
+    std::f64::consts::TAU / frequencies().find(lagging).unwrap_or(std::f64::consts::PI)
+}
+
+impl Request {
+    /// How long the planner has before its report is due.
+    pub fn allowance(&self) -> std::time::Duration {
+        self.allowance
+    }
+
+    /// Plans. This allocates, and takes some tens of milliseconds.
+    pub fn run(self) -> Report {
+        let mut heard = Heard { noise: self.record.as_ref().map_or(0.0, |record| record.noise), ..Heard::default() };
+        let (fresh, start, changed) =
+            self.challenger().map_or((None, 0, false), |(fit, start, changed)| (Some(fit), start, changed));
+        let kept = || self.incumbent.clone().filter(|_| self.redesign).map(|(fit, _)| fit);
+        let first_row = if fresh.is_some() { self.first_row + start as u64 } else { u64::MAX };
+        let plan = fresh.map(Arc::new).or_else(kept).map(|fit| Box::new(self.plan(fit, first_row, changed)));
+        if let Some(plan) = plan.as_ref().filter(|plan| plan.designs.is_some()) {
+            (heard.telling_hold, heard.sound) = (Some(critical_period(plan.fit.model()).max(8.0)), plan.sound);
+        }
+        Report { serial: self.serial, plan, heard, changed }
+    }
+
+    fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
+        let mut fit = Fit::of(record, self.mandate.given)?;
+        let response = Uncertainty::of(&fit.estimate).response;
+        fit.estimate.doubt = (response.is_nan() || response >= DETERMINED).then_some(Doubt::WeakResponse { input: 0 });
+        fit.estimate.stride = self.stride;
+        Some((fit, response))
+    }
+
+    /// A model to replace the incumbent, the row that it starts from, and whether the plant has changed.
+    fn challenger(&self) -> Option<(Fit, usize, bool)> {
+        let record = self.record.as_ref()?;
+        let Some((incumbent, subsumed)) =
+            self.incumbent.as_ref().filter(|(fit, _)| self.mandate.given.admits(fit.model().orders))
+        else {
+            let (fit, response) = self.fit(record)?;
+            return (self.incumbent.is_none() || response < DETERMINED).then_some((fit, 0, false));
+        };
+        let differs =
+            |fit: &Fit| self.bandwidth.is_some_and(|bandwidth| differs(incumbent.model(), fit.model(), bandwidth));
+        let usual = incumbent.model().noise_variance;
+
+        // The last two moves alone may tell of a new plant, which the rest of the record would only blur.
+        if let Some(start) = self.recent.filter(|&start| start > 0) {
+            let recent = record.since(start);
+            let missed = incumbent.variance_on(&recent);
+            if ROUTS * missed > usual
+                && let Some((fit, response)) = self.fit(&recent)
+                && response < DETERMINED
+                && fit.model().noise_variance < ROUTS * ROUTS * missed
+                && differs(&fit)
+            {
+                return Some((fit, start, true));
+            }
+        }
+        let missed = if *subsumed { f64::INFINITY } else { incumbent.variance_on(record) };
+        if BEATS * missed < usual && !self.redesign {
+            return None;
+        }
+        let (fit, response) = self.fit(record)?;
+        let needed = if incumbent.estimate.doubt.is_none() { DETERMINED } else { ANSWERS };
+        let changed = !subsumed && differs(&fit);
+        (response < needed && fit.model().noise_variance < BEATS * missed).then_some((fit, 0, changed))
+    }
+
+    /// How far y may move if no bound says: well beyond what it has done, or could be made to do in a few samples.
+    fn assumed_room(&self, model: &Model, range: f64) -> f64 {
+        let seen = self.record.as_ref().map_or(0.0, |record| {
+            let (low, high) = extremes(&record.output);
+            high - low
+        });
+        let mut plant = Plant::new(Model { offset: 0.0, ..model.clone() });
+        let pushed = (0..model.orders.delay + 8).map(|_| plant.step(&[0.1 * range], 0.0).abs()).fold(0.0, f64::max);
+        (ROOM_OVER_SEEN * seen.max(pushed)).max(ROOM_OVER_NOISE * model.noise_variance.sqrt())
+    }
+
+    fn plan(&self, fit: Arc<Fit>, first_row: u64, changed: bool) -> Plan {
+        let (mandate, model, uncertainty) = (&self.mandate, fit.model(), Uncertainty::of(&fit.estimate));
+        let seen = self.record.as_ref().map(|record| extremes(&record.inputs[0])).filter(|(low, high)| low < high);
+        let (low, high) = mandate.limits.or(seen).unwrap_or((-1.0, 1.0));
+        let range = mandate.max_effort.map_or(high - low, |effort| (2.0 * effort).min(high - low));
+        let room = mandate.room(self.output).unwrap_or_else(|| self.assumed_room(model, range));
+        let step = self.step.map_or(USUAL_STEP * room, |step| step.clamp(USUAL_STEP * room / 4.0, room));
+        let speed = mandate.speed - if changed { 0.0 } else { SETBACK * f64::from(self.restraint) };
+        let brief = Brief { mandate, range, room, step, speed, stride: self.stride };
+        let mut designer = Designer::new(&fit, &uncertainty, &brief);
+        let mut both = || Some([designer.design(Caution::Usual)?, designer.design(Caution::Wary)?]);
+        let designs = (uncertainty.response < ANSWERS).then(&mut both).flatten();
+        let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
+        let (state, step, dwell) = (vec![0.0; model.orders.states()], designer.job.step, designer.job.dwell);
+        let belief = Belief { state: state.clone(), offset: model.offset };
+        Plan { designs, sound, room, step, dwell, first_row, belief, state, fit }
+    }
+
+    /// The request that makes laws for a stored model.
+    pub(super) fn for_stored(mandate: &Mandate, estimate: &Estimate) -> Self {
+        Self {
+            serial: 0,
+            mandate: mandate.clone(),
+            record: None,
+            first_row: 0,
+            recent: None,
+            incumbent: Some((Arc::new(Fit::stored(estimate.clone())), false)),
+            redesign: true,
+            bandwidth: None,
+            output: 0.0,
+            step: None,
+            stride: estimate.stride,
+            restraint: 0,
+            allowance: std::time::Duration::ZERO,
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Probing with triplets of +, − −, +, which bring even a free mass back to where it was.
+//!
+//! They start small and grow in size and length until y answers, which finds the plant's scale, its time scale and
+//! its stiction. A survey with triplets of mixed lengths follows.
+
+use super::{Mandate, history::History};
+use crate::control::Dither;
+
+/// Sizes, as shares of the range between the limits: the first, the largest while y answers at all, and the largest
+/// where there are no bounds.
+const FIRST_SIZE: f64 = 0.015;
+const LARGE_SIZE: f64 = 0.3;
+const UNBOUNDED_SIZE: f64 = 0.1;
+/// Growth from one triplet to the next.
+const SIZE_GROWTH: f64 = 2.0;
+const HOLD_GROWTH: f64 = 1.45;
+/// y is to move by this share of its room: less near a bound, but no less than the least.
+const ANSWER: f64 = 0.08;
+const LEAST_ANSWER: f64 = 0.02;
+const CLEARANCE_SHARE: f64 = 0.3;
+/// Noise alone spans about this many standard deviations.
+const NOISE_SPAN: f64 = 6.0;
+/// A plant that is silent under large triplets this long may be stuck, and gets the whole range.
+const STUCK_HOLD: f64 = 12.0;
+/// A leg longer than this is a sign to take fewer samples.
+const LONGEST_HOLD: f64 = 64.0;
+/// The survey lasts this many of its longest legs, and its shortest is this many times shorter.
+const SURVEY_HOLDS: f64 = 10.0;
+const SURVEY_SPREAD: f64 = 6.0;
+
+/// What the planner has made of the probing so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Heard {
+    /// The standard deviation of the noise on y.
+    pub noise: f64,
+    /// If y is known to answer: the leg, in samples, beyond which a longer one tells a controller nothing new.
+    pub telling_hold: Option<f64>,
+    /// Whether the model is good enough to control with.
+    pub sound: bool,
+}
+
+/// What the end of a triplet has shown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum News {
+    None,
+    /// The plant is so slow that every two samples should be made one.
+    Slow,
+    /// y does not answer the largest and longest triplets allowed.
+    Silent,
+}
+
+#[derive(Clone, Debug)]
+pub struct Probe {
+    /// y at the start.
+    pub home: f64,
+    /// The size as a share of the range, and the samples in a leg.
+    size: f64,
+    hold: f64,
+    /// Samples of the survey still to go, once it has begun. It counts on below zero.
+    pub survey: Option<i64>,
+    /// The present triplet: its sign, the samples in a leg, those gone, and y at its start.
+    sign: f64,
+    leg: usize,
+    gone: usize,
+    start: f64,
+    chance: Dither,
+}
+
+/// How far y strayed from the straight line between the ends of the last rows, and how far apart those ends are.
+fn answer_and_drift(history: &History, rows: usize) -> (f64, f64) {
+    let outputs = history.last(rows + 1).map(|(y, _)| y).enumerate().filter(|(_, y)| !y.is_nan());
+    let Some((first, last)) = outputs.clone().next().zip(outputs.clone().next_back()) else { return (0.0, 0.0) };
+    let slope = (last.1 - first.1) / (last.0 - first.0).max(1) as f64;
+    let off_line = outputs.map(|(k, y)| y - first.1 - slope * (k - first.0) as f64);
+    let (low, high) = off_line.fold((0.0_f64, 0.0_f64), |(low, high), y| (low.min(y), high.max(y)));
+    (high - low, (last.1 - first.1).abs())
+}
+
+impl Probe {
+    pub fn new(home: f64, seed: u64) -> Self {
+        let mut chance = Dither::new(seed);
+        Self {
+            home,
+            size: FIRST_SIZE,
+            hold: 1.0,
+            survey: None,
+            sign: chance.sign(1),
+            leg: 1,
+            gone: 0,
+            start: home,
+            chance,
+        }
+    }
+
+    /// The size in the command's units.
+    pub fn amplitude(&self, mandate: &Mandate) -> f64 {
+        let (low, high) = mandate.reach();
+        (self.size * (high - low)).min(mandate.excitation.amplitude.unwrap_or(f64::MAX))
+    }
+
+    /// How far y is meant to move. Infinite with no bounds.
+    pub fn target(&self, mandate: &Mandate) -> f64 {
+        let nearest =
+            [f64::MIN, f64::MAX].map(|side| mandate.clearance(self.home, side)).into_iter().fold(f64::MAX, f64::min);
+        let target = |room: f64| (CLEARANCE_SHARE * nearest).clamp(LEAST_ANSWER * room, ANSWER * room);
+        mandate.room(self.home).map_or(f64::INFINITY, target)
+    }
+
+    pub fn is_between_triplets(&self) -> bool {
+        self.gone >= 4 * self.leg
+    }
+
+    /// This sample's addition to the command.
+    pub fn push(&mut self, mandate: &Mandate, output: f64) -> f64 {
+        // A plant that breaks free must not get the rest of a leg that was sized while it stuck.
+        if (2..self.leg).contains(&self.gone) && (output - self.start).abs() > self.target(mandate) {
+            self.leg = self.gone;
+        }
+        let direction = if matches!(self.gone / self.leg, 1 | 2) { -self.sign } else { self.sign };
+        self.gone += 1;
+        self.survey.iter_mut().for_each(|left| *left -= 1);
+        direction * self.amplitude(mandate)
+    }
+
+    /// Sizes the next triplet by the answer to the last.
+    pub fn next_triplet(
+        &mut self,
+        mandate: &Mandate,
+        history: &History,
+        heard: Heard,
+        stride: u32,
+        output: f64,
+    ) -> News {
+        let (answer, drift) = answer_and_drift(history, self.gone);
+        let (answer, drift) = (answer - NOISE_SPAN * heard.noise, drift - NOISE_SPAN * heard.noise);
+        let (mut news, target) = (News::None, self.target(mandate));
+        let largest = if target.is_finite() { LARGE_SIZE } else { UNBOUNDED_SIZE };
+        let (low, high) = mandate.reach();
+        let largest = mandate.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
+        // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
+        let fleeing = heard.telling_hold.is_none() && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
+        if let Some(left) = self.survey {
+            if answer > 2.0 * target && !fleeing {
+                self.hold = (self.hold / HOLD_GROWTH).max(1.0);
+            } else if left < 0 && !heard.sound {
+                self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
+            }
+        } else if !fleeing
+            && (answer > 0.7 * target
+                || (self.size >= largest && heard.telling_hold.is_some_and(|hold| self.hold >= hold)))
+        {
+            self.hold = self.leg as f64;
+            self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(mandate.warm_up / stride)) as i64);
+        } else if fleeing {
+            self.size = (1.5 * SIZE_GROWTH * self.size).min(largest).max(self.size);
+            self.hold += 0.5;
+        } else {
+            let silent = answer <= 0.0 && heard.telling_hold.is_none();
+            let stuck = silent && self.hold >= STUCK_HOLD && mandate.excitation.amplitude.is_none();
+            // A mass moves in proportion to the size, and to the square of the length.
+            let wanted = if answer > 0.0 { target / answer } else { f64::INFINITY };
+            let size =
+                (self.size * SIZE_GROWTH.min(wanted.sqrt())).min(if stuck { 0.5 } else { largest }).max(self.size);
+            self.hold *= (wanted * self.size / size).sqrt().clamp(1.1, HOLD_GROWTH);
+            self.size = size;
+            if heard.telling_hold.is_none()
+                && self.hold * f64::from(stride) > f64::from(mandate.patience) * if silent { 1.0 } else { 4.0 }
+            {
+                news = News::Silent;
+            } else if self.hold > LONGEST_HOLD {
+                news = News::Slow;
+            }
+        }
+        let share = if self.survey.is_some() { SURVEY_SPREAD.powf(-self.chance.share()) } else { 1.0 };
+        (self.sign, self.leg) = (self.chance.sign(1), (self.hold * share).round().max(1.0) as usize);
+        (self.gone, self.start) = (0, output);
+        news
+    }
+
+    /// Carries on at half the number of samples, or if that cannot be, goes on to the survey.
+    pub fn answer_slow(&mut self, coarsened: bool) {
+        if coarsened {
+            (self.hold, self.leg) = (self.hold / 2.0, self.leg / 2);
+        } else {
+            self.survey = Some((SURVEY_HOLDS * self.hold) as i64);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! When plans are asked for, and when they take effect.
+
+use super::Report;
+use std::time::Duration;
+
+/// The time that a plan is given: this much, and this much more for each row.
+const ALLOWANCE: (f64, f64) = (0.004, 32e-6);
+
+/// Where the one piece of planning that may be under way stands.
+#[derive(Clone, Debug, Default)]
+enum Stage {
+    #[default]
+    Idle,
+    Wanted,
+    /// Ticks until the report is due, and the report if it has come.
+    Running(u64, Option<Report>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Schedule {
+    stage: Stage,
+    /// Counts requests, and skips one to disown a request that is under way.
+    serial: u64,
+    /// Whether to ask again once the present request is answered.
+    again: bool,
+}
+
+impl Schedule {
+    pub fn is_idle(&self) -> bool {
+        matches!(self.stage, Stage::Idle)
+    }
+
+    pub fn want(&mut self) {
+        match self.stage {
+            Stage::Idle | Stage::Wanted => self.stage = Stage::Wanted,
+            Stage::Running(..) => self.again = true,
+        }
+    }
+
+    /// Makes whatever is under way count for nothing.
+    pub fn disown(&mut self) {
+        self.serial += 1;
+    }
+
+    /// If a plan is wanted: its serial number, and the time that it is given.
+    pub fn start(&mut self, rows: usize, sample_time: f64) -> Option<(u64, Duration)> {
+        let Stage::Wanted = self.stage else { return None };
+        let ticks = ((ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
+        (self.stage, self.serial) = (Stage::Running(ticks as u64, None), self.serial + 1);
+        Some((self.serial, Duration::from_secs_f64(ticks * sample_time)))
+    }
+
+    pub fn deliver(&mut self, report: Report) {
+        if let Stage::Running(_, slot) = &mut self.stage {
+            *slot = Some(report);
+        }
+    }
+
+    /// Whether the next tick would take a report that has not come.
+    pub fn is_waiting(&self) -> bool {
+        matches!(self.stage, Stage::Running(0 | 1, None))
+    }
+
+    /// Counts a tick. Gives the report that is due, and whether it still counts.
+    pub fn tick(&mut self) -> Option<(Report, bool)> {
+        let Stage::Running(left, slot) = &mut self.stage else { return None };
+        *left = left.saturating_sub(1);
+        let report = slot.take_if(|_| *left == 0)?;
+        self.stage = if std::mem::take(&mut self.again) { Stage::Wanted } else { Stage::Idle };
+        let counts = report.serial == self.serial;
+        Some((report, counts))
+    }
+}
