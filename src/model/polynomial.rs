@@ -128,3 +128,12 @@ pub fn split_drift(tail: &[f64]) -> (Vec<f64>, f64) {
     let c = (1..tail.len()).map(|i| -tail[i..].iter().sum::<f64>()).collect();
     (c, 1.0 + tail.iter().sum::<f64>())
 }
+
+/// Scales all roots towards the origin until they lie within `radius`.
+pub fn draw_in(tail: &mut [f64], radius: f64) {
+    let mut scratch = vec![0.0; tail.len()];
+    if !roots_within(tail, radius, &mut scratch) {
+        let share = 0.99 * radius / root_radius(tail);
+        tail.iter_mut().zip(1..).for_each(|(p, lag)| *p *= share.powi(lag));
+    }
+}

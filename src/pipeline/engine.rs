@@ -146,6 +146,12 @@ impl Engine {
         }
     }
 
+    /// The ticks that a move may take, if a planned law is in charge.
+    #[inline]
+    pub fn pace(&self) -> Option<u32> {
+        if let Self::Auto(auto) = self { auto.tuner.pace() } else { None }
+    }
+
     pub fn model(&self) -> &Model {
         match self {
             Self::Manual(manual) => manual.learner.identifier.model(),

@@ -140,7 +140,8 @@ impl Pipeline {
             _ if law == Law::Safe || tick.output.is_nan() || tick.prediction.suspect => None,
             _ => {
                 let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
-                let fault = self.watchdog.watch(settings, law, tick, cut);
+                let fault =
+                    self.watchdog.watch(settings, law, tick, cut, self.engine.pace().filter(|_| law != Law::Baseline));
                 fault.map(|fault| if law == Law::Baseline { Reason::BaselineFailed } else { fault })
             }
         };

@@ -81,9 +81,10 @@ impl Watchdog {
         (self.window, self.earlier, self.latest) = (Window::default(), None, None);
     }
 
-    /// `cut` is what the limits took off the wanted command.
+    /// `cut` is what the limits took off the wanted command. A planned law comes with the ticks that a move may take,
+    /// its `pace`, and is watched for oscillation by its own trial.
     #[inline(always)]
-    pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64) -> Option<Reason> {
+    pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64, pace: Option<u32>) -> Option<Reason> {
         let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;
         let (window, rising) = (&mut self.window, output > before.0);
@@ -104,7 +105,10 @@ impl Watchdog {
             }
         }
         window.swings += u32::from(std::mem::replace(&mut self.rising, rising) != rising);
-        if window.error.count < f64::from(settings.watchdog.patience / 2) { None } else { self.judge(settings) }
+        if window.error.count < f64::from(settings.watchdog.patience.max(pace.unwrap_or(0)) / 2) {
+            return None;
+        }
+        self.judge(settings).filter(|&fault| pace.is_none() || fault != Reason::Oscillating)
     }
 
     fn judge(&mut self, settings: &Settings) -> Option<Reason> {

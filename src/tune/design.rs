@@ -13,7 +13,11 @@ use std::collections::BTreeMap;
 const FASTEST: f64 = 3.0;
 const RATIO: f64 = 0.8;
 const SLOWEST: i32 = 40;
-const COARSE: usize = 4;
+const COARSE: usize = 3;
+const STARTS: usize = 2;
+const MOVES: [(i32, i32); 6] = [(1, 0), (0, 1), (1, 1), (1, -1), (1, -2), (2, -1)];
+/// A rehearsal is cut short once it is sure to cost this many times the best so far.
+const PROMISING: f64 = 1.3;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
 const DWELL_MOVES: usize = 8;
 const DWELL: (usize, usize) = (80, 1200);
@@ -91,6 +95,7 @@ pub struct Designer<'a> {
     /// The spectra of b, and of the noise's changes if it is the sensor's and if it is as c has it.
     spectra: [Spectrum; 3],
     feedbacks: BTreeMap<i32, Option<(Feedback, Sweep)>>,
+    observers: BTreeMap<(i32, bool), Option<Observer>>,
 }
 
 /// Ticks that the plant needs to move by `step`, or most of the way that it will ever go.
@@ -135,6 +140,7 @@ impl<'a> Designer<'a> {
             inverse_gains: frequencies().map(inverse_gain).collect(),
             spectra: [Spectrum::of(model.b(0)), changes(model.a()), changes(model.c())],
             feedbacks: BTreeMap::new(),
+            observers: BTreeMap::new(),
         }
     }
 
@@ -179,7 +185,11 @@ impl<'a> Designer<'a> {
     }
 
     fn law(&mut self, choice: Choice) -> Option<(Law, &Sweep)> {
-        let observer = self.observer(choice)?;
+        let key = (choice.filter, choice.coloured);
+        if !self.observers.contains_key(&key) {
+            self.observers.insert(key, self.observer(choice));
+        }
+        let observer = self.observers[&key].clone()?;
         if !self.feedbacks.contains_key(&choice.regulator) {
             self.feedbacks.insert(choice.regulator, self.feedback(choice.regulator));
         }
@@ -213,14 +223,18 @@ impl<'a> Designer<'a> {
         });
         let risk = uncertainty.risk(exposures);
         let penalty = (peak.sqrt() / brief.peak_sensitivity()).max(1.0).powi(3) * (risk / RISK).max(1.0);
-        let mut total = 0.0;
-        for plant in cast {
+        let cost = |plant: &Observer| {
             let outcome = self.job.run(&law, plant, coloured);
-            let cost = outcome.map_or(LOST, |run| (run.error + brief.movement_price() * run.movement).min(LOST));
-            total += penalty * cost / cast.len() as f64;
-            if total > ceiling {
-                break;
-            }
+            penalty * outcome.map_or(LOST, |run| (run.error + brief.movement_price() * run.movement).min(LOST))
+        };
+        // No plant is likely to cost less than the model itself, whose step takes at least the loop's lag.
+        let mut total =
+            penalty * law.lead()[0].min(self.job.dwell as f64 / DWELL_MOVES as f64) / 2.0 / self.job.dwell as f64;
+        if total < ceiling {
+            total = cost(&cast[0]);
+        }
+        if total < ceiling {
+            total = (total + cast[1..].iter().map(cost).sum::<f64>()) / cast.len() as f64;
         }
         Some(total).filter(|total| total.is_finite())
     }
@@ -238,29 +252,39 @@ impl<'a> Designer<'a> {
         variance * (output_weight * y * y + input_weight * u * u) + jobs * 2.0 * job.dwell as f64 / TICKS_BETWEEN_JOBS
     }
 
-    /// A coarse grid, then steps to the best neighbour.
+    /// A coarse grid, then from its best points, steps to better neighbours. Good choices lie along narrow ridges.
     fn search(&mut self, cast: &[Observer]) -> Option<Choice> {
-        let (weights_given, coloured) = (self.brief.mandate.input_weight.is_some(), self.is_coloured());
-        let (mut tried, mut best) = (std::collections::BTreeSet::new(), (f64::INFINITY, None));
+        let (searches_r, coloured) = (self.brief.mandate.input_weight.is_none(), self.is_coloured());
         let slowest = ((FASTEST * self.job.dwell as f64).ln() / -RATIO.ln()) as i32;
-        let grid = (1..=slowest).step_by(COARSE).flat_map(|n| [-1, 0, 1].map(|side| (n, n + side * COARSE as i32)));
-        let mut pending: Vec<Choice> = grid.map(|(regulator, filter)| Choice { regulator, filter, coloured }).collect();
-        while !pending.is_empty() {
-            let before = best.1;
-            for mut choice in pending.drain(..) {
-                choice.regulator *= i32::from(!weights_given);
-                let allowed = [choice.regulator, choice.filter].iter().all(|n| (0..=SLOWEST).contains(n));
-                let cost = (allowed && tried.insert(choice)).then(|| self.cost(choice, cast, best.0)).flatten();
-                best = cost.filter(|&cost| cost < best.0).map_or(best, |cost| (cost, Some(choice)));
+        let (mut tried, mut best) = (BTreeMap::new(), f64::INFINITY);
+        let mut cost = |mut choice: Choice| {
+            choice.regulator *= i32::from(searches_r);
+            let allowed = [choice.regulator, choice.filter].iter().all(|n| (0..=SLOWEST).contains(n));
+            let cost = *tried
+                .entry(choice)
+                .or_insert_with(|| allowed.then(|| self.cost(choice, cast, PROMISING * best)).flatten());
+            best = best.min(cost?);
+            Some((cost?, choice))
+        };
+        let steps = || (0..=slowest).step_by(COARSE);
+        let mut grid: Vec<(i32, i32)> = steps().flat_map(|i| steps().map(move |j| (i, j))).collect();
+        grid.sort_by_key(|(i, j)| (i - slowest / 2).abs() + (j - i).abs());
+        let mut starts: Vec<_> =
+            grid.into_iter().filter_map(|(regulator, filter)| cost(Choice { regulator, filter, coloured })).collect();
+        let order = |left: &(f64, Choice), right: &(f64, Choice)| left.0.total_cmp(&right.0);
+        starts.sort_by(order);
+        starts.dedup();
+        let descend = |mut here: (f64, Choice)| loop {
+            let Choice { regulator, filter, .. } = here.1;
+            let moved = MOVES.into_iter().flat_map(|(i, j)| [(regulator + i, filter + j), (regulator - i, filter - j)]);
+            let moved = moved.map(|(regulator, filter)| Choice { regulator, filter, ..here.1 });
+            let other_noise = Choice { coloured: coloured && !here.1.coloured, ..here.1 };
+            match moved.chain([other_noise]).filter_map(&mut cost).min_by(order) {
+                Some(next) if next.0 < here.0 => here = next,
+                _ => return here,
             }
-            let here = best.1?;
-            if best.1 != before {
-                let steps = (-1..=1).flat_map(|i| (-1..=1).map(move |j| (here.regulator + i, here.filter + j)));
-                pending.extend(steps.map(|(regulator, filter)| Choice { regulator, filter, ..here }));
-                pending.push(Choice { coloured: coloured && !here.coloured, ..here });
-            }
-        }
-        best.1
+        };
+        starts.into_iter().take(STARTS).map(descend).min_by(order).map(|(_, choice)| choice)
     }
 
     /// The largest knee with which the largest step does not overshoot, or else the one that overshoots least.

@@ -132,8 +132,13 @@ impl Request {
         Report { serial: self.serial, plan, heard, changed }
     }
 
+    /// The incumbent, if it has the orders that the user asks for.
+    fn admitted(&self) -> Option<&(Arc<Fit>, bool)> {
+        self.incumbent.as_ref().filter(|(fit, _)| self.mandate.given.admits(fit.model().orders))
+    }
+
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
-        let mut fit = Fit::of(record, self.mandate.given)?;
+        let mut fit = Fit::of(record, self.mandate.given, self.admitted().map(|(fit, _)| &**fit))?;
         let response = Uncertainty::of(&fit.estimate).response;
         fit.estimate.doubt = (response.is_nan() || response >= DETERMINED).then_some(Doubt::WeakResponse { input: 0 });
         fit.estimate.stride = self.stride;
@@ -143,9 +148,7 @@ impl Request {
     /// A model to replace the incumbent, the row that it starts from, and whether the plant has changed.
     fn challenger(&self) -> Option<(Fit, usize, bool)> {
         let record = self.record.as_ref()?;
-        let Some((incumbent, subsumed)) =
-            self.incumbent.as_ref().filter(|(fit, _)| self.mandate.given.admits(fit.model().orders))
-        else {
+        let Some((incumbent, subsumed)) = self.admitted() else {
             let (fit, response) = self.fit(record)?;
             return (self.incumbent.is_none() || response < DETERMINED).then_some((fit, 0, false));
         };

@@ -523,6 +523,15 @@ impl Tuner {
         }
     }
 
+    /// The ticks that a move may take, if a law is in charge and is being watched or replaced.
+    pub fn pace(&self) -> Option<u32> {
+        let in_charge = matches!(self.phase, Phase::Engaged | Phase::Probing { caught: Some(_), .. });
+        self.pilot
+            .as_ref()
+            .filter(|_| in_charge)
+            .map(|pilot| (pilot.plan.dwell as u32).saturating_mul(self.averager.stride))
+    }
+
     pub fn estimate(&self) -> Option<&Estimate> {
         self.pilot.as_ref().map(|pilot| &pilot.plan.fit.estimate)
     }

@@ -2,8 +2,9 @@
 
 use super::record::{Record, Sliding, centred};
 use super::signals::{RIDGE, by_lag, delayed, differences, filtered, gram, solve, transient};
-use crate::model::vector::{add_scaled, long_dot};
-use crate::model::{Flaws, polynomial};
+use crate::model::Flaws;
+use crate::model::polynomial::{monic, product, roots_within};
+use crate::model::vector::{add_scaled, dot, long_dot};
 use nalgebra::DVector;
 
 /// Errors beyond this many standard deviations, such as a load's step or a spike leaves, count for less and less.
@@ -15,6 +16,12 @@ const DAMPINGS: [f64; 5] = [RIDGE, 1e-7, 1e-4, 1e-2, 1.0];
 const SLOWEST_ROOT: f64 = 0.9995;
 /// A coefficient's price, in units of BIC's ln n. Real residuals are never quite white, so BIC alone buys too many.
 const PRICE: f64 = 1.5;
+/// A step of load must explain this many variances. A record may hold one in so many rows, up to the most.
+const LOAD_EVIDENCE: f64 = 50.0;
+const ROWS_PER_LOAD: usize = 60;
+const MOST_LOADS: usize = 4;
+/// The root that c gains when a steady load is let drift.
+const SLOW_DRIFT: f64 = 0.9;
 /// The share by which a flaw is changed to find its effect.
 const NUDGE: f64 = 0.02;
 
@@ -30,6 +37,8 @@ pub struct Candidate {
     pub flaws: Flaws,
     pub sliding: Sliding,
     pub offset: f64,
+    /// Steps of a load on the first input: the row at which each starts, and its size.
+    pub loads: Vec<(usize, f64)>,
     /// What the state before the record adds to its first equations.
     pub start: Vec<f64>,
     /// The variance of e, and −2 ln likelihood plus a price for each coefficient.
@@ -38,14 +47,26 @@ pub struct Candidate {
 }
 
 /// Which coefficients may move.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Free {
-    /// The offset and the initial state.
+    /// The offset, the initial state and the loads' sizes.
     Start,
-    /// Also a and b.
+    /// Those and c.
+    Noise,
+    /// Those, a and b.
     Plant,
-    /// Also c and the flaws.
+    /// All of them, and the flaws.
     All,
+}
+
+impl Free {
+    fn plant(self) -> bool {
+        matches!(self, Self::Plant | Self::All)
+    }
+
+    fn noise(self) -> bool {
+        matches!(self, Self::Noise | Self::All)
+    }
 }
 
 /// n ln(variance), with a price for each coefficient.
@@ -81,7 +102,10 @@ impl Candidate {
 
     /// Each input as the plant felt it.
     pub fn inputs(&self, record: &Record) -> Vec<Vec<f64>> {
-        let acting = record.acting(&self.flaws, self.sliding, self.delay);
+        let mut acting = record.acting(&self.flaws, self.sliding, self.delay);
+        for &(row, size) in &self.loads {
+            acting[row..].iter_mut().for_each(|input| *input += size);
+        }
         [acting].into_iter().chain(record.inputs[1..].iter().cloned()).collect()
     }
 
@@ -115,6 +139,8 @@ impl Candidate {
         let signals = self.signals(record);
         let errors = self.errors(&signals);
         let coefficients = self.a.len() + self.b.len() * self.nb() + self.c.len() + usize::from(!self.drifting);
+        // A load's time is chosen among all the rows, which is worth two coefficients.
+        let coefficients = coefficients + 3 * self.loads.len();
         self.variance = robust_variance(&errors, record.resolution);
         self.score = score(record.len(), self.variance, coefficients + self.start.len() + self.flaws_mut().count());
         (signals, errors)
@@ -126,12 +152,18 @@ impl Candidate {
             |signal: &[f64], lag: usize, count: usize| differences(filtered(delayed(signal, lag), &self.c), count);
         let mut columns = differences(transient(&self.c, errors.len()), self.start.len());
         columns.extend((!self.drifting).then(|| filtered(vec![1.0; errors.len()], &self.c)));
-        if free >= Free::Plant {
+        if !self.loads.is_empty() {
+            let response = self.load_response(errors.len());
+            columns.extend(self.loads.iter().map(|&(row, _)| delayed(&response, row)));
+        }
+        if free.plant() {
             columns.extend(lags(&signals[0], 1, self.a.len()));
             signals[1..].iter().for_each(|input| columns.extend(lags(input, self.delay - 1, self.nb())));
         }
-        if free == Free::All {
+        if free.noise() {
             columns.extend(lags(errors, 1, self.c.len()));
+        }
+        if free == Free::All {
             for index in 0..self.clone().flaws_mut().count() {
                 let mut nudged = self.clone();
                 nudged.flaws_mut().skip(index).take(1).for_each(|flaw| *flaw *= NUDGE.exp());
@@ -153,15 +185,59 @@ impl Candidate {
         if !self.drifting {
             shift(std::slice::from_mut(&mut moved.offset), 1.0);
         }
-        if free >= Free::Plant {
+        moved.loads.iter_mut().for_each(|(_, size)| shift(std::slice::from_mut(size), 1.0));
+        if free.plant() {
             shift(&mut moved.a, -1.0);
             moved.b.iter_mut().for_each(|b| shift(b, 1.0));
         }
-        if free == Free::All {
+        if free.noise() {
             shift(&mut moved.c, 1.0);
+        }
+        if free == Free::All {
             moved.flaws_mut().zip(rest).for_each(|(flaw, change)| *flaw *= change.clamp(-0.5, 0.5).exp());
         }
         moved
+    }
+
+    /// What a unit step of load at the first row takes off the errors.
+    fn load_response(&self, rows: usize) -> Vec<f64> {
+        let mut pushes = vec![0.0; rows];
+        add_scaled(pushes.get_mut(self.delay - 1..).unwrap_or_default(), 1.0, &self.b[0]);
+        (1..if self.drifting { 0 } else { rows }).for_each(|k| pushes[k] += pushes[k - 1]);
+        filtered(pushes, &self.c)
+    }
+
+    /// Adds steps of load where they explain the errors. Under feedback, one that is left out would bend a and b.
+    pub fn with_loads(mut self, record: &Record, free: Free) -> Self {
+        let rows = record.len();
+        while self.drifting && self.loads.len() < (rows / ROWS_PER_LOAD).min(MOST_LOADS) {
+            // Filtering backwards correlates the errors with a load at every row at once.
+            let mut echo = self.errors(&self.signals(record));
+            echo.reverse();
+            echo = filtered(echo, &self.c);
+            echo.reverse();
+            let likeness = |row: usize| dot(&self.b[0], echo.get(row + self.delay - 1..).unwrap_or_default());
+            let Some(row) = (1..rows).max_by(|&l, &r| likeness(l).abs().total_cmp(&likeness(r).abs())) else { break };
+            let response = self.load_response(rows);
+            let size = likeness(row) / long_dot(&response, &response);
+            if !size.is_normal() || size * likeness(row) < LOAD_EVIDENCE * self.variance {
+                break;
+            }
+            let mut next = self.clone();
+            next.loads.push((row, size));
+            next = next.refined(record, free, 2);
+            if next.score >= self.score {
+                break;
+            }
+            self = next;
+        }
+        self
+    }
+
+    /// The same plant, for a load that drifts slowly.
+    pub fn adrift(&self) -> Self {
+        let c = if self.drifting { self.c.clone() } else { product(&monic(&self.c), &[1.0, -SLOW_DRIFT]).split_off(1) };
+        Self { c, drifting: true, offset: 0.0, start: Vec::new(), loads: Vec::new(), ..self.clone() }
     }
 
     /// Takes up to this many steps, each of which lowers the score.
@@ -182,7 +258,7 @@ impl Candidate {
                 let step = solve(&normal, &cross, damping)?;
                 let mut shortened =
                     [1.0, 0.5, 0.2].into_iter().map(|share| self.moved((&step * share).as_slice(), free));
-                let mut next = shortened.find(|next| polynomial::roots_within(&next.c, SLOWEST_ROOT, &mut scratch))?;
+                let mut next = shortened.find(|next| roots_within(&next.c, SLOWEST_ROOT, &mut scratch))?;
                 let evaluated = next.evaluate(record);
                 (next.score < self.score).then_some((next, evaluated))
             };

@@ -11,7 +11,7 @@ pub use search::Given;
 
 use super::Estimate;
 use crate::model::Model;
-use crate::model::polynomial::{is_stable, split_drift};
+use crate::model::polynomial::{draw_in, split_drift};
 use crate::model::vector::dot;
 use candidate::{Candidate, Free};
 use signals::{delayed, filtered, gram, transient};
@@ -38,12 +38,12 @@ pub struct Fit {
 
 impl Fit {
     /// None if the record is too short, or nothing in it moves.
-    pub fn of(record: &Record, given: Given) -> Option<Self> {
+    pub fn of(record: &Record, given: Given, earlier: Option<&Self>) -> Option<Self> {
         let moves = |signal: &[f64]| signal.iter().any(|&value| value != signal[0]);
         if record.len() < FEWEST_ROWS || !moves(&record.output) || !moves(&record.inputs[0]) {
             return None;
         }
-        let mut ranking = search::search(record, given).into_iter();
+        let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate)).into_iter();
         let best = ranking.next()?;
         let worst = best.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
         let rivals = ranking.take_while(|rival| rival.score < worst).filter(|rival| rival.flaws.is_like(&best.flaws));
@@ -68,17 +68,17 @@ impl Fit {
         &self.estimate.model
     }
 
-    /// The variance of this model's errors on another record, given the best initial state and offset.
+    /// The variance of this model's errors on another record, given the best initial state, loads and noise model.
     pub fn variance_on(&self, record: &Record) -> f64 {
-        self.candidate.clone().refined(record, Free::Start, 2).variance
+        let own = Candidate { loads: Vec::new(), ..self.candidate.clone() }.refined(record, Free::Start, 2);
+        let adrift = own.adrift().refined(record, Free::Start, 1).refined(record, Free::Noise, 3);
+        own.variance.min(adrift.with_loads(record, Free::Noise).variance)
     }
 }
 
 fn model(candidate: &Candidate, record: &Record) -> Option<Model> {
     let mut c = if candidate.drifting { split_drift(&candidate.c).0 } else { candidate.c.clone() };
-    while !is_stable(&c) {
-        c.iter_mut().zip(1..).for_each(|(c, lag)| *c *= 0.9_f64.powi(lag));
-    }
+    draw_in(&mut c, 1.0);
     let b: Vec<&[f64]> = candidate.b.iter().map(Vec::as_slice).collect();
     let model = Model::new(&candidate.a, &b, &c, candidate.delay).ok()?;
 
@@ -92,6 +92,7 @@ fn model(candidate: &Candidate, record: &Record) -> Option<Model> {
     let origins: Vec<f64> = candidate.inputs(record).iter().map(|input| input[0]).collect();
     let gains: Vec<f64> = (0..origins.len()).map(|input| model.b_sum(input)).collect();
     offset += model.a_sum() * record.output[0] - dot(&gains, &origins);
+    offset += gains[0] * candidate.loads.iter().map(|(_, size)| size).sum::<f64>();
     model.with_offset(offset).ok()?.with_noise_variance(candidate.variance).ok()
 }
 

@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, Free, score};
 use super::record::{Record, Sliding, extremes};
 use super::scan::scan;
-use crate::model::polynomial::{repeated_root, roots_within, split_drift};
+use crate::model::polynomial::{draw_in, repeated_root, split_drift};
 use crate::model::{Flaws, Orders};
 
 const HIGHEST_ORDER: usize = 5;
@@ -53,8 +53,8 @@ struct Search<'a> {
     given: Given,
 }
 
-/// The likeliest structures, best first.
-pub fn search(record: &Record, given: Given) -> Vec<Candidate> {
+/// The likeliest structures, best first. An earlier winner is one place to start from.
+pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec<Candidate> {
     let search = Search { record, given };
     let blank =
         Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), sliding: Sliding::Position, score: 0.0 };
@@ -65,6 +65,7 @@ pub fn search(record: &Record, given: Given) -> Vec<Candidate> {
     }
     let mut finalists: Vec<Candidate> =
         sketches.iter().take(FINALISTS).flat_map(|sketch| search.fill_in(sketch)).collect();
+    finalists.extend(earlier.into_iter().flat_map(|earlier| search.both_ways(earlier.adrift())));
     finalists.sort_by(|left, right| left.score.total_cmp(&right.score));
     if let Some(best) = finalists.first().and_then(|best| search.improved(best)) {
         finalists.insert(0, best);
@@ -138,7 +139,17 @@ impl Search<'_> {
         (best.score < linear.score + rows as f64 * (1.0 - FLAW_GAIN).ln()).then_some(best)
     }
 
-    /// The sketch's coefficients, for a load that drifts and for one that is steady.
+    /// The likeliest coefficients for a load that drifts, and for one that is steady.
+    fn both_ways(&self, start: Candidate) -> [Candidate; 2] {
+        let record = self.record;
+        let drifting = start.refined(record, Free::Start, 1).refined(record, Free::All, STEPS / 2);
+        let drifting = drifting.with_loads(record, Free::All).refined(record, Free::All, STEPS / 2);
+        let mut c = split_drift(&drifting.c).0;
+        draw_in(&mut c, 0.995);
+        let steady = Candidate { c, drifting: false, ..drifting.clone() };
+        [drifting, steady.refined(record, Free::Start, 1).refined(record, Free::All, STEPS)]
+    }
+
     fn fill_in(&self, sketch: &Sketch) -> Vec<Candidate> {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
         let mut shapes = vec![(sketch.delay, nb)];
@@ -158,13 +169,7 @@ impl Search<'_> {
                 ..Candidate::default()
             };
             let plain = blank.refined(record, Free::Plant, 3);
-            let nc = self.given.nc.unwrap_or(na);
-            let drifting = Candidate { c: repeated_root(sketch.pole, nc + 1), ..plain.clone() };
-            let drifting = drifting.refined(record, Free::All, STEPS);
-            let c = Some(split_drift(&drifting.c).0).filter(|c| roots_within(c, 0.99, &mut vec![0.0; nc]));
-            let c = c.unwrap_or_else(|| repeated_root(sketch.pole, nc));
-            let steady = Candidate { c, drifting: false, ..drifting.clone() };
-            [drifting, steady.refined(record, Free::Start, 1).refined(record, Free::All, STEPS)]
+            self.both_ways(Candidate { c: repeated_root(sketch.pole, self.given.nc.unwrap_or(na) + 1), ..plain })
         };
         shapes.into_iter().flat_map(fit).collect()
     }
@@ -188,8 +193,9 @@ impl Search<'_> {
             neighbours.push(reshaped(&|_| {}, here.delay - 1));
         }
         if nc.is_none() && !here.drifting && !here.c.is_empty() {
-            let c = here.c[..here.c.len() - 1].to_vec();
-            neighbours.extend(roots_within(&c, 0.99, &mut c.clone()).then(|| Candidate { c, ..here.clone() }));
+            let mut c = here.c[..here.c.len() - 1].to_vec();
+            draw_in(&mut c, 0.995);
+            neighbours.push(Candidate { c, ..here.clone() });
         }
         neighbours
     }
