@@ -8,7 +8,7 @@ use nalgebra::Complex;
 use std::f64::consts::PI;
 
 const LOWEST_FREQUENCY: f64 = 3e-4;
-const POINTS: usize = 240;
+const POINTS: usize = 160;
 
 /// From slow to the Nyquist frequency, in radians a sample.
 pub fn frequencies() -> impl Iterator<Item = f64> {

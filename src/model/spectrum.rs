@@ -1,6 +1,7 @@
 //! Spectra as polynomials in w = |1 − z|², where the roots near z = 1 of a quickly sampled plant stay apart.
 
 use super::polynomial::{is_stable, roots};
+use super::vector::add_scaled;
 use nalgebra::Complex;
 
 /// |p(z)|² on the unit circle, by rising powers of w.
@@ -35,12 +36,18 @@ impl Spectrum {
         Self([&[0.0], &self.0[..]].concat())
     }
 
-    /// The tail of the stable monic polynomial whose spectrum is in proportion to `self + weight·other`.
-    pub fn factor(&self, weight: f64, other: &Self) -> Option<Vec<f64>> {
-        let term = |spectrum: &Self, power: usize| spectrum.0.get(power).copied().unwrap_or(0.0);
-        let sum = |power| term(self, power) + weight * term(other, power);
-        let degree = (0..self.0.len().max(other.0.len())).rfind(|&power| sum(power) != 0.0)?;
-        let roots = roots(&(0..degree).rev().map(|power| sum(power) / sum(degree)).collect::<Vec<_>>());
+    /// `self + weight·other`.
+    pub fn plus(&self, weight: f64, other: &Self) -> Self {
+        let mut sum = self.0.clone();
+        sum.resize(sum.len().max(other.0.len()), 0.0);
+        add_scaled(&mut sum, weight, &other.0);
+        Self(sum)
+    }
+
+    /// The tail of the stable monic polynomial whose spectrum is in proportion to this.
+    pub fn factor(&self) -> Option<Vec<f64>> {
+        let degree = self.0.iter().rposition(|&term| term != 0.0)?;
+        let roots = roots(&self.0[..degree].iter().rev().map(|term| term / self.0[degree]).collect::<Vec<_>>());
         let inside = |w: Complex<f64>| {
             // z + 1/z = 2 − w
             let (half, root) = (1.0 - w / 2.0, nalgebra::ComplexField::sqrt(w * (w / 4.0 - 1.0)));

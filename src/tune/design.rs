@@ -7,7 +7,7 @@ use crate::estimate::Observer;
 use crate::identify::batch::Fit;
 use crate::model::polynomial::{is_stable, monic, product, split_drift};
 use crate::model::{Model, Plant, spectrum::Spectrum};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Both searches run over the frequencies FASTEST·RATIOⁿ, in radians a sample, for n from 0 to SLOWEST.
 const FASTEST: f64 = 3.0;
@@ -15,12 +15,17 @@ const RATIO: f64 = 0.8;
 const SLOWEST: i32 = 40;
 const COARSE: usize = 3;
 const STARTS: usize = 2;
-const MOVES: [(i32, i32); 6] = [(1, 0), (0, 1), (1, 1), (1, -1), (1, -2), (2, -1)];
+/// The filter follows a load at these shares of its own crossover.
+const LOADS: [f64; 3] = [f64::INFINITY, 0.5, 0.2];
+/// Steps in the regulator, the filter and the load. Good choices lie along ridges, where one is traded for another.
+const MOVES: [[i32; 3]; 9] =
+    [[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1], [1, -1, 0], [0, -1, 1], [-1, -1, 1], [1, -2, 0], [2, -1, 0]];
+const MOST_TRIED: usize = 70;
 /// A rehearsal is cut short once it is sure to cost this many times the best so far.
 const PROMISING: f64 = 1.3;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
 const DWELL_MOVES: usize = 8;
-const DWELL: (usize, usize) = (80, 1200);
+const DWELL: (usize, usize) = (80, 800);
 /// The model's standard error may be this share of what would make the loop unstable.
 const RISK: f64 = 0.2;
 /// The knee of the approach that suits a pure mass, and how far it is searched from there.
@@ -77,11 +82,13 @@ pub struct Design {
     pub noise: (f64, f64),
 }
 
-/// Where the search stands: the crossovers of the regulator and of the load filter, and the noise that the latter expects.
+/// Where the search stands: the crossovers of the regulator and of the filter, an index into `LOADS`, and whether
+/// the filter expects the noise that c describes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Choice {
     regulator: i32,
     filter: i32,
+    load: i32,
     coloured: bool,
 }
 
@@ -95,7 +102,7 @@ pub struct Designer<'a> {
     /// The spectra of b, and of the noise's changes if it is the sensor's and if it is as c has it.
     spectra: [Spectrum; 3],
     feedbacks: BTreeMap<i32, Option<(Feedback, Sweep)>>,
-    observers: BTreeMap<(i32, bool), Option<Observer>>,
+    observers: BTreeMap<(i32, i32, bool), Option<Observer>>,
 }
 
 /// Ticks that the plant needs to move by `step`, or most of the way that it will ever go.
@@ -168,11 +175,13 @@ impl<'a> Designer<'a> {
         Some((feedback, sweep))
     }
 
-    /// The Kalman filter for the noise and a load that wanders: t t* ∝ Δn Δn* + q b b*.
-    fn observer(&self, Choice { filter, coloured, .. }: Choice) -> Option<Observer> {
+    /// The Kalman filter for the noise and a load that shakes and wanders: t t* ∝ Δn Δn* + (q₁ΔΔ* + q₂) b b*.
+    fn observer(&self, Choice { filter, load, coloured, .. }: Choice) -> Option<Observer> {
         let (model, (frequency, inverse_gain)) = (self.fit.model(), self.crossover(filter));
         let [b, white, fitted] = &self.spectra;
-        let t = if coloured { fitted } else { white }.factor(inverse_gain * frequency * frequency, b)?;
+        let shaking = 1.0 / (1.0 + LOADS.get(load as usize)?.powi(2));
+        let noise = if coloured { fitted } else { white }.plus(inverse_gain * shaking, &b.differenced());
+        let t = noise.plus(inverse_gain * (1.0 - shaking) * frequency * frequency, b).factor()?;
         let (mut c, mut drift) = split_drift(&t);
         if !self.brief.mandate.integral_action {
             (c, drift) = (model.c().into(), 0.0);
@@ -185,7 +194,7 @@ impl<'a> Designer<'a> {
     }
 
     fn law(&mut self, choice: Choice) -> Option<(Law, &Sweep)> {
-        let key = (choice.filter, choice.coloured);
+        let key = (choice.filter, choice.load, choice.coloured);
         if !self.observers.contains_key(&key) {
             self.observers.insert(key, self.observer(choice));
         }
@@ -252,39 +261,61 @@ impl<'a> Designer<'a> {
         variance * (output_weight * y * y + input_weight * u * u) + jobs * 2.0 * job.dwell as f64 / TICKS_BETWEEN_JOBS
     }
 
-    /// A coarse grid, then from its best points, steps to better neighbours. Good choices lie along narrow ridges.
-    fn search(&mut self, cast: &[Observer]) -> Option<Choice> {
-        let (searches_r, coloured) = (self.brief.mandate.input_weight.is_none(), self.is_coloured());
-        let slowest = ((FASTEST * self.job.dwell as f64).ln() / -RATIO.ln()) as i32;
-        let (mut tried, mut best) = (BTreeMap::new(), f64::INFINITY);
-        let mut cost = |mut choice: Choice| {
-            choice.regulator *= i32::from(searches_r);
-            let allowed = [choice.regulator, choice.filter].iter().all(|n| (0..=SLOWEST).contains(n));
-            let cost = *tried
-                .entry(choice)
-                .or_insert_with(|| allowed.then(|| self.cost(choice, cast, PROMISING * best)).flatten());
-            best = best.min(cost?);
-            Some((cost?, choice))
-        };
-        let steps = || (0..=slowest).step_by(COARSE);
-        let mut grid: Vec<(i32, i32)> = steps().flat_map(|i| steps().map(move |j| (i, j))).collect();
+    /// The best points of a coarse grid, on the model alone.
+    fn starts(&mut self, model: &[Observer]) -> Vec<Choice> {
+        let (slowest, coloured) = (((FASTEST * self.job.dwell as f64).ln() / -RATIO.ln()) as i32, self.is_coloured());
+        let steps = || (1..=slowest).step_by(COARSE);
+        let regulators = steps().take(if self.brief.mandate.input_weight.is_some() { 1 } else { usize::MAX });
+        let mut grid: Vec<(i32, i32)> = regulators.flat_map(|i| steps().map(move |j| (i, j))).collect();
+        // The middle comes first, so that most rehearsals after it can be cut short.
         grid.sort_by_key(|(i, j)| (i - slowest / 2).abs() + (j - i).abs());
-        let mut starts: Vec<_> =
-            grid.into_iter().filter_map(|(regulator, filter)| cost(Choice { regulator, filter, coloured })).collect();
-        let order = |left: &(f64, Choice), right: &(f64, Choice)| left.0.total_cmp(&right.0);
-        starts.sort_by(order);
-        starts.dedup();
-        let descend = |mut here: (f64, Choice)| loop {
-            let Choice { regulator, filter, .. } = here.1;
-            let moved = MOVES.into_iter().flat_map(|(i, j)| [(regulator + i, filter + j), (regulator - i, filter - j)]);
-            let moved = moved.map(|(regulator, filter)| Choice { regulator, filter, ..here.1 });
-            let other_noise = Choice { coloured: coloured && !here.1.coloured, ..here.1 };
-            match moved.chain([other_noise]).filter_map(&mut cost).min_by(order) {
-                Some(next) if next.0 < here.0 => here = next,
-                _ => return here,
+        let (mut best, mut starts) = (f64::INFINITY, Vec::new());
+        for (regulator, filter) in grid {
+            let choice = Choice { regulator, filter, load: 1, coloured };
+            if let Some(cost) = self.cost(choice, model, PROMISING * best) {
+                best = best.min(cost);
+                starts.push((cost, choice));
             }
-        };
-        starts.into_iter().take(STARTS).map(descend).min_by(order).map(|(_, choice)| choice)
+        }
+        starts.sort_by(|left, right| left.0.total_cmp(&right.0));
+        starts.into_iter().take(STARTS).map(|(_, choice)| choice).collect()
+    }
+
+    /// From the best of the starts, takes any step that costs less, until there is none.
+    fn descend(&mut self, starts: &[Choice], cast: &[Observer]) -> Option<Choice> {
+        let (searches_r, coloured) = (self.brief.mandate.input_weight.is_none(), self.is_coloured());
+        let (mut tried, mut best, mut pending) = (BTreeSet::new(), (f64::INFINITY, None), starts.to_vec());
+        let mut first_round = true;
+        while tried.len() < MOST_TRIED && !pending.is_empty() {
+            let before = best.1;
+            for mut choice in pending.drain(..) {
+                choice.regulator *= i32::from(searches_r);
+                let allowed = [choice.regulator, choice.filter].iter().all(|n| (0..=SLOWEST).contains(n));
+                let cost = (allowed && tried.insert(choice)).then(|| self.cost(choice, cast, best.0)).flatten();
+                if let Some(cost) = cost.filter(|&cost| cost < best.0) {
+                    best = (cost, Some(choice));
+                    if !first_round {
+                        break;
+                    }
+                }
+            }
+            let here = best.1?;
+            if best.1 != before {
+                let moved = |[i, j, load]: [i32; 3]| Choice {
+                    regulator: here.regulator + i,
+                    filter: here.filter + j,
+                    load: here.load + load,
+                    ..here
+                };
+                // What has just helped is tried first.
+                pending
+                    .extend(before.map(|from| moved([here.regulator - from.regulator, here.filter - from.filter, 0])));
+                pending.extend(MOVES.into_iter().flat_map(|step| [step, step.map(|change| -change)]).map(moved));
+                pending.push(Choice { coloured: coloured && !here.coloured, ..here });
+            }
+            first_round = false;
+        }
+        best.1
     }
 
     /// The largest knee with which the largest step does not overshoot, or else the one that overshoots least.
@@ -308,10 +339,19 @@ impl<'a> Designer<'a> {
             .map_or(KNEE, |(knee, _)| knee);
     }
 
-    /// None if no weights make the model's loop stable.
-    pub fn design(&mut self, caution: Caution) -> Option<Design> {
-        let (cast, uncertainty, coloured) = (self.cast(caution), self.uncertainty, self.is_coloured());
-        let choice = self.search(&cast)?;
+    /// The usual design and the wary one. None if no weights make the model's loop stable.
+    pub fn designs(&mut self) -> Option<[Design; 2]> {
+        let casts = [Caution::Usual, Caution::Wary].map(|caution| self.cast(caution));
+        let starts = self.starts(&casts[0][..1]);
+        let usual = self.descend(&starts, &casts[0])?;
+        let slower = |by: i32| Choice { regulator: usual.regulator + by, filter: usual.filter + by, ..usual };
+        let wary = self.descend(&[0, 2, 4, 6].map(slower), &casts[1])?;
+        Some([self.design(usual)?, self.design(wary)?])
+    }
+
+    fn design(&mut self, choice: Choice) -> Option<Design> {
+        let (cast, uncertainty, coloured) =
+            ([rehearsal::plant(self.fit.model())], self.uncertainty, self.is_coloured());
         let (mut law, sweep) = self.law(choice)?;
         let risk = uncertainty.risk(sweep.exposures(&law).map(|[_, by_a, by_b]| [by_a, by_b]));
         let margins = sweep.margins(&law);

@@ -67,9 +67,9 @@ impl History {
         self.values.push(0.0);
     }
 
-    /// Notes that a move starts at the last row.
-    pub fn mark(&mut self) {
-        self.values.last_mut().into_iter().for_each(|mark| *mark = 1.0);
+    /// Notes that a move started this many rows before the last.
+    pub fn mark(&mut self, ago: usize) {
+        self.values.iter_mut().rev().nth(ago.saturating_mul(self.width)).into_iter().for_each(|mark| *mark = 1.0);
     }
 
     /// Puts back the last y, which was left out.

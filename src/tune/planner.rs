@@ -1,6 +1,6 @@
 //! The planner: a pure function from a history to a model, weights and margins.
 
-use super::design::{Brief, Caution, Design, Designer};
+use super::design::{Brief, Design, Designer};
 use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
 use crate::control::{Margins, frequencies};
 use crate::estimate::Belief;
@@ -14,10 +14,11 @@ const ANSWERS: f64 = 0.2;
 const DETERMINED: f64 = 0.1;
 /// A law is sound if the model's standard error is below this share of what would make its loop unstable.
 const SOUND_RISK: f64 = 0.4;
-/// One model beats another if it leaves this share of its variance. To show that the plant has changed takes the
-/// second, and responses that differ by `CHANGE` at the loop's bandwidth.
-const BEATS: f64 = 0.8;
-const ROUTS: f64 = 0.5;
+/// A model is looked into when it leaves this many times its usual variance.
+const SURPRISE: f64 = 1.2;
+/// One model beats another by this much of twice the log-likelihood, and this much more for each row.
+const BEATS: (f64, f64) = (40.0, 0.05);
+/// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
 /// With no bounds, y's room is taken to be this many times what it has covered, or its noise.
 const ROOM_OVER_SEEN: f64 = 4.0;
@@ -38,6 +39,8 @@ pub struct Plan {
     pub room: f64,
     pub step: f64,
     pub dwell: usize,
+    /// The setbacks that it allows for.
+    pub restraint: u32,
     /// The number of the first row that the model rests on.
     pub first_row: u64,
     /// Room for the tick to work in, so that taking over allocates nothing.
@@ -70,10 +73,12 @@ pub struct Request {
     pub(super) mandate: Mandate,
     pub(super) record: Option<Record>,
     pub(super) first_row: u64,
-    /// Where the last move but one starts.
+    /// Where the rows start that may show a new plant.
     pub(super) recent: Option<usize>,
     /// The model in use, and whether the record holds all that it was fitted to.
     pub(super) incumbent: Option<(Arc<Fit>, bool)>,
+    /// Whether the law has done worse than rehearsed.
+    pub(super) alarmed: bool,
     /// Whether the incumbent needs new laws even if it stays.
     pub(super) redesign: bool,
     pub(super) bandwidth: Option<f64>,
@@ -140,7 +145,8 @@ impl Request {
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
         let mut fit = Fit::of(record, self.mandate.given, self.admitted().map(|(fit, _)| &**fit))?;
         let response = Uncertainty::of(&fit.estimate).response;
-        fit.estimate.doubt = (response.is_nan() || response >= DETERMINED).then_some(Doubt::WeakResponse { input: 0 });
+        fit.estimate.doubt =
+            (response.is_nan() || response >= DETERMINED || fit.is_rough()).then_some(Doubt::WeakResponse { input: 0 });
         fit.estimate.stride = self.stride;
         Some((fit, response))
     }
@@ -154,29 +160,29 @@ impl Request {
         };
         let differs =
             |fit: &Fit| self.bandwidth.is_some_and(|bandwidth| differs(incumbent.model(), fit.model(), bandwidth));
-        let usual = incumbent.model().noise_variance;
-
-        // The last two moves alone may tell of a new plant, which the rest of the record would only blur.
-        if let Some(start) = self.recent.filter(|&start| start > 0) {
-            let recent = record.since(start);
-            let missed = incumbent.variance_on(&recent);
-            if ROUTS * missed > usual
-                && let Some((fit, response)) = self.fit(&recent)
-                && response < DETERMINED
-                && fit.model().noise_variance < ROUTS * ROUTS * missed
-                && differs(&fit)
-            {
-                return Some((fit, start, true));
-            }
-        }
-        let missed = if *subsumed { f64::INFINITY } else { incumbent.variance_on(record) };
-        if BEATS * missed < usual && !self.redesign {
+        let beats = |fit: &Fit, other: &Fit, record: &Record| {
+            let rows = record.len() as f64;
+            rows * (other.variance_on(record) / fit.model().noise_variance).ln() > BEATS.0 + BEATS.1 * rows
+        };
+        let recent = self.recent.filter(|&start| start > 0).map(|start| (start, record.since(start)));
+        let missed = incumbent.variance_on(recent.as_ref().map_or(record, |(_, recent)| recent));
+        let surprised = self.alarmed || missed > SURPRISE * incumbent.model().noise_variance;
+        if !(surprised || *subsumed) {
             return None;
         }
-        let (fit, response) = self.fit(record)?;
         let needed = if incumbent.estimate.doubt.is_none() { DETERMINED } else { ANSWERS };
-        let changed = !subsumed && differs(&fit);
-        (response < needed && fit.model().noise_variance < BEATS * missed).then_some((fit, 0, changed))
+        let whole = self.fit(record).filter(|(_, response)| *response < needed).map(|(fit, _)| fit);
+
+        // The recent rows alone may tell of a new plant, which the rest of the record would only blur.
+        if let Some((start, recent)) = recent.filter(|_| surprised)
+            && let Some((fit, _)) = self.fit(&recent).filter(|(fit, _)| fit.estimate.doubt.is_none() && differs(fit))
+            && whole.iter().chain([&**incumbent]).all(|other| beats(&fit, other, &recent))
+        {
+            return Some((fit, start, true));
+        }
+        let whole = whole.filter(|fit| *subsumed || beats(fit, incumbent, record))?;
+        let changed = surprised && differs(&whole);
+        Some((whole, 0, changed))
     }
 
     /// How far y may move if no bound says: well beyond what it has done, or could be made to do in a few samples.
@@ -197,15 +203,15 @@ impl Request {
         let range = mandate.max_effort.map_or(high - low, |effort| (2.0 * effort).min(high - low));
         let room = mandate.room(self.output).unwrap_or_else(|| self.assumed_room(model, range));
         let step = self.step.map_or(USUAL_STEP * room, |step| step.clamp(USUAL_STEP * room / 4.0, room));
-        let speed = mandate.speed - if changed { 0.0 } else { SETBACK * f64::from(self.restraint) };
+        let restraint = if changed { 0 } else { self.restraint };
+        let speed = mandate.speed - SETBACK * f64::from(restraint);
         let brief = Brief { mandate, range, room, step, speed, stride: self.stride };
         let mut designer = Designer::new(&fit, &uncertainty, &brief);
-        let mut both = || Some([designer.design(Caution::Usual)?, designer.design(Caution::Wary)?]);
-        let designs = (uncertainty.response < ANSWERS).then(&mut both).flatten();
+        let designs = (uncertainty.response < ANSWERS).then(|| designer.designs()).flatten();
         let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
         let (state, step, dwell) = (vec![0.0; model.orders.states()], designer.job.step, designer.job.dwell);
         let belief = Belief { state: state.clone(), offset: model.offset };
-        Plan { designs, sound, room, step, dwell, first_row, belief, state, fit }
+        Plan { designs, sound, room, step, dwell, restraint, first_row, belief, state, fit }
     }
 
     /// The request that makes laws for a stored model.
@@ -217,6 +223,7 @@ impl Request {
             first_row: 0,
             recent: None,
             incumbent: Some((Arc::new(Fit::stored(estimate.clone())), false)),
+            alarmed: false,
             redesign: true,
             bandwidth: None,
             output: 0.0,

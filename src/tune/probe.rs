@@ -27,6 +27,8 @@ const LONGEST_HOLD: f64 = 64.0;
 /// The survey lasts this many of its longest legs, and its shortest is this many times shorter.
 const SURVEY_HOLDS: f64 = 10.0;
 const SURVEY_SPREAD: f64 = 6.0;
+/// This share of its triplets have this share of the size.
+const SMALLER: (f64, f64) = (0.3, 0.55);
 
 /// What the planner has made of the probing so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,7 +60,7 @@ pub struct Probe {
     hold: f64,
     /// Samples of the survey still to go, once it has begun. It counts on below zero.
     pub survey: Option<i64>,
-    /// The present triplet: its sign, the samples in a leg, those gone, and y at its start.
+    /// The present triplet: its sign and share of the size, the samples in a leg, those gone, and y at its start.
     sign: f64,
     leg: usize,
     gone: usize,
@@ -153,7 +155,7 @@ impl Probe {
             self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(mandate.warm_up / stride)) as i64);
         } else if fleeing {
             self.size = (1.5 * SIZE_GROWTH * self.size).min(largest).max(self.size);
-            self.hold += 0.5;
+            self.hold *= if self.size < largest { HOLD_GROWTH } else { 2.0 };
         } else {
             let silent = answer <= 0.0 && heard.telling_hold.is_none();
             let stuck = silent && self.hold >= STUCK_HOLD && mandate.excitation.amplitude.is_none();
@@ -173,6 +175,8 @@ impl Probe {
         }
         let share = if self.survey.is_some() { SURVEY_SPREAD.powf(-self.chance.share()) } else { 1.0 };
         (self.sign, self.leg) = (self.chance.sign(1), (self.hold * share).round().max(1.0) as usize);
+        // A flaw shows only in how the answer changes with the size.
+        self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
         (self.gone, self.start) = (0, output);
         news
     }

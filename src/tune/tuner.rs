@@ -270,7 +270,8 @@ impl Tuner {
     pub fn request(&mut self) -> Option<Request> {
         let (serial, allowance) = self.schedule.start(self.history.len(), self.mandate.sample_time)?;
         self.retired.clear();
-        (self.activity.samples, self.activity.events, self.activity.urgent) = (0, 0, None);
+        let alarmed = self.activity.urgent.take().is_some();
+        (self.activity.samples, self.activity.events) = (0, 0);
         let in_use = |pilot: &&Pilot| match self.phase {
             Phase::Probing { caught, .. } | Phase::GivenUp { caught } => caught.is_some(),
             Phase::Watching | Phase::Engaged => pilot.plan.sound,
@@ -282,9 +283,10 @@ impl Tuner {
             mandate: self.mandate.clone(),
             record: self.history.record(),
             first_row: self.history.first(),
-            recent: self.history.moves().nth_back(1),
+            recent: self.history.moves().nth_back(usize::from(self.ringings == 0)),
+            alarmed,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
-            redesign: self.outdated,
+            redesign: self.outdated || pilot.is_some_and(|pilot| pilot.plan.restraint != self.restraint),
             bandwidth: pilot.and_then(Pilot::design).map(|design| design.margins.bandwidth.max(1e-3)),
             output: if self.output.is_nan() { 0.0 } else { self.output },
             step: self.activity.step,
@@ -392,7 +394,7 @@ impl Tuner {
         (activity.reference, activity.since_move) = (Some(reference), 0);
         if matches!(self.phase, Phase::Engaged) {
             activity.step = Some(activity.step.map_or(size, |step| size.max(0.8 * step)));
-            self.history.mark();
+            self.history.mark(0);
             match &mut self.understudy {
                 Some((_, 0)) => self.dismiss_understudy(),
                 Some((_, moves)) => *moves -= 1,
@@ -427,7 +429,7 @@ impl Tuner {
             if surveyed && self.heard.sound {
                 self.phase = Phase::Engaged;
                 self.change_caution(Caution::Usual);
-                self.activity.urgent = Some(0);
+                self.schedule.want();
                 return self.control(reference, frozen);
             }
             match probe.next_triplet(mandate, &self.history, self.heard, self.averager.stride, output) {
@@ -497,7 +499,7 @@ impl Tuner {
         } else if let Fault::Rings(samples) = fault {
             if self.pilot.as_ref().is_some_and(|pilot| pilot.caution == Caution::Usual) {
                 // The plant has probably changed, and only the ringing is sure to have come after that.
-                self.history.forget(self.history.len().saturating_sub(2 * samples.max(FEWEST_ROWS)));
+                self.history.mark(samples + samples / 2);
                 self.change_caution(Caution::Wary);
             }
             self.ringings += 1;
@@ -506,7 +508,8 @@ impl Tuner {
         }
         let wait = if let Fault::Rings(samples) = fault { samples.max(2 * FEWEST_ROWS) } else { 0 };
         self.activity.urgent = Some(self.activity.urgent.map_or(wait, |left| left.min(wait)));
-        (self.restraint, self.counts.1) = ((self.restraint + 1).min(3), self.counts.1 + 1);
+        (self.restraint, self.counts.1) =
+            ((self.restraint + u32::from(fault != Fault::GetsAway)).min(3), self.counts.1 + 1);
         self.schedule.disown();
     }
 

@@ -13,10 +13,17 @@ struct Spread {
     both: Complex<f64>,
 }
 
+impl Spread {
+    /// The variance of a weighted sum of a(z) and b(z).
+    fn of(&self, [by_a, by_b]: [Complex<f64>; 2]) -> f64 {
+        by_a.norm_sqr() * self.a + by_b.norm_sqr() * self.b + 2.0 * (by_a * by_b.conj() * self.both).re
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Uncertainty {
     spreads: Vec<Spread>,
-    /// The standard error of b(z) as a share of itself, where that is least.
+    /// The standard error of b(z)/a(z) as a share of itself, where that is least.
     pub response: f64,
 }
 
@@ -46,7 +53,8 @@ impl Uncertainty {
                 left.iter().zip(right).map(|(l, r)| l * r.conj()).sum::<Complex<f64>>() * model.noise_variance
             };
             let spread = Spread { a: inner(&a, &a).re, b: inner(&b, &b).re, both: inner(&a, &b) };
-            response = response.min((spread.b / tail_at(model.b(0), w).norm_sqr()).sqrt());
+            let b = tail_at(model.b(0), w) * w.powu(orders.delay as u32 - 1);
+            response = response.min(spread.of([-(tail_at(model.a(), w) + 1.0).inv(), b.inv()]).abs().sqrt());
             spread
         };
         let spreads = frequencies().map(spread).collect();
@@ -57,9 +65,6 @@ impl Uncertainty {
     /// The largest standard error of a closed loop's characteristic polynomial, as a share of itself, given the
     /// loop's [`exposures`](crate::control::Sweep::exposures). The loop is stable for every error below 1.
     pub fn risk(&self, exposures: impl Iterator<Item = [Complex<f64>; 2]>) -> f64 {
-        let variance = |([by_a, by_b], spread): ([Complex<f64>; 2], &Spread)| {
-            by_a.norm_sqr() * spread.a + by_b.norm_sqr() * spread.b + 2.0 * (by_a * by_b.conj() * spread.both).re
-        };
-        exposures.zip(&self.spreads).map(variance).fold(0.0, f64::max).sqrt()
+        exposures.zip(&self.spreads).map(|(weights, spread)| spread.of(weights)).fold(0.0, f64::max).sqrt()
     }
 }

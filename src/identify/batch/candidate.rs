@@ -34,6 +34,8 @@ pub struct Candidate {
     pub delay: usize,
     /// Whether it holds for changes, so that loads may drift and step.
     pub drifting: bool,
+    /// Whether a and c are those of a pure mass or integrator, and are not fitted.
+    pub rigid: bool,
     pub flaws: Flaws,
     pub sliding: Sliding,
     pub offset: f64,
@@ -75,6 +77,12 @@ pub fn score(rows: usize, variance: f64, coefficients: usize) -> f64 {
     // The second term is Hurvich and Tsai's, without which a short record is simply interpolated.
     let small_sample = 2.0 * coefficients * (coefficients + 1.0) / (rows - coefficients - 1.0).max(0.5);
     rows * variance.ln() + PRICE * coefficients * rows.ln() + small_sample
+}
+
+/// What flaws must gain to be believed. Any misfit can pass for a little friction, so the price grows with the record.
+pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
+    let shares = [(flaws.rate_limit, 0.02), (flaws.dead_zone, 0.1), (flaws.friction, 0.05)];
+    shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| 12.0 + share * rows as f64).sum()
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
@@ -138,11 +146,13 @@ impl Candidate {
     fn evaluate(&mut self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
         let signals = self.signals(record);
         let errors = self.errors(&signals);
-        let coefficients = self.a.len() + self.b.len() * self.nb() + self.c.len() + usize::from(!self.drifting);
+        let dynamics = if self.rigid { 0 } else { self.a.len() + self.c.len() };
+        let coefficients = dynamics + self.b.len() * self.nb() + usize::from(!self.drifting);
         // A load's time is chosen among all the rows, which is worth two coefficients.
         let coefficients = coefficients + 3 * self.loads.len();
         self.variance = robust_variance(&errors, record.resolution);
-        self.score = score(record.len(), self.variance, coefficients + self.start.len() + self.flaws_mut().count());
+        self.score =
+            score(record.len(), self.variance, coefficients + self.start.len()) + flaw_price(record.len(), &self.flaws);
         (signals, errors)
     }
 
@@ -157,7 +167,7 @@ impl Candidate {
             columns.extend(self.loads.iter().map(|&(row, _)| delayed(&response, row)));
         }
         if free.plant() {
-            columns.extend(lags(&signals[0], 1, self.a.len()));
+            columns.extend(lags(&signals[0], 1, if self.rigid { 0 } else { self.a.len() }));
             signals[1..].iter().for_each(|input| columns.extend(lags(input, self.delay - 1, self.nb())));
         }
         if free.noise() {
@@ -187,7 +197,7 @@ impl Candidate {
         }
         moved.loads.iter_mut().for_each(|(_, size)| shift(std::slice::from_mut(size), 1.0));
         if free.plant() {
-            shift(&mut moved.a, -1.0);
+            shift(if self.rigid { &mut [] } else { &mut moved.a }, -1.0);
             moved.b.iter_mut().for_each(|b| shift(b, 1.0));
         }
         if free.noise() {
@@ -237,7 +247,7 @@ impl Candidate {
     /// The same plant, for a load that drifts slowly.
     pub fn adrift(&self) -> Self {
         let c = if self.drifting { self.c.clone() } else { product(&monic(&self.c), &[1.0, -SLOW_DRIFT]).split_off(1) };
-        Self { c, drifting: true, offset: 0.0, start: Vec::new(), loads: Vec::new(), ..self.clone() }
+        Self { c, drifting: true, rigid: false, offset: 0.0, start: Vec::new(), loads: Vec::new(), ..self.clone() }
     }
 
     /// Takes up to this many steps, each of which lowers the score.

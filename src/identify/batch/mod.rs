@@ -21,6 +21,8 @@ pub const FEWEST_ROWS: usize = 14;
 /// A runner-up is a rival if its score is within this much of the best, plus this much for each row.
 const RIVAL_GAP: (f64, f64) = (10.0, 0.05);
 const RIVALS: usize = 2;
+/// Coefficients that were assumed are given this many times the information that the record has on them.
+const CERTAINTY: f64 = 1e9;
 /// A drifting offset is taken from this many of the last rows.
 const OFFSET_ROWS: usize = 100;
 
@@ -43,7 +45,9 @@ impl Fit {
         if record.len() < FEWEST_ROWS || !moves(&record.output) || !moves(&record.inputs[0]) {
             return None;
         }
-        let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate)).into_iter();
+        let mut ranking =
+            search::search(record, given, earlier.map(|fit| &fit.candidate).filter(|earlier| !earlier.rigid))
+                .into_iter();
         let best = ranking.next()?;
         let worst = best.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
         let rivals = ranking.take_while(|rival| rival.score < worst).filter(|rival| rival.flaws.is_like(&best.flaws));
@@ -62,6 +66,11 @@ impl Fit {
         let (a, c, delay) = (model.a().into(), model.c().into(), model.orders.delay);
         let candidate = Candidate { a, b, c, delay, flaws, ..Candidate::default() };
         Self { estimate, rivals: Vec::new(), white_noise: None, candidate }
+    }
+
+    /// Whether the model claims only the plant's sign and scale.
+    pub fn is_rough(&self) -> bool {
+        self.candidate.rigid
     }
 
     pub fn model(&self) -> &Model {
@@ -118,7 +127,9 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
         }
     }
     let size = model.orders.coefficients();
-    let information = whole.view((nuisances, nuisances), (size, size)).symmetric_part();
+    let mut information = whole.view((nuisances, nuisances), (size, size)).symmetric_part();
+    let assumed = (0..size).filter(|index| candidate.rigid && !model.orders.b_range(0).contains(index));
+    assumed.for_each(|index| information[(index, index)] *= CERTAINTY);
     // Fitting has used up a degree of freedom for each column.
     let variance = model.noise_variance * rows as f64 / (rows as f64 - columns.len() as f64).max(1.0);
     Estimate::restore(model.with_noise_variance(variance).ok()?, rows as u64, information, rows as f64, false).ok()

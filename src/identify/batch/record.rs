@@ -6,7 +6,7 @@ use crate::model::Flaws;
 /// Errors below this share of y's range are rounding.
 const ROUNDING: f64 = 1e-8;
 /// y has moved when it has changed by this many times its noise.
-const MOVED: f64 = 3.0;
+const MOVED: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -18,7 +18,7 @@ pub struct Record {
     pub noise: f64,
     /// The least error worth telling from none.
     pub resolution: f64,
-    /// The sign of the motion that led up to each sample, if y is a position and if it is a speed.
+    /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
 }
 
@@ -65,13 +65,12 @@ impl Record {
         inputs.iter_mut().chain([&mut output]).for_each(|signal| bridge_gaps(signal));
         let (noise, (low, high)) = (white_noise(&output), extremes(&output));
         let sign = |change: f64| if change.abs() > MOVED * noise { change.signum() } else { 0.0 };
-        // Only earlier samples may tell the motion, or it would explain the noise of its own sample.
-        let before = |k: usize, lag: usize| output[k.saturating_sub(lag)];
+        let at = |k: usize, lag: isize| output[k.saturating_add_signed(lag).min(output.len() - 1)];
         let position = |k| {
-            let mut spans = [1, 2, 4].into_iter().map(|span| sign(before(k, 1) - before(k, 1 + span)));
+            let mut spans = [0, 1, 3].into_iter().map(|wider| sign(at(k, wider) - at(k, -1 - wider)));
             spans.find(|&sign| sign != 0.0).unwrap_or(0.0)
         };
-        let speed = |k| sign(before(k, 1) - output[0]);
+        let speed = |k| (sign(at(k, -1) - output[0]) + sign(at(k, 0) - output[0])) / 2.0;
         let motion = [(0..output.len()).map(position).collect(), (0..output.len()).map(speed).collect()];
         Self { resolution: (ROUNDING * (high - low)).max(1e-100), output, inputs, noise, motion }
     }

@@ -1,6 +1,6 @@
 //! The search over orders, delays, noise models and flaws.
 
-use super::candidate::{Candidate, Free, score};
+use super::candidate::{Candidate, Free, flaw_price, score};
 use super::record::{Record, Sliding, extremes};
 use super::scan::scan;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
@@ -12,9 +12,11 @@ const ROWS_PER_ORDER: usize = 25;
 /// The poles of the low-pass filters. Each needs a record of `FILTER_SPANS` of its time constants.
 const POLES: [f64; 6] = [0.0, 0.5, 0.75, 0.88, 0.94, 0.97];
 const FILTER_SPANS: f64 = 6.0;
-/// A flaw is looked for from this many rows on, and kept if it takes this share off the variance, at least.
+/// Flaws are looked for from this many rows on.
 const ROWS_FOR_FLAWS: usize = 60;
-const FLAW_GAIN: f64 = 0.2;
+/// Up to this many rows, a pure mass and a pure integrator compete too, with at most this delay.
+const ROWS_FOR_RIGID: usize = 150;
+const RIGID_DELAY: usize = 16;
 /// How many orders go on from least squares to prediction error, and the steps that each may take.
 const FINALISTS: usize = 3;
 const STEPS: usize = 8;
@@ -65,9 +67,10 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
     }
     let mut finalists: Vec<Candidate> =
         sketches.iter().take(FINALISTS).flat_map(|sketch| search.fill_in(sketch)).collect();
+    finalists.extend([1, 2].into_iter().filter_map(|order| search.rigid(order)));
     finalists.extend(earlier.into_iter().flat_map(|earlier| search.both_ways(earlier.adrift())));
     finalists.sort_by(|left, right| left.score.total_cmp(&right.score));
-    if let Some(best) = finalists.first().and_then(|best| search.improved(best)) {
+    if let Some(best) = finalists.first().filter(|best| !best.rigid).and_then(|best| search.improved(best)) {
         finalists.insert(0, best);
     }
     finalists
@@ -92,7 +95,8 @@ impl Search<'_> {
             return Sketch { score: f64::MAX, ..sketch };
         };
         let variance = squares / record.len() as f64 + record.resolution.powi(2);
-        Sketch { delay, score: score(record.len(), variance, 3 * na + 1 + nb * record.inputs.len()), ..sketch }
+        let score = score(record.len(), variance, 3 * na + 1 + nb * record.inputs.len());
+        Sketch { delay, score: score + flaw_price(record.len(), &sketch.flaws), ..sketch }
     }
 
     fn best(&self, sketches: impl Iterator<Item = Sketch>, longest: usize) -> Option<Sketch> {
@@ -110,7 +114,7 @@ impl Search<'_> {
         sketches
     }
 
-    /// The sketch with the flaw that explains the record best, if one explains it much better.
+    /// The sketch with the flaw that explains the record best, if it is worth its price.
     fn with_flaws(&self, plain: Sketch) -> Option<Sketch> {
         let rows = self.record.len();
         if rows < ROWS_FOR_FLAWS {
@@ -120,7 +124,7 @@ impl Search<'_> {
         // A linear model mimics a flaw with more lags, so flaws are tried on a low order and a filter that smooths.
         let base = Sketch { order: plain.order.min(2), pole: plain.pole.clamp(POLES[1], POLES[4]), ..plain };
         let kinds: [(fn(&mut Sketch, f64), &[f64]); 4] = [
-            (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.3, 0.15, 0.07, 0.035, 0.017, 0.008]),
+            (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.3, 0.15, 0.07, 0.035, 0.015, 0.006, 0.0025]),
             (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.04, 0.12, 0.22, 0.35]),
             (|sketch, size| sketch.flaws.friction = Some(size), &[0.02, 0.08, 0.2, 0.35]),
             (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.04, 0.15, 0.3]),
@@ -136,7 +140,7 @@ impl Search<'_> {
         });
         let (best, _) = tried.min_by(|left, right| left.0.score.total_cmp(&right.0.score))?;
         let linear = self.scanned(base, plain.delay + 3);
-        (best.score < linear.score + rows as f64 * (1.0 - FLAW_GAIN).ln()).then_some(best)
+        (best.score < linear.score).then_some(best)
     }
 
     /// The likeliest coefficients for a load that drifts, and for one that is steady.
@@ -172,6 +176,19 @@ impl Search<'_> {
             self.both_ways(Candidate { c: repeated_root(sketch.pole, self.given.nc.unwrap_or(na) + 1), ..plain })
         };
         shapes.into_iter().flat_map(fit).collect()
+    }
+
+    /// An integrator or a mass under a steady load, seen through a noisy sensor. With only a gain to find, it shows
+    /// the sign and the scale of a plant that is drifting or falling sooner than any richer model can.
+    fn rigid(&self, order: usize) -> Option<Candidate> {
+        let record = self.record;
+        let fit = |delay: usize| {
+            let (a, b, c) =
+                (repeated_root(1.0, order), vec![vec![0.0]; record.inputs.len()], repeated_root(0.99, order));
+            Candidate { a, b, c, delay, rigid: true, ..Candidate::default() }.refined(record, Free::Plant, 1)
+        };
+        let longest = if record.len() > ROWS_FOR_RIGID { 0 } else { (record.len() / 6).min(RIGID_DELAY) };
+        (1..=longest).map(fit).min_by(|left, right| left.score.total_cmp(&right.score))
     }
 
     /// Structures that differ from this one by a coefficient or a sample of delay.
