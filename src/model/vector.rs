@@ -20,13 +20,13 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).fold(-0.0, |sum, (l, r)| sum + l * r)
 }
 
-/// The inner product of long signals, in four sums that the processor can make side by side.
+/// The inner product of long signals, in eight sums that the processor can make side by side.
 pub fn long_dot(left: &[f64], right: &[f64]) -> f64 {
     let length = left.len().min(right.len());
-    let ((lefts, left), (rights, right)) = (left[..length].as_chunks::<4>(), right[..length].as_chunks::<4>());
-    let mut sums = [0.0; 4];
+    let ((lefts, left), (rights, right)) = (left[..length].as_chunks::<8>(), right[..length].as_chunks::<8>());
+    let mut sums = [0.0; 8];
     for (l, r) in lefts.iter().zip(rights) {
-        sums = [sums[0] + l[0] * r[0], sums[1] + l[1] * r[1], sums[2] + l[2] * r[2], sums[3] + l[3] * r[3]];
+        sums = std::array::from_fn(|i| sums[i] + l[i] * r[i]);
     }
     sums.iter().sum::<f64>() + dot(left, right)
 }

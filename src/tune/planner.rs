@@ -125,7 +125,7 @@ impl Request {
 
     /// Plans. This allocates, and takes some tens of milliseconds.
     pub fn run(self) -> Report {
-        let mut heard = Heard { noise: self.record.as_ref().map_or(0.0, |record| record.noise), ..Heard::default() };
+        let mut heard = Heard { noise: self.record.as_ref().map(|record| record.noise), ..Heard::default() };
         let (fresh, start, changed) =
             self.challenger().map_or((None, 0, false), |(fit, start, changed)| (Some(fit), start, changed));
         let kept = || self.incumbent.clone().filter(|_| self.redesign).map(|(fit, _)| fit);
@@ -170,18 +170,23 @@ impl Request {
         if !(surprised || *subsumed) {
             return None;
         }
+        // Friction and backlash make another plant of small motions, which is not the one to plan for.
+        let is_lively = |record: &Record| {
+            let (low, high) = extremes(&record.output);
+            high - low > self.step.unwrap_or(0.0) / 4.0
+        };
         let needed = if incumbent.estimate.doubt.is_none() { DETERMINED } else { ANSWERS };
         let whole = self.fit(record).filter(|(_, response)| *response < needed).map(|(fit, _)| fit);
 
         // The recent rows alone may tell of a new plant, which the rest of the record would only blur.
-        if let Some((start, recent)) = recent.filter(|_| surprised)
+        if let Some((start, recent)) = recent.filter(|(_, recent)| surprised && is_lively(recent))
             && let Some((fit, _)) = self.fit(&recent).filter(|(fit, _)| fit.estimate.doubt.is_none() && differs(fit))
             && whole.iter().chain([&**incumbent]).all(|other| beats(&fit, other, &recent))
         {
             return Some((fit, start, true));
         }
         let whole = whole.filter(|fit| *subsumed || beats(fit, incumbent, record))?;
-        let changed = surprised && differs(&whole);
+        let changed = surprised && differs(&whole) && !subsumed;
         Some((whole, 0, changed))
     }
 

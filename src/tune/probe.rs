@@ -33,8 +33,8 @@ const SMALLER: (f64, f64) = (0.3, 0.55);
 /// What the planner has made of the probing so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Heard {
-    /// The standard deviation of the noise on y.
-    pub noise: f64,
+    /// The standard deviation of the noise on y, once there has been a report.
+    pub noise: Option<f64>,
     /// If y is known to answer: the leg, in samples, beyond which a longer one tells a controller nothing new.
     pub telling_hold: Option<f64>,
     /// Whether the model is good enough to control with.
@@ -108,6 +108,17 @@ impl Probe {
         mandate.room(self.home).map_or(f64::INFINITY, target)
     }
 
+    /// Breaks off the triplet, since a law has had to catch y. It is to be held at `home`.
+    pub fn give_way(&mut self, home: f64) {
+        (self.home, self.gone, self.sign) = (home, 3 * self.leg, 0.0);
+        self.hold = (self.hold / 2.0).max(1.0);
+    }
+
+    /// Leaves out the triplet that is about to start.
+    pub fn rest(&mut self) {
+        self.sign = 0.0;
+    }
+
     pub fn is_between_triplets(&self) -> bool {
         self.gone >= 4 * self.leg
     }
@@ -134,19 +145,25 @@ impl Probe {
         output: f64,
     ) -> News {
         let (answer, drift) = answer_and_drift(history, self.gone);
-        let (answer, drift) = (answer - NOISE_SPAN * heard.noise, drift - NOISE_SPAN * heard.noise);
+        let noise = NOISE_SPAN * heard.noise.unwrap_or(0.0);
+        let (answer, drift) = (answer - noise, drift - noise);
         let (mut news, target) = (News::None, self.target(mandate));
         let largest = if target.is_finite() { LARGE_SIZE } else { UNBOUNDED_SIZE };
         let (low, high) = mandate.reach();
         let largest = mandate.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
         let fleeing = heard.telling_hold.is_none() && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
-        if let Some(left) = self.survey {
+        if self.sign == 0.0 {
+            // Nothing was asked, so nothing was answered.
+            self.survey.get_or_insert(i64::from(mandate.warm_up / stride));
+        } else if let Some(left) = self.survey {
             if answer > 2.0 * target && !fleeing {
                 self.hold = (self.hold / HOLD_GROWTH).max(1.0);
             } else if left < 0 && !heard.sound {
                 self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
             }
+        } else if !fleeing && answer > 0.7 * target && heard.noise.is_none() {
+            // It may be only noise.
         } else if !fleeing
             && (answer > 0.7 * target
                 || (self.size >= largest && heard.telling_hold.is_some_and(|hold| self.hold >= hold)))

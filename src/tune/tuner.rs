@@ -318,19 +318,17 @@ impl Tuner {
         if changed {
             self.history.forget(plan.first_row.saturating_sub(self.history.first()) as usize);
             self.restraint = 0;
+            self.dismiss_understudy();
         }
         (self.heard, self.trial, self.counts.0) = (heard, Trial::default(), self.counts.0 + 1);
         let caution = if matches!(self.phase, Phase::Probing { .. }) { Caution::Wary } else { Caution::Usual };
         let old = self.pilot.replace(Pilot::new(plan, caution, &self.history));
         // A plan that has not finished its own trial, or has failed it, is nothing to go back to.
         match old {
-            Some(old) if needed && !changed && old.caution == Caution::Usual && self.understudy.is_none() => {
+            Some(old) if needed && old.caution == Caution::Usual && self.understudy.is_none() => {
                 self.understudy = Some((old.plan, TRIAL_MOVES));
             }
             old => self.retire(old.map(|old| old.plan)),
-        }
-        if changed {
-            self.dismiss_understudy();
         }
     }
 
@@ -346,7 +344,7 @@ impl Tuner {
         let from = self.output.clamp(probe.home.min(goal), probe.home.max(goal));
         let limit = (room * mandate.room(probe.home).unwrap_or(f64::INFINITY))
             .min(clearance * mandate.clearance(from, self.output));
-        (self.output - from).abs() > limit.max(EVENT_NOISE * self.heard.noise)
+        (self.output - from).abs() > limit.max(EVENT_NOISE * self.heard.noise.unwrap_or(0.0))
     }
 
     /// u_k before limits, and the dither to add to it. `baseline` is what the user's own law would command.
@@ -408,6 +406,7 @@ impl Tuner {
             return (f64::NAN, 0.0);
         };
         let (mandate, output) = (&self.mandate, self.output);
+        let was_caught = caught.is_some();
         let can_hold = self.pilot.as_ref().is_some_and(|pilot| pilot.design().is_some());
         let unbounded = mandate.room(probe.home).is_none() && !mandate.has_baseline && self.heard.sound;
         let (low, high) = mandate.reach();
@@ -421,6 +420,10 @@ impl Tuner {
             } else {
                 probe.home
             });
+        }
+
+        if let Some(goal) = caught.filter(|_| !was_caught) {
+            probe.give_way(goal);
         }
 
         if probe.is_between_triplets() && !frozen {
@@ -443,6 +446,7 @@ impl Tuner {
                     self.phase = Phase::GivenUp { caught };
                     return (caught.and_then(|goal| self.steer(goal)).unwrap_or(f64::NAN), 0.0);
                 }
+                _ if caught.is_some() && self.is_astray(&probe, ASTRAY_CLEARANCE, ASTRAY_ROOM) => probe.rest(),
                 _ => {}
             }
         }

@@ -65,12 +65,15 @@ impl Record {
         inputs.iter_mut().chain([&mut output]).for_each(|signal| bridge_gaps(signal));
         let (noise, (low, high)) = (white_noise(&output), extremes(&output));
         let sign = |change: f64| if change.abs() > MOVED * noise { change.signum() } else { 0.0 };
-        let at = |k: usize, lag: isize| output[k.saturating_add_signed(lag).min(output.len() - 1)];
+        // Only earlier samples may tell the motion, or friction would explain each sample's own noise.
+        let before = |k: usize, lag: usize| output[k.saturating_sub(lag)];
         let position = |k| {
-            let mut spans = [0, 1, 3].into_iter().map(|wider| sign(at(k, wider) - at(k, -1 - wider)));
-            spans.find(|&sign| sign != 0.0).unwrap_or(0.0)
+            let change = before(k, 1) - before(k, 2);
+            let coming = change + (change - before(k, 2) + before(k, 3));
+            let spans = [coming / 3.0, change, before(k, 1) - before(k, 3), before(k, 1) - before(k, 5)];
+            spans.into_iter().map(sign).find(|&sign| sign != 0.0).unwrap_or(0.0)
         };
-        let speed = |k| (sign(at(k, -1) - output[0]) + sign(at(k, 0) - output[0])) / 2.0;
+        let speed = |k| sign(before(k, 1) + (before(k, 1) - before(k, 3)) / 4.0 - output[0]);
         let motion = [(0..output.len()).map(position).collect(), (0..output.len()).map(speed).collect()];
         Self { resolution: (ROUNDING * (high - low)).max(1e-100), output, inputs, noise, motion }
     }

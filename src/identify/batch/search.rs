@@ -12,6 +12,8 @@ const ROWS_PER_ORDER: usize = 25;
 /// The poles of the low-pass filters. Each needs a record of `FILTER_SPANS` of its time constants.
 const POLES: [f64; 6] = [0.0, 0.5, 0.75, 0.88, 0.94, 0.97];
 const FILTER_SPANS: f64 = 6.0;
+/// A delay is looked for this far beyond one that another structure has found.
+const SPARE_DELAY: usize = 4;
 /// Flaws are looked for from this many rows on.
 const ROWS_FOR_FLAWS: usize = 60;
 /// Up to this many rows, a pure mass and a pure integrator compete too, with at most this delay.
@@ -62,7 +64,7 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
         Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), sliding: Sliding::Position, score: 0.0 };
     let mut sketches = search.sketches(blank, (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2));
     if let Some(flawed) = sketches.first().and_then(|&best| search.with_flaws(best)) {
-        sketches.extend(search.sketches(flawed, 2 * flawed.delay + 4));
+        sketches.extend(search.sketches(flawed, flawed.delay + SPARE_DELAY));
         sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
     }
     let mut finalists: Vec<Candidate> =
@@ -108,8 +110,13 @@ impl Search<'_> {
     fn sketches(&self, like: Sketch, longest: usize) -> Vec<Sketch> {
         let highest = (2 + self.record.len() / ROWS_PER_ORDER / 2).min(HIGHEST_ORDER);
         let orders = self.given.na.map_or(1..=highest, |na| na..=na);
-        let best = |order| self.best(self.poles().map(|pole| Sketch { order, pole, ..like }), longest);
-        let mut sketches: Vec<Sketch> = orders.filter_map(best).collect();
+        let mut sketches: Vec<Sketch> = Vec::new();
+        for order in orders {
+            // A low order takes lags for delay, so a higher one needs no longer a delay than they do.
+            let found = sketches.iter().map(|sketch| sketch.delay + SPARE_DELAY).max().filter(|_| sketches.len() > 1);
+            let longest = found.map_or(longest, |found| found.min(longest));
+            sketches.extend(self.best(self.poles().map(|pole| Sketch { order, pole, ..like }), longest));
+        }
         sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
         sketches
     }
@@ -132,14 +139,14 @@ impl Search<'_> {
         let tried = kinds.into_iter().filter_map(|(set, shares)| {
             let with = |mut sketch: Sketch, share: f64| {
                 set(&mut sketch, share * (high - low));
-                (self.scanned(sketch, plain.delay + 3), share)
+                (self.scanned(sketch, plain.delay + SPARE_DELAY), share)
             };
             let better = |left: &(Sketch, f64), right: &(Sketch, f64)| left.0.score.total_cmp(&right.0.score);
             let (coarse, share) = shares.iter().map(|&share| with(base, share)).min_by(better)?;
             [0.75, 1.0, 1.3].into_iter().map(|factor| with(coarse, factor * share)).min_by(better)
         });
         let (best, _) = tried.min_by(|left, right| left.0.score.total_cmp(&right.0.score))?;
-        let linear = self.scanned(base, plain.delay + 3);
+        let linear = self.scanned(base, plain.delay + SPARE_DELAY);
         (best.score < linear.score).then_some(best)
     }
 
