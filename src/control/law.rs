@@ -97,6 +97,8 @@ pub struct Law {
     pub feedback: Feedback,
     /// Beyond the error that asks for this multiple of the braking command, the approach slows as a braked mass does.
     pub knee: f64,
+    /// Errors up to this size may be noise, and are never slowed.
+    pub noise: f64,
 }
 
 impl Law {
@@ -104,12 +106,13 @@ impl Law {
     #[inline]
     pub fn approach(&self, belief: &Belief, output: f64, reference: f64, (low, high): Reach) -> f64 {
         let (model, error, gain) = (&self.observer.model, reference - output, self.feedback.reference_gain);
-        if (error * gain).abs() <= self.knee * LEAST_BRAKING * (high - low) {
+        if (error * gain).abs() <= self.knee * LEAST_BRAKING * (high - low) || error.abs() <= self.noise {
             return reference;
         }
         let steady = (model.a_sum() * reference - belief.offset) / model.b_sum(0);
         let braking = if error * gain > 0.0 { steady - low } else { high - steady };
-        let linear = self.knee * braking.max(LEAST_BRAKING * (high - low)).min(high - low) / gain.abs();
+        let braking = braking.max(LEAST_BRAKING * (high - low)).min(high - low);
+        let linear = (self.knee * braking / gain.abs()).max(self.noise);
         // The loop moves y at a speed in proportion to this error, and a mass can stop from a speed in proportion to √distance.
         if error.abs() <= linear {
             reference

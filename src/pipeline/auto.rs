@@ -9,7 +9,7 @@ use crate::model::{Model, Orders, vector::usable};
 use crate::tune::{Mandate, Progress, Tuner};
 
 /// The most samples that a plan rests on, which bounds its time.
-const LONGEST_MEMORY: usize = 3000;
+const LONGEST_MEMORY: usize = 2000;
 /// Unless the user gives one, the discount is so near 1 that it shortens no plant's horizon.
 const DISCOUNT: f64 = 0.999_999;
 

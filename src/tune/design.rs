@@ -23,6 +23,10 @@ const MOVES: [[i32; 3]; 9] =
 const MOST_TRIED: usize = 70;
 /// A rehearsal is cut short once it is sure to cost this many times the best so far.
 const PROMISING: f64 = 1.3;
+/// The load, as a share of the range between the command limits. Friction adds to it.
+const LOAD: f64 = 0.03;
+/// A soft law takes the plant to be this many times stronger, unless that makes it worse.
+const SOFTENING: f64 = 1.9;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
 const DWELL_MOVES: usize = 8;
 const DWELL: (usize, usize) = (80, 800);
@@ -31,8 +35,12 @@ const RISK: f64 = 0.2;
 /// The knee of the approach that suits a pure mass, and how far it is searched from there.
 const KNEE: f64 = 0.8;
 const KNEES: [f64; 8] = [4.0, 2.0, 1.2, 0.8, 0.5, 0.3, 0.15, 0.07];
-/// A large step may overshoot by this share, beyond what noise explains.
+/// A large step may overshoot by this share, beyond the least that any knee gives.
 const OVERSHOOT: f64 = 0.02;
+/// The linear loop's own overshoot is cured too, beyond this share.
+const LINEAR_OVERSHOOT: f64 = 0.05;
+/// Errors up to this many standard deviations of the noise are left to the linear loop.
+const NOISE_SPAN: f64 = 10.0;
 /// When the user gives the weights, a step and a load are expected once in this many ticks.
 const TICKS_BETWEEN_JOBS: f64 = 1e6;
 
@@ -66,12 +74,18 @@ pub enum Caution {
     Usual,
     /// Little more than its sign and scale is sure.
     Wary,
+    /// The plant may have become much stronger or later, as when the loop rings.
+    Soft,
 }
 
 /// A law with what its rehearsal showed.
 #[derive(Clone, Debug)]
 pub struct Design {
     pub law: Law,
+    pub caution: Caution,
+    /// The factor by which the plant is taken to be stronger than the law's model.
+    pub softening: f64,
+    pub choice: Choice,
     pub lead: [f64; 2],
     pub margins: Margins,
     /// See [`Uncertainty::risk`].
@@ -84,8 +98,8 @@ pub struct Design {
 
 /// Where the search stands: the crossovers of the regulator and of the filter, an index into `LOADS`, and whether
 /// the filter expects the noise that c describes.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Choice {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Choice {
     regulator: i32,
     filter: i32,
     load: i32,
@@ -143,12 +157,23 @@ impl<'a> Designer<'a> {
             fit,
             brief,
             uncertainty,
-            job: Job { step, dwell, range, max_step, noise },
+            job: Job {
+                step,
+                dwell,
+                range,
+                max_step,
+                load: LOAD * range + 0.5 * fit.estimate.flaws.friction.unwrap_or(0.0),
+                noise,
+            },
             inverse_gains: frequencies().map(inverse_gain).collect(),
             spectra: [Spectrum::of(model.b(0)), changes(model.a()), changes(model.c())],
             feedbacks: BTreeMap::new(),
             observers: BTreeMap::new(),
         }
+    }
+
+    fn deviation(&self) -> f64 {
+        self.fit.white_noise.unwrap_or(self.fit.model().noise_variance.sqrt())
     }
 
     fn is_coloured(&self) -> bool {
@@ -198,24 +223,26 @@ impl<'a> Designer<'a> {
         if !self.observers.contains_key(&key) {
             self.observers.insert(key, self.observer(choice));
         }
-        let observer = self.observers[&key].clone()?;
+        let (observer, noise) = (self.observers[&key].clone()?, NOISE_SPAN * self.deviation());
         if !self.feedbacks.contains_key(&choice.regulator) {
             self.feedbacks.insert(choice.regulator, self.feedback(choice.regulator));
         }
         let (feedback, sweep) = self.feedbacks[&choice.regulator].as_ref()?;
-        Some((Law { observer, feedback: feedback.clone(), knee: KNEE }, sweep))
+        Some((Law { observer, feedback: feedback.clone(), knee: KNEE, noise }, sweep))
     }
 
-    /// The plants to rehearse on. The first is the model.
-    fn cast(&self, caution: Caution) -> Vec<Observer> {
+    /// The plants to rehearse on, as they seem to a law with this softening. The first is the model.
+    fn cast(&self, caution: Caution, softening: f64) -> Vec<Observer> {
         let model = self.fit.model();
         let delay = model.orders.delay as f64;
         let changes: &[(f64, f64)] = match caution {
             Caution::Usual => &[(1.3, 0.0), (1.0, 0.5)],
-            Caution::Wary => &[(3.0, 0.0), (0.5, 0.0), (1.3, delay + 0.5)],
+            Caution::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
+            Caution::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],
         };
-        let perturbed = changes.iter().filter_map(|&(gain, delay)| perturbed(model, gain, delay));
-        [model].into_iter().chain(&self.fit.rivals).map(rehearsal::plant).chain(perturbed).collect()
+        let rivals = self.fit.rivals.iter().filter(|_| caution != Caution::Soft).map(|rival| (rival, (1.0, 0.0)));
+        let all = [(model, (1.0, 0.0))].into_iter().chain(rivals).chain(changes.iter().map(|&change| (model, change)));
+        all.filter_map(|(model, (gain, delay))| perturbed(model, gain / softening, delay)).collect()
     }
 
     /// What a choice is to be judged by.
@@ -252,7 +279,7 @@ impl<'a> Designer<'a> {
     fn quadratic_cost(&self, law: &Law, cast: &[Observer], input_weight: f64) -> f64 {
         let (job, output_weight) = (Job { noise: vec![0.0], ..self.job.clone() }, self.brief.mandate.weights.scale());
         let (y, u) = noise_gains(law, &cast[0], self.is_coloured(), 4 * job.dwell);
-        let variance = self.fit.white_noise.map_or(self.fit.model().noise_variance, |deviation| deviation * deviation);
+        let variance = self.deviation().powi(2);
         let of_job = |plant: &Observer| {
             let Some(run) = job.run(law, plant, false).filter(|run| run.error < LOST) else { return f64::MAX / 100.0 };
             output_weight * run.squared_error * job.step.powi(2) + input_weight * run.squared_effort * job.range.powi(2)
@@ -322,16 +349,18 @@ impl<'a> Designer<'a> {
     fn knee(&self, law: &mut Law, plant: &Observer) {
         let largest = (1.6 * self.brief.room).min(Job::reachable(&plant.model, self.job.range)).max(self.job.step);
         let steps = [largest, (largest * self.job.step).sqrt()];
+        let tiny = Job { step: 1e-6 * self.job.step, load: 0.0, noise: vec![0.0], ..self.job };
+        let linear = tiny.run(law, plant, false).map_or(0.0, |run| run.overshoot);
         let mut overshoot = |knee: f64| {
             law.knee = knee;
             let of_step = |step: f64| {
-                let job = Job { step, dwell: 2 * self.job.dwell, noise: vec![0.0], ..self.job };
+                let job = Job { step, load: 0.0, noise: vec![0.0], ..self.job };
                 job.run(law, plant, false).map_or(f64::MAX, |run| run.overshoot)
             };
             steps.map(of_step).into_iter().fold(0.0, f64::max)
         };
         let overshoots = KNEES.map(&mut overshoot);
-        let allowed = OVERSHOOT + overshoots.into_iter().fold(f64::MAX, f64::min);
+        let allowed = (OVERSHOOT + overshoots.into_iter().fold(f64::MAX, f64::min)).max(linear.min(LINEAR_OVERSHOOT));
         law.knee = KNEES
             .into_iter()
             .zip(overshoots)
@@ -339,17 +368,24 @@ impl<'a> Designer<'a> {
             .map_or(KNEE, |(knee, _)| knee);
     }
 
-    /// The usual design and the wary one. None if no weights make the model's loop stable.
-    pub fn designs(&mut self) -> Option<[Design; 2]> {
-        let casts = [Caution::Usual, Caution::Wary].map(|caution| self.cast(caution));
-        let starts = self.starts(&casts[0][..1]);
-        let usual = self.descend(&starts, &casts[0])?;
-        let slower = |by: i32| Choice { regulator: usual.regulator + by, filter: usual.filter + by, ..usual };
-        let wary = self.descend(&[0, 2, 4, 6].map(slower), &casts[1])?;
-        Some([self.design(usual)?, self.design(wary)?])
+    /// The usual design, and one with the `other` caution. None if no weights make the model's loop stable.
+    pub fn designs(&mut self, earlier: Option<Choice>, other: Caution) -> Option<[Design; 2]> {
+        let cast = self.cast(Caution::Usual, 1.0);
+        let mut starts = self.starts(&cast[..1]);
+        starts.extend(earlier.map(|choice| Choice { coloured: choice.coloured && self.is_coloured(), ..choice }));
+        let usual = self.descend(&starts, &cast)?;
+
+        let slower = [0, 2, 4].map(|by| Choice { regulator: usual.regulator + by, filter: usual.filter + by, ..usual });
+        // Less gain would drop a plant that is hard to keep up.
+        let can_soften = perturbed(self.fit.model(), 0.8 / SOFTENING, 0.0).zip(self.law(usual).map(|(law, _)| law));
+        let can_soften =
+            can_soften.and_then(|(weaker, law)| self.job.run(&law, &weaker, false)).is_some_and(|run| run.error < 1.0);
+        let softening = if other == Caution::Soft && can_soften { SOFTENING } else { 1.0 };
+        let second = self.descend(&slower, &self.cast(other, softening))?;
+        Some([self.design(usual, Caution::Usual, 1.0)?, self.design(second, other, softening)?])
     }
 
-    fn design(&mut self, choice: Choice) -> Option<Design> {
+    fn design(&mut self, choice: Choice, caution: Caution, softening: f64) -> Option<Design> {
         let (cast, uncertainty, coloured) =
             ([rehearsal::plant(self.fit.model())], self.uncertainty, self.is_coloured());
         let (mut law, sweep) = self.law(choice)?;
@@ -357,9 +393,19 @@ impl<'a> Designer<'a> {
         let margins = sweep.margins(&law);
         self.knee(&mut law, &cast[0]);
         let run = self.job.run(&law, &cast[0], coloured)?;
-        let deviation = self.fit.white_noise.unwrap_or(self.fit.model().noise_variance.sqrt());
+        let deviation = self.deviation();
         let (y, u) = noise_gains(&law, &cast[0], coloured, 2 * self.job.dwell);
         let noise = (deviation * y, deviation * u);
-        Some(Design { lead: law.lead(), law, margins, risk, cost: run.error + run.movement, noise })
+        Some(Design {
+            lead: law.lead(),
+            law,
+            caution,
+            softening,
+            choice,
+            margins,
+            risk,
+            cost: run.error + run.movement,
+            noise,
+        })
     }
 }

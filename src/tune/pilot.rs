@@ -1,6 +1,6 @@
 //! A plan at work: the paper's estimator and law, tick by tick.
 
-use super::design::{Caution, Design};
+use super::design::Design;
 use super::{Mandate, history::History, planner::Plan};
 use crate::control::{Forecast, Lead};
 use crate::model::{Flaws, Orders};
@@ -23,7 +23,9 @@ fn force_of(flaws: &Flaws, command: f64) -> f64 {
 #[derive(Clone, Debug)]
 pub struct Pilot {
     pub plan: Box<Plan>,
-    pub caution: Caution,
+    /// Whether the more cautious of its laws acts, and the force about which that is softened.
+    pub cautious: bool,
+    pivot: f64,
     /// Where the actuator is thought to be.
     actuator: f64,
     /// The latest y, or its prediction if it was missing.
@@ -34,11 +36,12 @@ pub struct Pilot {
 }
 
 impl Pilot {
-    pub fn new(plan: Box<Plan>, caution: Caution, history: &History) -> Self {
+    pub fn new(plan: Box<Plan>, cautious: bool, history: &History) -> Self {
         let zeros = [0.0; Orders::MAX_INPUTS];
         let mut pilot = Self {
             plan,
-            caution,
+            cautious,
+            pivot: 0.0,
             actuator: 0.0,
             output: 0.0,
             disturbances: zeros,
@@ -50,13 +53,15 @@ impl Pilot {
     }
 
     pub fn design(&self) -> Option<&Design> {
-        self.plan.designs.as_ref().map(|designs| &designs[self.caution as usize])
+        self.plan.designs.as_ref().map(|designs| &designs[usize::from(self.cautious)])
     }
 
     /// Starts the estimator at rest some way back, and brings it up to the last sample.
     pub fn run_in(&mut self, history: &History) {
         let mut rows = history.last(RUN_IN).skip_while(|(output, _)| output.is_nan());
         let Some((output, inputs)) = rows.next() else { return };
+        let forces = history.last(RUN_IN / 4).map(|(_, inputs)| force_of(&self.plan.fit.estimate.flaws, inputs[0]));
+        self.pivot = forces.clone().sum::<f64>() / forces.len() as f64;
         self.rest(output, inputs);
         for (output, inputs) in rows {
             self.predict(inputs);
@@ -70,14 +75,15 @@ impl Pilot {
         self.disturbances[..inputs.len()].copy_from_slice(inputs);
         let felt = self.felt(inputs);
         let Plan { designs: Some(designs), belief, .. } = &mut *self.plan else { return };
-        designs[self.caution as usize].law.observer.rest(belief, output, &felt);
+        designs[usize::from(self.cautious)].law.observer.rest(belief, output, &felt);
     }
 
     /// The inputs as the linear plant feels them.
     fn felt(&mut self, inputs: &[f64]) -> [f64; Orders::MAX_INPUTS] {
         let (flaws, mut felt) = (&self.plan.fit.estimate.flaws, [0.0; Orders::MAX_INPUTS]);
         self.actuator = flaws.slewed(inputs[0], self.actuator);
-        felt[0] = force_of(flaws, self.actuator);
+        felt[0] = self.pivot
+            + self.design().map_or(1.0, |design| design.softening) * (force_of(flaws, self.actuator) - self.pivot);
         for (index, &input) in inputs.iter().enumerate().skip(1) {
             let before = std::mem::replace(&mut self.disturbances[index], input);
             (felt[index], self.expected[index]) = (input, self.forecasts[index].next(input, before));
@@ -89,7 +95,7 @@ impl Pilot {
     pub fn predict(&mut self, inputs: &[f64]) -> f64 {
         let felt = self.felt(inputs);
         let Plan { designs: Some(designs), belief, state, .. } = &mut *self.plan else { return self.output };
-        self.output = designs[self.caution as usize].law.observer.predict(belief, &felt);
+        self.output = designs[usize::from(self.cautious)].law.observer.predict(belief, &felt);
         state.iter_mut().zip(belief.state.iter().rev()).for_each(|(shown, x)| *shown = *x);
         self.output
     }
@@ -99,16 +105,19 @@ impl Pilot {
         let expected = self.output;
         self.output = if output.is_nan() { expected } else { output };
         let Plan { designs: Some(designs), belief, .. } = &mut *self.plan else { return };
-        designs[self.caution as usize].law.observer.advance(belief, self.output, self.output - expected);
+        designs[usize::from(self.cautious)].law.observer.advance(belief, self.output, self.output - expected);
     }
 
     /// u_k before limits, if the plan has a law.
     pub fn command(&self, mandate: &Mandate, reference: f64, lead: &mut Lead) -> Option<f64> {
-        let (Design { law, lead: gains, .. }, belief) = (self.design()?, &self.plan.belief);
+        let (Design { law, lead: gains, softening, .. }, belief) = (self.design()?, &self.plan.belief);
         let (flaws, (low, high)) = (&self.plan.fit.estimate.flaws, mandate.reach());
-        let reach = (force_of(flaws, low), force_of(flaws, high));
-        let goal = law.approach(belief, self.output, reference, reach) + lead.next(reference, *gains);
-        let command = across_dead_zone(flaws, law.command(belief, goal, &self.expected[1..]));
+        let [low, high] = [low, high].map(|limit| self.pivot + softening * (force_of(flaws, limit) - self.pivot));
+        let goal = law.approach(belief, self.output, reference, (low, high)) + lead.next(reference, *gains);
+        let command = across_dead_zone(
+            flaws,
+            self.pivot + (law.command(belief, goal, &self.expected[1..]) - self.pivot) / softening,
+        );
         // Asking for more than the actuator can follow would only make the command rough.
         Some(flaws.slewed(command, self.actuator))
     }

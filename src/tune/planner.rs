@@ -1,8 +1,8 @@
 //! The planner: a pure function from a history to a model, weights and margins.
 
-use super::design::{Brief, Design, Designer};
+use super::design::{Brief, Caution, Choice, Design, Designer};
 use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
-use crate::control::{Margins, frequencies};
+use crate::control::Margins;
 use crate::estimate::Belief;
 use crate::identify::batch::{Fit, Record, extremes};
 use crate::identify::{Doubt, Estimate};
@@ -14,8 +14,6 @@ const ANSWERS: f64 = 0.2;
 const DETERMINED: f64 = 0.1;
 /// A law is sound if the model's standard error is below this share of what would make its loop unstable.
 const SOUND_RISK: f64 = 0.4;
-/// A model is looked into when it leaves this many times its usual variance.
-const SURPRISE: f64 = 1.2;
 /// One model beats another by this much of twice the log-likelihood, and this much more for each row.
 const BEATS: (f64, f64) = (40.0, 0.05);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
@@ -25,6 +23,8 @@ const ROOM_OVER_SEEN: f64 = 4.0;
 const ROOM_OVER_NOISE: f64 = 100.0;
 /// Until the reference has made a step, one of this share of the room is rehearsed.
 const USUAL_STEP: f64 = 0.125;
+/// A probe tells all that a law needs once its legs last this many times the loop's lag, and this many samples.
+const TELLING: (f64, f64) = (1.5, 8.0);
 /// Each setback takes this much off the speed.
 const SETBACK: f64 = 0.15;
 
@@ -32,7 +32,7 @@ const SETBACK: f64 = 0.15;
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub fit: Arc<Fit>,
-    /// The usual design and the wary one, if y is known to answer and any law is stable.
+    /// The usual design and a more cautious one, if y is known to answer and any law is stable.
     pub designs: Option<[Design; 2]>,
     pub sound: bool,
     /// The room and the step that were rehearsed, and the samples that the step was given.
@@ -56,7 +56,7 @@ pub struct Findings {
     pub flaws: Flaws,
     /// The margins of the law in use, if there is one.
     pub margins: Option<Margins>,
-    /// Whether that is the wary law, made for a model that may be far out.
+    /// Whether that is a cautious law, made for a model that may be far out.
     pub wary: bool,
     /// How far y is taken to be free to move, if no bound says.
     pub assumed_room: Option<f64>,
@@ -81,7 +81,10 @@ pub struct Request {
     pub(super) alarmed: bool,
     /// Whether the incumbent needs new laws even if it stays.
     pub(super) redesign: bool,
+    /// The bandwidth and the weights of the law in use, and the caution that a second law is to have.
     pub(super) bandwidth: Option<f64>,
+    pub(super) choice: Option<Choice>,
+    pub(super) other: Caution,
     pub(super) output: f64,
     pub(super) step: Option<f64>,
     pub(super) stride: u32,
@@ -105,18 +108,6 @@ fn differs(old: &Model, new: &Model, bandwidth: f64) -> bool {
     [1.0, 2.0].into_iter().any(|factor| apart((factor * bandwidth).min(3.0)).norm_sqr() > CHANGE * CHANGE)
 }
 
-/// The period at which the model lags by half a turn, or by as much as it ever does: no loop is faster than that.
-fn critical_period(model: &Model) -> f64 {
-    let (mut lag, mut before) = (0.0, None);
-    let lagging = |&frequency: &f64| {
-        let response = model.frequency_response(0, frequency);
-        let turn = before.replace(response).map_or(response * model.b_sum(0).signum(), |before| response / before);
-        lag -= turn.im.atan2(turn.re);
-        lag.abs() > 3.1
-    };
-    std::f64::consts::TAU / frequencies().find(lagging).unwrap_or(std::f64::consts::PI)
-}
-
 impl Request {
     /// How long the planner has before its report is due.
     pub fn allowance(&self) -> std::time::Duration {
@@ -131,8 +122,8 @@ impl Request {
         let kept = || self.incumbent.clone().filter(|_| self.redesign).map(|(fit, _)| fit);
         let first_row = if fresh.is_some() { self.first_row + start as u64 } else { u64::MAX };
         let plan = fresh.map(Arc::new).or_else(kept).map(|fit| Box::new(self.plan(fit, first_row, changed)));
-        if let Some(plan) = plan.as_ref().filter(|plan| plan.designs.is_some()) {
-            (heard.telling_hold, heard.sound) = (Some(critical_period(plan.fit.model()).max(8.0)), plan.sound);
+        if let Some(Plan { designs: Some([usual, _]), sound, .. }) = plan.as_deref() {
+            (heard.telling_hold, heard.sound) = (Some((TELLING.0 * usual.lead[0]).max(TELLING.1)), *sound);
         }
         Report { serial: self.serial, plan, heard, changed }
     }
@@ -160,20 +151,22 @@ impl Request {
         };
         let differs =
             |fit: &Fit| self.bandwidth.is_some_and(|bandwidth| differs(incumbent.model(), fit.model(), bandwidth));
-        let beats = |fit: &Fit, other: &Fit, record: &Record| {
+        let gains = |worse: f64, better: f64, record: &Record| {
             let rows = record.len() as f64;
-            rows * (other.variance_on(record) / fit.model().noise_variance).ln() > BEATS.0 + BEATS.1 * rows
+            rows * (worse / better).ln() > BEATS.0 + BEATS.1 * rows
         };
+        let beats = |fit: &Fit, other: &Fit, record: &Record| gains(other.variance_on(record), fit.variance(), record);
         let recent = self.recent.filter(|&start| start > 0).map(|start| (start, record.since(start)));
-        let missed = incumbent.variance_on(recent.as_ref().map_or(record, |(_, recent)| recent));
-        let surprised = self.alarmed || missed > SURPRISE * incumbent.model().noise_variance;
+        let latest = recent.as_ref().map_or(record, |(_, recent)| recent);
+        let (missed, best) = incumbent.variance_and_best_on(latest);
+        let surprised = self.alarmed || gains(missed, best, latest);
         if !(surprised || *subsumed) {
             return None;
         }
         // Friction and backlash make another plant of small motions, which is not the one to plan for.
         let is_lively = |record: &Record| {
             let (low, high) = extremes(&record.output);
-            high - low > self.step.unwrap_or(0.0) / 4.0
+            high - low > if self.alarmed { 0.0 } else { 0.6 * self.step.unwrap_or(0.0) }
         };
         let needed = if incumbent.estimate.doubt.is_none() { DETERMINED } else { ANSWERS };
         let whole = self.fit(record).filter(|(_, response)| *response < needed).map(|(fit, _)| fit);
@@ -212,7 +205,7 @@ impl Request {
         let speed = mandate.speed - SETBACK * f64::from(restraint);
         let brief = Brief { mandate, range, room, step, speed, stride: self.stride };
         let mut designer = Designer::new(&fit, &uncertainty, &brief);
-        let designs = (uncertainty.response < ANSWERS).then(|| designer.designs()).flatten();
+        let designs = (uncertainty.response < ANSWERS).then(|| designer.designs(self.choice, self.other)).flatten();
         let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
         let (state, step, dwell) = (vec![0.0; model.orders.states()], designer.job.step, designer.job.dwell);
         let belief = Belief { state: state.clone(), offset: model.offset };
@@ -231,6 +224,8 @@ impl Request {
             alarmed: false,
             redesign: true,
             bandwidth: None,
+            choice: None,
+            other: Caution::Soft,
             output: 0.0,
             step: None,
             stride: estimate.stride,

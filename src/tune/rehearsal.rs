@@ -4,8 +4,6 @@ use crate::control::{Dither, Law, Reach};
 use crate::estimate::Observer;
 use crate::model::Model;
 
-/// The load, as a share of the range between the command limits.
-const LOAD: f64 = 0.03;
 /// The command may stray this share of the range from its steady value, either way.
 const REACH: f64 = 0.4;
 /// No run costs more than this, so that one hopeless rival does not hide how the others fare.
@@ -19,6 +17,8 @@ pub struct Job {
     /// The range between the command limits, and the most that the command moves in a tick.
     pub range: f64,
     pub max_step: f64,
+    /// The load, in the command's units.
+    pub load: f64,
     /// What the sensor adds to y at each tick.
     pub noise: Vec<f64>,
 }
@@ -85,7 +85,7 @@ impl Job {
         let (mut command, mut outcome, (low, high)) = (0.0_f64, Outcome::default(), self.reach());
         let steady = self.step / plant.model.dc_gain(0);
         for (k, &noise) in self.noise.iter().cycle().take(2 * self.dwell).enumerate() {
-            let load = if k < self.dwell { 0.0 } else { -LOAD * self.range * steady.signum() };
+            let load = if k < self.dwell { 0.0 } else { -self.load * steady.signum() };
             let output = plant.predict(&mut state, &[command + load]);
             let seen = output + noise;
             if coloured {
@@ -103,7 +103,7 @@ impl Job {
             outcome.movement += (next - command).abs();
             outcome.squared_error += error * error;
             outcome.squared_effort += effort * effort;
-            outcome.overshoot = outcome.overshoot.max(if k < self.dwell { error } else { 0.0 });
+            outcome.overshoot = outcome.overshoot.max(if load == 0.0 { error } else { 0.0 });
             command = next;
         }
         let ticks = 2.0 * self.dwell as f64;

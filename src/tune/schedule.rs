@@ -4,7 +4,7 @@ use super::Report;
 use std::time::Duration;
 
 /// The time that a plan is given: this much, and this much more for each row.
-const ALLOWANCE: (f64, f64) = (0.004, 32e-6);
+const ALLOWANCE: (f64, f64) = (0.012, 40e-6);
 
 /// Where the one piece of planning that may be under way stands.
 #[derive(Clone, Debug, Default)]

@@ -227,7 +227,11 @@ impl Tuner {
                     // Where noise is what the loop mostly fights, a rest is worth learning from too.
                     (
                         (output - self.activity.anchor).abs() > noise.max(step),
-                        if noise > plan.step { usize::MAX } else { plan.dwell },
+                        if noise > plan.step / 2.0 || self.mandate.input_weight.is_some() {
+                            usize::MAX
+                        } else {
+                            plan.dwell
+                        },
                     )
                 }
                 _ => (input_moved, usize::MAX),
@@ -286,10 +290,13 @@ impl Tuner {
             recent: self.history.moves().nth_back(usize::from(self.ringings == 0)),
             alarmed,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
-            redesign: self.outdated || pilot.is_some_and(|pilot| pilot.plan.restraint != self.restraint),
+            redesign: self.outdated
+                || pilot.is_some_and(|pilot| pilot.cautious || pilot.plan.restraint != self.restraint),
             bandwidth: pilot.and_then(Pilot::design).map(|design| design.margins.bandwidth.max(1e-3)),
             output: if self.output.is_nan() { 0.0 } else { self.output },
             step: self.activity.step,
+            choice: self.pilot.as_ref().and_then(|pilot| pilot.plan.designs.as_ref()).map(|[usual, _]| usual.choice),
+            other: if matches!(self.phase, Phase::Probing { .. }) { Caution::Wary } else { Caution::Soft },
             stride: self.averager.stride,
             restraint: self.restraint,
         })
@@ -321,11 +328,13 @@ impl Tuner {
             self.dismiss_understudy();
         }
         (self.heard, self.trial, self.counts.0) = (heard, Trial::default(), self.counts.0 + 1);
-        let caution = if matches!(self.phase, Phase::Probing { .. }) { Caution::Wary } else { Caution::Usual };
-        let old = self.pilot.replace(Pilot::new(plan, caution, &self.history));
+        // A new plant that came unannounced is met softly, in case it is not so.
+        let unannounced = changed && self.pilot.as_ref().is_some_and(|pilot| !pilot.cautious);
+        let cautious = unannounced || matches!(self.phase, Phase::Probing { .. });
+        let old = self.pilot.replace(Pilot::new(plan, cautious, &self.history));
         // A plan that has not finished its own trial, or has failed it, is nothing to go back to.
         match old {
-            Some(old) if needed && old.caution == Caution::Usual && self.understudy.is_none() => {
+            Some(old) if needed && !old.cautious && self.understudy.is_none() => {
                 self.understudy = Some((old.plan, TRIAL_MOVES));
             }
             old => self.retire(old.map(|old| old.plan)),
@@ -431,7 +440,7 @@ impl Tuner {
             let surveyed = probe.survey.is_some_and(|left| left <= 0);
             if surveyed && self.heard.sound {
                 self.phase = Phase::Engaged;
-                self.change_caution(Caution::Usual);
+                self.change_caution(false);
                 self.schedule.want();
                 return self.control(reference, frozen);
             }
@@ -471,9 +480,9 @@ impl Tuner {
         self.schedule.want();
     }
 
-    fn change_caution(&mut self, caution: Caution) {
+    fn change_caution(&mut self, cautious: bool) {
         if let Some(pilot) = &mut self.pilot {
-            pilot.caution = caution;
+            pilot.cautious = cautious;
             pilot.run_in(&self.history);
         }
     }
@@ -495,20 +504,25 @@ impl Tuner {
         (command, Dither::amplitude(size, 0.0, 0) * self.dither.sign(1))
     }
 
-    /// Takes back a plan that is on trial, or else softens the one in use and plans again from what is now happening.
+    /// Takes back a plan that is on trial, softens a loop that rings, and plans again from what is now happening.
     fn set_back(&mut self, fault: Fault) {
-        if let Some((plan, _)) = self.understudy.take() {
-            let failed = self.pilot.replace(Pilot::new(plan, Caution::Usual, &self.history));
-            self.retire(failed.map(|failed| failed.plan));
-        } else if let Fault::Rings(samples) = fault {
-            if self.pilot.as_ref().is_some_and(|pilot| pilot.caution == Caution::Usual) {
-                // The plant has probably changed, and only the ringing is sure to have come after that.
+        let was_soft = self.pilot.as_ref().is_some_and(|pilot| pilot.cautious);
+        let soft = was_soft || matches!(fault, Fault::Rings(_));
+        match self.understudy.take() {
+            Some((plan, _)) => {
+                let failed = self.pilot.replace(Pilot::new(plan, soft, &self.history));
+                self.retire(failed.map(|failed| failed.plan));
+            }
+            None if fault == Fault::GetsAway => return self.activity.urgent = Some(self.activity.urgent.unwrap_or(0)),
+            None if !was_soft => self.change_caution(true),
+            None => {}
+        }
+        if let Fault::Rings(samples) = fault {
+            // The plant may have changed, and only the ringing is sure to have come after that.
+            if !was_soft {
                 self.history.mark(samples + samples / 2);
-                self.change_caution(Caution::Wary);
             }
             self.ringings += 1;
-        } else {
-            return self.activity.urgent = Some(0);
         }
         let wait = if let Fault::Rings(samples) = fault { samples.max(2 * FEWEST_ROWS) } else { 0 };
         self.activity.urgent = Some(self.activity.urgent.map_or(wait, |left| left.min(wait)));
@@ -566,7 +580,7 @@ impl Tuner {
         Findings {
             flaws: self.estimate().map(|estimate| estimate.flaws).unwrap_or_default(),
             margins: pilot.and_then(Pilot::design).map(|design| design.margins),
-            wary: pilot.is_some_and(|pilot| pilot.caution == Caution::Wary),
+            wary: pilot.is_some_and(|pilot| pilot.cautious),
             assumed_room: pilot.map(|pilot| pilot.plan.room).filter(|_| self.mandate.bounds == [None, None]),
             plans: self.counts.0,
             setbacks: self.counts.1,

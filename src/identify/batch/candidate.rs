@@ -87,14 +87,11 @@ pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
 fn robust_variance(errors: &[f64], resolution: f64) -> f64 {
-    let mut variance = long_dot(errors, errors) / errors.len() as f64;
-    for _ in 0..2 {
-        let edge = OUTLIER * OUTLIER * variance;
-        let loss = |error: &f64| {
-            if error * error <= edge { error * error } else { edge * (1.0 + (error * error / edge).ln()) }
-        };
-        variance = errors.iter().map(loss).sum::<f64>() / errors.len() as f64;
-    }
+    // The edge is not drawn in again, or a record of mostly rest would make outliers of all its motion.
+    let edge = OUTLIER * OUTLIER * long_dot(errors, errors) / errors.len() as f64;
+    let loss =
+        |error: &f64| if error * error <= edge { error * error } else { edge * (1.0 + (error * error / edge).ln()) };
+    let variance = errors.iter().map(loss).sum::<f64>() / errors.len() as f64;
     if variance.is_nan() { f64::MAX } else { variance + resolution * resolution }
 }
 

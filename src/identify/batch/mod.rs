@@ -68,6 +68,11 @@ impl Fit {
         Self { estimate, rivals: Vec::new(), white_noise: None, candidate }
     }
 
+    /// The variance of its errors on its own record.
+    pub fn variance(&self) -> f64 {
+        self.candidate.variance
+    }
+
     /// Whether the model claims only the plant's sign and scale.
     pub fn is_rough(&self) -> bool {
         self.candidate.rigid
@@ -77,11 +82,25 @@ impl Fit {
         &self.estimate.model
     }
 
-    /// The variance of this model's errors on another record, given the best initial state, loads and noise model.
-    pub fn variance_on(&self, record: &Record) -> f64 {
+    fn carried_to(&self, record: &Record) -> Candidate {
         let own = Candidate { loads: Vec::new(), ..self.candidate.clone() }.refined(record, Free::Start, 2);
-        let adrift = own.adrift().refined(record, Free::Start, 1).refined(record, Free::Noise, 3);
-        own.variance.min(adrift.with_loads(record, Free::Noise).variance)
+        let adrift = own
+            .adrift()
+            .refined(record, Free::Start, 1)
+            .refined(record, Free::Noise, 3)
+            .with_loads(record, Free::Noise);
+        if own.variance < adrift.variance { own } else { adrift }
+    }
+
+    /// The variance of this plant's errors on another record, given the best initial state, loads and noise model.
+    pub fn variance_on(&self, record: &Record) -> f64 {
+        self.carried_to(record).variance
+    }
+
+    /// That variance, and what is left of it when a and b may move too.
+    pub fn variance_and_best_on(&self, record: &Record) -> (f64, f64) {
+        let carried = self.carried_to(record);
+        (carried.variance, carried.refined(record, Free::All, 4).variance)
     }
 }
 

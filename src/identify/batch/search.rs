@@ -25,6 +25,16 @@ const STEPS: usize = 8;
 /// The most changes of structure after that.
 const MOVES: usize = 4;
 
+/// Gives a sketch a flaw of some size.
+type Flaw = fn(&mut Sketch, f64);
+/// Each flaw, with the sizes to try as shares of the range that the input has covered.
+const FLAWS: [(Flaw, &[f64]); 4] = [
+    (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.2, 0.08, 0.03, 0.011, 0.004]),
+    (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
+    (|sketch, size| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
+    (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
+];
+
 /// The orders that are not to be chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Given {
@@ -128,26 +138,23 @@ impl Search<'_> {
             return None;
         }
         let (low, high) = extremes(&self.record.inputs[0]);
-        // A linear model mimics a flaw with more lags, so flaws are tried on a low order and a filter that smooths.
-        let base = Sketch { order: plain.order.min(2), pole: plain.pole.clamp(POLES[1], POLES[4]), ..plain };
-        let kinds: [(fn(&mut Sketch, f64), &[f64]); 4] = [
-            (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.3, 0.15, 0.07, 0.035, 0.015, 0.006, 0.0025]),
-            (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.04, 0.12, 0.22, 0.35]),
-            (|sketch, size| sketch.flaws.friction = Some(size), &[0.02, 0.08, 0.2, 0.35]),
-            (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.04, 0.15, 0.3]),
-        ];
-        let tried = kinds.into_iter().filter_map(|(set, shares)| {
-            let with = |mut sketch: Sketch, share: f64| {
-                set(&mut sketch, share * (high - low));
-                (self.scanned(sketch, plain.delay + SPARE_DELAY), share)
-            };
-            let better = |left: &(Sketch, f64), right: &(Sketch, f64)| left.0.score.total_cmp(&right.0.score);
-            let (coarse, share) = shares.iter().map(|&share| with(base, share)).min_by(better)?;
-            [0.75, 1.0, 1.3].into_iter().map(|factor| with(coarse, factor * share)).min_by(better)
+        let with = |base: Sketch, (set, share): (Flaw, f64)| {
+            let mut sketch = base;
+            set(&mut sketch, share * (high - low));
+            self.scanned(sketch, plain.delay + SPARE_DELAY)
+        };
+        // A linear model mimics a flaw with more lags, so flaws are tried on a low order too, behind a filter that smooths.
+        let orders = [plain.order, 2].into_iter().take(if plain.order > 2 { 2 } else { 1 });
+        let gains = orders.flat_map(|order| {
+            let base = Sketch { order, pole: plain.pole.clamp(POLES[1], POLES[4]), ..plain };
+            let linear = self.scanned(base, plain.delay + SPARE_DELAY).score;
+            let trials = FLAWS.into_iter().flat_map(|(set, shares)| shares.iter().map(move |&share| (set, share)));
+            trials.map(move |trial| (linear - with(base, trial).score, base, trial))
         });
-        let (best, _) = tried.min_by(|left, right| left.0.score.total_cmp(&right.0.score))?;
-        let linear = self.scanned(base, plain.delay + SPARE_DELAY);
-        (best.score < linear.score).then_some(best)
+        let (_, base, (set, share)) =
+            gains.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|best| best.0 > 0.0)?;
+        let nearby = [0.7, 1.0, 1.4].into_iter().map(|factor| with(base, (set, factor * share)));
+        nearby.min_by(|left, right| left.score.total_cmp(&right.score))
     }
 
     /// The likeliest coefficients for a load that drifts, and for one that is steady.
