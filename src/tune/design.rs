@@ -48,11 +48,13 @@ const TICKS_BETWEEN_JOBS: f64 = 1e6;
 const PEAK_SENSITIVITY: f64 = 2.1;
 
 /// What a law is wanted for. `range` is in the command's units; `room` and `step` are in those of y.
+/// `interval` is the samples between the reference's recent moves.
 pub struct Brief<'a> {
     pub mandate: &'a Mandate,
     pub range: f64,
     pub room: f64,
     pub step: f64,
+    pub interval: Option<usize>,
     pub speed: f64,
     pub stride: u32,
 }
@@ -140,7 +142,9 @@ impl<'a> Designer<'a> {
     pub fn new(fit: &'a Fit, uncertainty: &'a Uncertainty, brief: &'a Brief) -> Self {
         let (model, range) = (fit.model(), brief.range);
         let step = brief.step.min(Job::reachable(model, range));
-        let dwell = (DWELL_MOVES * ticks_to_move(model, range, step)).clamp(DWELL.0, DWELL.1);
+        let longest = DWELL_MOVES * ticks_to_move(model, range, step);
+        let dwell =
+            brief.interval.map_or(longest, |interval| interval.clamp(longest / 2, longest)).clamp(DWELL.0, DWELL.1);
         let max_step =
             [brief.mandate.max_step.map(|step| step * f64::from(brief.stride)), fit.estimate.flaws.rate_limit]
                 .into_iter()
@@ -281,7 +285,9 @@ impl<'a> Designer<'a> {
         let (y, u) = noise_gains(law, &cast[0], self.is_coloured(), 4 * job.dwell);
         let variance = self.deviation().powi(2);
         let of_job = |plant: &Observer| {
-            let Some(run) = job.run(law, plant, false).filter(|run| run.error < LOST) else { return f64::MAX / 100.0 };
+            let Some(run) = job.run(law, plant, false).filter(|run| run.error < LOST) else {
+                return output_weight * (LOST * job.step).powi(2);
+            };
             output_weight * run.squared_error * job.step.powi(2) + input_weight * run.squared_effort * job.range.powi(2)
         };
         let jobs = cast.iter().map(of_job).sum::<f64>() / cast.len() as f64;
@@ -376,12 +382,16 @@ impl<'a> Designer<'a> {
         let usual = self.descend(&starts, &cast)?;
 
         let slower = [0, 2, 4].map(|by| Choice { regulator: usual.regulator + by, filter: usual.filter + by, ..usual });
-        // Less gain would drop a plant that is hard to keep up.
-        let can_soften = perturbed(self.fit.model(), 0.8 / SOFTENING, 0.0).zip(self.law(usual).map(|(law, _)| law));
-        let can_soften =
-            can_soften.and_then(|(weaker, law)| self.job.run(&law, &weaker, false)).is_some_and(|run| run.error < 1.0);
-        let softening = if other == Caution::Soft && can_soften { SOFTENING } else { 1.0 };
-        let second = self.descend(&slower, &self.cast(other, softening))?;
+        let mut cautious = |softening: f64| {
+            let cast = self.cast(other, softening);
+            let choice = self.descend(&slower, &cast)?;
+            // Less gain would drop a plant that is hard to keep up.
+            let law = self.law(choice)?.0;
+            let holds = self.job.run(&law, cast.first()?, false).is_some_and(|run| run.error < 1.0);
+            (holds || softening == 1.0).then_some((choice, softening))
+        };
+        let (second, softening) =
+            (other == Caution::Soft).then(|| cautious(SOFTENING)).flatten().or_else(|| cautious(1.0))?;
         Some([self.design(usual, Caution::Usual, 1.0)?, self.design(second, other, softening)?])
     }
 

@@ -75,6 +75,8 @@ pub struct Request {
     pub(super) first_row: u64,
     /// Where the rows start that may show a new plant.
     pub(super) recent: Option<usize>,
+    /// The last model, in use or not.
+    pub(super) earlier: Option<Arc<Fit>>,
     /// The model in use, and whether the record holds all that it was fitted to.
     pub(super) incumbent: Option<(Arc<Fit>, bool)>,
     /// Whether the law has done worse than rehearsed.
@@ -86,7 +88,9 @@ pub struct Request {
     pub(super) choice: Option<Choice>,
     pub(super) other: Caution,
     pub(super) output: f64,
+    /// The size of the reference's recent moves, and the samples between them.
     pub(super) step: Option<f64>,
+    pub(super) interval: Option<usize>,
     pub(super) stride: u32,
     pub(super) restraint: u32,
     pub(super) allowance: std::time::Duration,
@@ -122,19 +126,19 @@ impl Request {
         let kept = || self.incumbent.clone().filter(|_| self.redesign).map(|(fit, _)| fit);
         let first_row = if fresh.is_some() { self.first_row + start as u64 } else { u64::MAX };
         let plan = fresh.map(Arc::new).or_else(kept).map(|fit| Box::new(self.plan(fit, first_row, changed)));
-        if let Some(Plan { designs: Some([usual, _]), sound, .. }) = plan.as_deref() {
+        if let Some(Plan { designs: Some([usual, _]), sound, fit, .. }) = plan.as_deref() {
             (heard.telling_hold, heard.sound) = (Some((TELLING.0 * usual.lead[0]).max(TELLING.1)), *sound);
+            heard.rate_limit = fit.estimate.flaws.rate_limit;
         }
         Report { serial: self.serial, plan, heard, changed }
     }
 
-    /// The incumbent, if it has the orders that the user asks for.
-    fn admitted(&self) -> Option<&(Arc<Fit>, bool)> {
-        self.incumbent.as_ref().filter(|(fit, _)| self.mandate.given.admits(fit.model().orders))
-    }
-
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
-        let mut fit = Fit::of(record, self.mandate.given, self.admitted().map(|(fit, _)| &**fit))?;
+        let mut fit = Fit::of(
+            record,
+            self.mandate.given,
+            self.earlier.as_deref().filter(|fit| self.mandate.given.admits(fit.model().orders)),
+        )?;
         let response = Uncertainty::of(&fit.estimate).response;
         fit.estimate.doubt =
             (response.is_nan() || response >= DETERMINED || fit.is_rough()).then_some(Doubt::WeakResponse { input: 0 });
@@ -145,7 +149,9 @@ impl Request {
     /// A model to replace the incumbent, the row that it starts from, and whether the plant has changed.
     fn challenger(&self) -> Option<(Fit, usize, bool)> {
         let record = self.record.as_ref()?;
-        let Some((incumbent, subsumed)) = self.admitted() else {
+        let Some((incumbent, subsumed)) =
+            self.incumbent.as_ref().filter(|(fit, _)| self.mandate.given.admits(fit.model().orders))
+        else {
             let (fit, response) = self.fit(record)?;
             return (self.incumbent.is_none() || response < DETERMINED).then_some((fit, 0, false));
         };
@@ -203,7 +209,7 @@ impl Request {
         let step = self.step.map_or(USUAL_STEP * room, |step| step.clamp(USUAL_STEP * room / 4.0, room));
         let restraint = if changed { 0 } else { self.restraint };
         let speed = mandate.speed - SETBACK * f64::from(restraint);
-        let brief = Brief { mandate, range, room, step, speed, stride: self.stride };
+        let brief = Brief { mandate, range, room, step, speed, stride: self.stride, interval: self.interval };
         let mut designer = Designer::new(&fit, &uncertainty, &brief);
         let designs = (uncertainty.response < ANSWERS).then(|| designer.designs(self.choice, self.other)).flatten();
         let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
@@ -220,6 +226,7 @@ impl Request {
             record: None,
             first_row: 0,
             recent: None,
+            earlier: None,
             incumbent: Some((Arc::new(Fit::stored(estimate.clone())), false)),
             alarmed: false,
             redesign: true,
@@ -228,6 +235,7 @@ impl Request {
             other: Caution::Soft,
             output: 0.0,
             step: None,
+            interval: None,
             stride: estimate.stride,
             restraint: 0,
             allowance: std::time::Duration::ZERO,

@@ -11,6 +11,8 @@ use crate::control::Dither;
 const FIRST_SIZE: f64 = 0.015;
 const LARGE_SIZE: f64 = 0.3;
 const UNBOUNDED_SIZE: f64 = 0.1;
+/// The largest size beside a law that is holding y.
+const HELD_SIZE: f64 = 0.2;
 /// Growth from one triplet to the next.
 const SIZE_GROWTH: f64 = 2.0;
 const HOLD_GROWTH: f64 = 1.45;
@@ -37,6 +39,8 @@ pub struct Heard {
     pub noise: Option<f64>,
     /// If y is known to answer: the leg, in samples, beyond which a longer one tells a controller nothing new.
     pub telling_hold: Option<f64>,
+    /// The most that the actuator has been found to move in a sample.
+    pub rate_limit: Option<f64>,
     /// Whether the model is good enough to control with.
     pub sound: bool,
 }
@@ -112,6 +116,14 @@ impl Probe {
     pub fn give_way(&mut self, home: f64) {
         (self.home, self.gone, self.sign) = (home, 3 * self.leg, 0.0);
         self.hold = (self.hold / 2.0).max(1.0);
+    }
+
+    /// Shrinks the triplet that is about to start to what the actuator can follow, leaving a law its share if it is `held`.
+    pub fn fit_within(&mut self, mandate: &Mandate, max_step: f64, held: bool) {
+        let (low, high) = mandate.reach();
+        let followed = max_step * self.leg as f64;
+        let most = if held { (followed / 3.0).min(HELD_SIZE * (high - low)) } else { followed };
+        self.sign *= (most / self.amplitude(mandate)).min(1.0);
     }
 
     /// Leaves out the triplet that is about to start.

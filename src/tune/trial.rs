@@ -7,8 +7,12 @@ use crate::control::Reach;
 const TURN_NOISE: f64 = 5.0;
 const TURN_RANGE: f64 = 0.02;
 /// A loop rings after this many swings in a row, each with this share of the size of the one a period before.
-const SWINGS: u32 = 4;
+const SWINGS: u32 = 5;
 const SUSTAINED: f64 = 0.75;
+/// A wide swing that has grown by this factor in a period counts twice.
+const GROWING: f64 = 1.5;
+/// Ringing matters when it costs this many times what the rehearsal did, steps and all.
+const WORSE: f64 = 1.5;
 /// y has got away when its error has grown by this share of its room under a reference that stands still.
 const AWAY: f64 = 0.25;
 
@@ -46,8 +50,12 @@ struct Run {
     /// The last two swings' sizes, and how many in a row have not died away.
     sizes: [f64; 2],
     swings: u32,
-    samples: usize,
+    /// The samples that those swings have taken.
+    ringing: usize,
+    /// The cost and the samples of the swing under way, and of the last.
     cost: f64,
+    samples: usize,
+    last_swing: (f64, usize),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -75,8 +83,8 @@ impl Trial {
         let first = self.latest.replace((command, reference, change)).is_none();
         self.least_error = if first || change != 0.0 { error } else { self.least_error.min(error) };
         if error > self.least_error + (AWAY * room).max(TURN_NOISE * design.noise.0) {
-            *self = Self::default();
-            return Some(Fault::GetsAway);
+            let Run { swings, ringing, samples, .. } = std::mem::take(self).run;
+            return Some(if swings >= SWINGS / 2 { Fault::Rings(ringing + samples) } else { Fault::GetsAway });
         }
 
         // Swings that the reference asks for are not the loop's own.
@@ -90,16 +98,17 @@ impl Trial {
         run.samples += 1;
         run.cost += error / step + (command - before).abs() / range;
         let size = self.command.next(command, hysteresis.min(range / 2.0))?;
-        let sizes = [size, run.sizes[0]];
-        if size < SUSTAINED * run.sizes[1] || size < hysteresis.min(0.9 * range) || run.sizes[0] == 0.0 {
-            *run = Run { sizes, ..Run::default() };
+        let (period_before, sizes) = (run.sizes[1], [size, run.sizes[0]]);
+        let latest = (std::mem::take(&mut run.cost), std::mem::take(&mut run.samples));
+        let before = std::mem::replace(&mut run.last_swing, latest);
+        if size < SUSTAINED * period_before || size < hysteresis.min(0.9 * range) || sizes[1] == 0.0 {
+            *run = Run { sizes, last_swing: latest, ..Run::default() };
             return None;
         }
-        (run.sizes, run.swings) = (sizes, run.swings + 1);
-        if run.swings < SWINGS {
-            return None;
-        }
-        let Run { samples, cost, .. } = std::mem::replace(run, Run { sizes, ..Run::default() });
-        (cost > 1.5 * design.cost * samples as f64).then_some(Fault::Rings(samples))
+        let growing = period_before > 0.0 && size > GROWING * period_before && size > range / 4.0;
+        (run.sizes, run.swings, run.ringing) = (sizes, run.swings + 1 + u32::from(growing), run.ringing + latest.1);
+        let costly = latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
+        (run.swings >= SWINGS && costly)
+            .then(|| Fault::Rings(std::mem::replace(run, Run { sizes, ..Run::default() }).ringing))
     }
 }

@@ -60,8 +60,9 @@ struct Activity {
     anchor: f64,
     reference: Option<f64>,
     since_move: usize,
-    /// The size of the recent moves.
+    /// The size of the recent moves, and the samples between them.
     step: Option<f64>,
+    interval: Option<usize>,
     /// Samples since the last plan was asked for, and those of them in which something happened.
     samples: usize,
     events: usize,
@@ -289,6 +290,8 @@ impl Tuner {
             first_row: self.history.first(),
             recent: self.history.moves().nth_back(usize::from(self.ringings == 0)),
             alarmed,
+            earlier: self.pilot.as_ref().map(|pilot| pilot.plan.fit.clone()),
+            interval: self.activity.interval,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
             redesign: self.outdated
                 || pilot.is_some_and(|pilot| pilot.cautious || pilot.plan.restraint != self.restraint),
@@ -398,8 +401,11 @@ impl Tuner {
         if size <= 0.2 * step || activity.since_move < dwell / 4 {
             return;
         }
-        (activity.reference, activity.since_move) = (Some(reference), 0);
+        let since = std::mem::take(&mut activity.since_move);
+        activity.reference = Some(reference);
         if matches!(self.phase, Phase::Engaged) {
+            activity.interval =
+                activity.step.map(|_| activity.interval.map_or(since, |interval| (interval + since) / 2));
             activity.step = Some(activity.step.map_or(size, |step| size.max(0.8 * step)));
             self.history.mark(0);
             match &mut self.understudy {
@@ -458,6 +464,9 @@ impl Tuner {
                 _ if caught.is_some() && self.is_astray(&probe, ASTRAY_CLEARANCE, ASTRAY_ROOM) => probe.rest(),
                 _ => {}
             }
+            let given = self.mandate.max_step.map(|step| step * f64::from(self.averager.stride));
+            let max_step = given.into_iter().chain(self.heard.rate_limit).fold(f64::INFINITY, f64::min);
+            probe.fit_within(&self.mandate, max_step, caught.is_some());
         }
         let push = if frozen { 0.0 } else { probe.push(&self.mandate, output) };
         let paused = (caught.is_some() || one_sided) && self.is_astray(&probe, PAUSE_CLEARANCE, f64::INFINITY);
@@ -472,7 +481,7 @@ impl Tuner {
         self.heard = Heard {
             noise: self.heard.noise,
             telling_hold: self.heard.telling_hold.map(|hold| hold / 2.0),
-            sound: false,
+            ..Heard::default()
         };
         let pilot = self.pilot.take();
         self.retire(pilot.map(|pilot| pilot.plan));

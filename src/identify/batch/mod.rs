@@ -45,9 +45,7 @@ impl Fit {
         if record.len() < FEWEST_ROWS || !moves(&record.output) || !moves(&record.inputs[0]) {
             return None;
         }
-        let mut ranking =
-            search::search(record, given, earlier.map(|fit| &fit.candidate).filter(|earlier| !earlier.rigid))
-                .into_iter();
+        let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate)).into_iter();
         let best = ranking.next()?;
         let worst = best.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
         let rivals = ranking.take_while(|rival| rival.score < worst).filter(|rival| rival.flaws.is_like(&best.flaws));

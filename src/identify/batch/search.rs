@@ -5,6 +5,7 @@ use super::record::{Record, Sliding, extremes};
 use super::scan::scan;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
 use crate::model::{Flaws, Orders};
+use std::ops::RangeInclusive;
 
 const HIGHEST_ORDER: usize = 5;
 /// Each order needs this many more rows.
@@ -20,19 +21,22 @@ const ROWS_FOR_FLAWS: usize = 60;
 const ROWS_FOR_RIGID: usize = 150;
 const RIGID_DELAY: usize = 16;
 /// How many orders go on from least squares to prediction error, and the steps that each may take.
-const FINALISTS: usize = 3;
+const FINALISTS: usize = 2;
 const STEPS: usize = 8;
 /// The most changes of structure after that.
 const MOVES: usize = 4;
 
-/// Gives a sketch a flaw of some size.
-type Flaw = fn(&mut Sketch, f64);
-/// Each flaw, with the sizes to try as shares of the range that the input has covered.
-const FLAWS: [(Flaw, &[f64]); 4] = [
-    (|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.2, 0.08, 0.03, 0.011, 0.004]),
-    (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
-    (|sketch, size| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
-    (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
+/// Gives a sketch a flaw, whose size is a share of what the input and y have covered.
+type Flaw = fn(&mut Sketch, [f64; 2]);
+/// Families of flaws that are easily taken for one another, with the shares to try.
+const FLAWS: [&[(Flaw, &[f64])]; 3] = [
+    &[(|sketch, [size, _]| sketch.flaws.rate_limit = Some(size), &[0.2, 0.08, 0.03, 0.011, 0.004])],
+    &[
+        (|sketch, [size, _]| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
+        (|sketch, [size, _]| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
+        (|sketch, [size, _]| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
+    ],
+    &[(|sketch, [_, size]| sketch.flaws.backlash = Some(size), &[0.01, 0.04, 0.15])],
 ];
 
 /// The orders that are not to be chosen.
@@ -72,15 +76,21 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
     let search = Search { record, given };
     let blank =
         Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), sliding: Sliding::Position, score: 0.0 };
-    let mut sketches = search.sketches(blank, (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2));
-    if let Some(flawed) = sketches.first().and_then(|&best| search.with_flaws(best)) {
-        sketches.extend(search.sketches(flawed, flawed.delay + SPARE_DELAY));
-        sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
+    let longest = (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2);
+    let mut sketches = search.sketches(blank, 1..=HIGHEST_ORDER, longest);
+    sketches.truncate(FINALISTS);
+    // Least squares is a rough judge on noisy data, so each family of flaws goes through to the final.
+    for flawed in sketches.first().map(|&best| search.with_flaws(best)).unwrap_or_default() {
+        sketches.extend(search.sketches(flawed, flawed.order..=flawed.order + 1, flawed.delay + SPARE_DELAY).first());
     }
-    let mut finalists: Vec<Candidate> =
-        sketches.iter().take(FINALISTS).flat_map(|sketch| search.fill_in(sketch)).collect();
+    let mut finalists: Vec<Candidate> = sketches.iter().flat_map(|sketch| search.fill_in(sketch)).collect();
     finalists.extend([1, 2].into_iter().filter_map(|order| search.rigid(order)));
-    finalists.extend(earlier.into_iter().flat_map(|earlier| search.both_ways(earlier.adrift())));
+    if let Some(earlier) = earlier {
+        let own = Candidate { loads: Vec::new(), rigid: false, ..earlier.clone() };
+        finalists
+            .extend((!own.drifting).then(|| own.refined(record, Free::Start, 1).refined(record, Free::All, STEPS)));
+        finalists.extend(search.both_ways(earlier.adrift()));
+    }
     finalists.sort_by(|left, right| left.score.total_cmp(&right.score));
     if let Some(best) = finalists.first().filter(|best| !best.rigid).and_then(|best| search.improved(best)) {
         finalists.insert(0, best);
@@ -103,7 +113,9 @@ impl Search<'_> {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
         let acting = record.acting(&sketch.flaws, sketch.sliding, sketch.delay);
         let delays = self.given.delay.map_or(1..=longest.min(Orders::MAX_DELAY), |delay| delay..=delay);
-        let Some((delay, squares)) = scan(record, &acting, (na, nb), sketch.pole, delays) else {
+        let Some((delay, squares)) =
+            scan(record, (&record.driven(&sketch.flaws), &acting), (na, nb), sketch.pole, delays)
+        else {
             return Sketch { score: f64::MAX, ..sketch };
         };
         let variance = squares / record.len() as f64 + record.resolution.powi(2);
@@ -117,9 +129,9 @@ impl Search<'_> {
     }
 
     /// The best filter and delay for each order, best first.
-    fn sketches(&self, like: Sketch, longest: usize) -> Vec<Sketch> {
+    fn sketches(&self, like: Sketch, orders: RangeInclusive<usize>, longest: usize) -> Vec<Sketch> {
         let highest = (2 + self.record.len() / ROWS_PER_ORDER / 2).min(HIGHEST_ORDER);
-        let orders = self.given.na.map_or(1..=highest, |na| na..=na);
+        let orders = self.given.na.map_or(*orders.start().min(&highest)..=*orders.end().min(&highest), |na| na..=na);
         let mut sketches: Vec<Sketch> = Vec::new();
         for order in orders {
             // A low order takes lags for delay, so a higher one needs no longer a delay than they do.
@@ -131,30 +143,35 @@ impl Search<'_> {
         sketches
     }
 
-    /// The sketch with the flaw that explains the record best, if it is worth its price.
-    fn with_flaws(&self, plain: Sketch) -> Option<Sketch> {
-        let rows = self.record.len();
-        if rows < ROWS_FOR_FLAWS {
-            return None;
+    /// For each family, the sketch with the flaw that explains the record best, if that is worth its price.
+    fn with_flaws(&self, plain: Sketch) -> Vec<Sketch> {
+        if self.record.len() < ROWS_FOR_FLAWS {
+            return Vec::new();
         }
-        let (low, high) = extremes(&self.record.inputs[0]);
-        let with = |base: Sketch, (set, share): (Flaw, f64)| {
-            let mut sketch = base;
-            set(&mut sketch, share * (high - low));
+        let spans =
+            [&self.record.inputs[0], &self.record.output].map(|signal| extremes(signal)).map(|(low, high)| high - low);
+        let with = |mut sketch: Sketch, set: Flaw, share: f64| {
+            set(&mut sketch, spans.map(|span| share * span));
             self.scanned(sketch, plain.delay + SPARE_DELAY)
         };
-        // A linear model mimics a flaw with more lags, so flaws are tried on a low order too, behind a filter that smooths.
-        let orders = [plain.order, 2].into_iter().take(if plain.order > 2 { 2 } else { 1 });
-        let gains = orders.flat_map(|order| {
-            let base = Sketch { order, pole: plain.pole.clamp(POLES[1], POLES[4]), ..plain };
-            let linear = self.scanned(base, plain.delay + SPARE_DELAY).score;
-            let trials = FLAWS.into_iter().flat_map(|(set, shares)| shares.iter().map(move |&share| (set, share)));
-            trials.map(move |trial| (linear - with(base, trial).score, base, trial))
-        });
-        let (_, base, (set, share)) =
-            gains.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|best| best.0 > 0.0)?;
-        let nearby = [0.7, 1.0, 1.4].into_iter().map(|factor| with(base, (set, factor * share)));
-        nearby.min_by(|left, right| left.score.total_cmp(&right.score))
+        // A linear model mimics a flaw with more lags, so flaws are tried on a lower order too, behind a filter that smooths.
+        let orders = [plain.order, (plain.order - usize::from(plain.order > 1)).min(2)];
+        let linear = |&order: &usize| {
+            self.scanned(Sketch { order, pole: plain.pole.max(POLES[1]), ..plain }, plain.delay + SPARE_DELAY)
+        };
+        let bases: Vec<Sketch> = orders[..if plain.order > 1 { 2 } else { 1 }].iter().map(linear).collect();
+        let best_of = |family: &[(Flaw, &[f64])]| {
+            let trials = family.iter().flat_map(|&(set, shares)| shares.iter().map(move |&share| (set, share)));
+            let trials = trials.flat_map(|(set, share)| bases.iter().map(move |&base| (base, set, share)));
+            let gains = trials.map(|(base, set, share)| (base.score - with(base, set, share).score, base, set, share));
+            let (_, base, set, share) =
+                gains.max_by(|left, right| left.0.total_cmp(&right.0)).filter(|best| best.0 > 0.0)?;
+            let nearby = [0.7, 1.0, 1.4].into_iter().map(|factor| with(base, set, factor * share));
+            nearby
+                .min_by(|left, right| left.score.total_cmp(&right.score))
+                .map(|best| Sketch { order: bases[bases.len() - 1].order.max(best.order.saturating_sub(1)), ..best })
+        };
+        FLAWS.into_iter().filter_map(best_of).collect()
     }
 
     /// The likeliest coefficients for a load that drifts, and for one that is steady.
