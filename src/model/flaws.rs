@@ -1,4 +1,4 @@
-/// What stands between a linear plant and its command or its sensor. All but the backlash are in the command's units.
+/// What stands between the command and a linear plant. All are in the command's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Flaws {
@@ -8,16 +8,12 @@ pub struct Flaws {
     pub dead_zone: Option<f64>,
     /// The command that dry friction takes while the plant moves.
     pub friction: Option<f64>,
-    /// How far the drive moves after a reversal before y follows, in the units of y.
-    pub backlash: Option<f64>,
 }
 
 impl Flaws {
     /// Whether both have the same kinds of flaw.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        let kinds = |flaws: &Self| {
-            [flaws.rate_limit, flaws.dead_zone, flaws.friction, flaws.backlash].map(|flaw| flaw.is_some())
-        };
+        let kinds = |flaws: &Self| [flaws.rate_limit, flaws.dead_zone, flaws.friction].map(|flaw| flaw.is_some());
         kinds(self) == kinds(other)
     }
 

@@ -304,7 +304,8 @@ impl<'a> Designer<'a> {
         grid.sort_by_key(|(i, j)| (i - slowest / 2).abs() + (j - i).abs());
         let (mut best, mut starts) = (f64::INFINITY, Vec::new());
         for (regulator, filter) in grid {
-            let choice = Choice { regulator, filter, load: 1, coloured };
+            let choice =
+                Choice { regulator, filter, load: i32::from(self.brief.mandate.input_weight.is_none()), coloured };
             if let Some(cost) = self.cost(choice, model, PROMISING * best) {
                 best = best.min(cost);
                 starts.push((cost, choice));

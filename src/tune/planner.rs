@@ -165,7 +165,7 @@ impl Request {
         let recent = self.recent.filter(|&start| start > 0).map(|start| (start, record.since(start)));
         let latest = recent.as_ref().map_or(record, |(_, recent)| recent);
         let (missed, best) = incumbent.variance_and_best_on(latest);
-        let surprised = self.alarmed || gains(missed, best, latest);
+        let surprised = self.alarmed || gains(missed, best.max(incumbent.variance()), latest);
         if !(surprised || *subsumed) {
             return None;
         }

@@ -26,9 +26,10 @@ const NOISE_SPAN: f64 = 6.0;
 const STUCK_HOLD: f64 = 12.0;
 /// A leg longer than this is a sign to take fewer samples.
 const LONGEST_HOLD: f64 = 64.0;
-/// The survey lasts this many of its longest legs, and its shortest is this many times shorter.
+/// The survey lasts this many of its longest legs, and its shortest is this many times shorter. Short ones wait for
+/// a sound model, since friction and backlash swallow them.
 const SURVEY_HOLDS: f64 = 10.0;
-const SURVEY_SPREAD: f64 = 6.0;
+const SURVEY_SPREAD: [f64; 2] = [2.5, 6.0];
 /// This share of its triplets have this share of the size.
 const SMALLER: (f64, f64) = (0.3, 0.55);
 
@@ -173,6 +174,11 @@ impl Probe {
                 self.hold = (self.hold / HOLD_GROWTH).max(1.0);
             } else if left < 0 && !heard.sound {
                 self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
+                self.hold *= if answer < target && self.leg as f64 > 0.7 * self.hold && self.hold < LONGEST_HOLD {
+                    1.1
+                } else {
+                    1.0
+                };
             }
         } else if !fleeing && answer > 0.7 * target && heard.noise.is_none() {
             // It may be only noise.
@@ -202,7 +208,11 @@ impl Probe {
                 news = News::Slow;
             }
         }
-        let share = if self.survey.is_some() { SURVEY_SPREAD.powf(-self.chance.share()) } else { 1.0 };
+        let share = if self.survey.is_some() {
+            SURVEY_SPREAD[usize::from(heard.sound)].powf(-self.chance.share())
+        } else {
+            1.0
+        };
         (self.sign, self.leg) = (self.chance.sign(1), (self.hold * share).round().max(1.0) as usize);
         // A flaw shows only in how the answer changes with the size.
         self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };

@@ -9,6 +9,8 @@ const TURN_RANGE: f64 = 0.02;
 /// A loop rings after this many swings in a row, each with this share of the size of the one a period before.
 const SWINGS: u32 = 5;
 const SUSTAINED: f64 = 0.75;
+/// Swings that differ by this factor in length are not those of one oscillation.
+const IRREGULAR: usize = 4;
 /// A wide swing that has grown by this factor in a period counts twice.
 const GROWING: f64 = 1.5;
 /// Ringing matters when it costs this many times what the rehearsal did, steps and all.
@@ -101,7 +103,8 @@ impl Trial {
         let (period_before, sizes) = (run.sizes[1], [size, run.sizes[0]]);
         let latest = (std::mem::take(&mut run.cost), std::mem::take(&mut run.samples));
         let before = std::mem::replace(&mut run.last_swing, latest);
-        if size < SUSTAINED * period_before || size < hysteresis.min(0.9 * range) || sizes[1] == 0.0 {
+        let irregular = latest.1.max(before.1) > IRREGULAR * latest.1.min(before.1) && run.swings > 0;
+        if irregular || size < SUSTAINED * period_before || size < hysteresis.min(0.9 * range) || sizes[1] == 0.0 {
             *run = Run { sizes, last_swing: latest, ..Run::default() };
             return None;
         }

@@ -81,7 +81,7 @@ pub fn score(rows: usize, variance: f64, coefficients: usize) -> f64 {
 
 /// What flaws must gain to be believed. Any misfit can pass for a little friction, so the price grows with the record.
 pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
-    let shares = [(flaws.rate_limit, 0.02), (flaws.dead_zone, 0.1), (flaws.friction, 0.05), (flaws.backlash, 0.25)];
+    let shares = [(flaws.rate_limit, 0.02), (flaws.dead_zone, 0.1), (flaws.friction, 0.05)];
     shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| 12.0 + share * rows as f64).sum()
 }
 
@@ -101,8 +101,8 @@ impl Candidate {
     }
 
     fn flaws_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        let Flaws { rate_limit, dead_zone, friction, backlash } = &mut self.flaws;
-        [rate_limit, dead_zone, friction, backlash].into_iter().flatten()
+        let Flaws { rate_limit, dead_zone, friction } = &mut self.flaws;
+        [rate_limit, dead_zone, friction].into_iter().flatten()
     }
 
     /// Each input as the plant felt it.
@@ -116,11 +116,7 @@ impl Candidate {
 
     /// y, then the inputs.
     pub fn signals(&self, record: &Record) -> Vec<Vec<f64>> {
-        [&record.driven(&self.flaws)]
-            .into_iter()
-            .chain(&self.inputs(record))
-            .map(|signal| centred(signal, self.drifting))
-            .collect()
+        [&record.output].into_iter().chain(&self.inputs(record)).map(|signal| centred(signal, self.drifting)).collect()
     }
 
     /// a(z)y − b(z)u.

@@ -62,7 +62,7 @@ impl Fit {
         let (model, flaws) = (&estimate.model, estimate.flaws);
         let b = (0..model.orders.inputs).map(|input| model.b(input).into()).collect();
         let (a, c, delay) = (model.a().into(), model.c().into(), model.orders.delay);
-        let candidate = Candidate { a, b, c, delay, flaws, ..Candidate::default() };
+        let candidate = Candidate { a, b, c, delay, flaws, variance: model.noise_variance, ..Candidate::default() };
         Self { estimate, rivals: Vec::new(), white_noise: None, candidate }
     }
 

@@ -87,29 +87,6 @@ impl Record {
         Self::new(self.output[start..].into(), self.inputs.iter().map(|input| input[start..].into()).collect())
     }
 
-    /// y as it was on the drive's side of any backlash.
-    pub fn driven(&self, flaws: &Flaws) -> Vec<f64> {
-        let (y, mut driven) = (&self.output, self.output.clone());
-        let Some(gap) = flaws.backlash else { return driven };
-        // The direction in which the drive last pushed y, and the row at which it did.
-        let (mut direction, mut pushed) = (0.0, 0);
-        for k in 1..y.len() {
-            let change = y[k] - y[pushed];
-            if change.abs() > MOVED * self.noise || change * direction > 0.0 {
-                // The drive starts from rest and gains speed evenly, which tells how long it took to cross.
-                let speed = (y[(k + 1).min(y.len() - 1)] - y[k]).abs().max(change.abs());
-                let crossing = (2.0 * gap / speed).min((k - pushed) as f64);
-                for (row, value) in driven.iter_mut().enumerate().take(k).skip(pushed + 1) {
-                    let share = (1.0 - (k - row) as f64 / crossing).max(0.0);
-                    *value += (change.signum() - direction) * gap / 2.0 * share * share;
-                }
-                (direction, pushed) = (change.signum(), k);
-            }
-            driven[k] += direction * gap / 2.0;
-        }
-        driven
-    }
-
     /// The first input as the plant felt it, `delay` samples later.
     pub fn acting(&self, flaws: &Flaws, sliding: Sliding, delay: usize) -> Vec<f64> {
         let (commands, motion) = (&self.inputs[0], &self.motion[sliding as usize]);

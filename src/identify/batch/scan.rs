@@ -11,14 +11,14 @@ use std::ops::RangeInclusive;
 /// The delay that leaves the least sum of squares, and that sum, for a(z)Δy = b(z)Δu + (1 − pole·z⁻¹)ⁿᵃ⁺¹e.
 pub fn scan(
     record: &Record,
-    (driven, acting): (&[f64], &[f64]),
+    acting: &[f64],
     (na, nb): (usize, usize),
     pole: f64,
     delays: RangeInclusive<usize>,
 ) -> Option<(usize, f64)> {
     let (c, rows) = (repeated_root(pole, na + 1), record.len());
     let prepared = |signal: &[f64]| filtered(centred(signal, true), &c);
-    let (y, u) = (prepared(driven), prepared(acting));
+    let (y, u) = (prepared(&record.output), prepared(acting));
 
     // The columns that no delay moves. The last is what remains of y once its own past has been extrapolated.
     let mut fixed = differences(transient(&c, rows), na + 1);

@@ -26,17 +26,16 @@ const STEPS: usize = 8;
 /// The most changes of structure after that.
 const MOVES: usize = 4;
 
-/// Gives a sketch a flaw, whose size is a share of what the input and y have covered.
-type Flaw = fn(&mut Sketch, [f64; 2]);
-/// Families of flaws that are easily taken for one another, with the shares to try.
-const FLAWS: [&[(Flaw, &[f64])]; 3] = [
-    &[(|sketch, [size, _]| sketch.flaws.rate_limit = Some(size), &[0.2, 0.08, 0.03, 0.011, 0.004])],
+/// Gives a sketch a flaw of some size.
+type Flaw = fn(&mut Sketch, f64);
+/// Families of flaws that are easily taken for one another, with the sizes to try as shares of the input's span.
+const FLAWS: [&[(Flaw, &[f64])]; 2] = [
+    &[(|sketch, size| sketch.flaws.rate_limit = Some(size), &[0.2, 0.08, 0.03, 0.011, 0.004])],
     &[
-        (|sketch, [size, _]| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
-        (|sketch, [size, _]| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
-        (|sketch, [size, _]| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
+        (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
+        (|sketch, size| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
+        (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
     ],
-    &[(|sketch, [_, size]| sketch.flaws.backlash = Some(size), &[0.01, 0.04, 0.15])],
 ];
 
 /// The orders that are not to be chosen.
@@ -113,9 +112,7 @@ impl Search<'_> {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
         let acting = record.acting(&sketch.flaws, sketch.sliding, sketch.delay);
         let delays = self.given.delay.map_or(1..=longest.min(Orders::MAX_DELAY), |delay| delay..=delay);
-        let Some((delay, squares)) =
-            scan(record, (&record.driven(&sketch.flaws), &acting), (na, nb), sketch.pole, delays)
-        else {
+        let Some((delay, squares)) = scan(record, &acting, (na, nb), sketch.pole, delays) else {
             return Sketch { score: f64::MAX, ..sketch };
         };
         let variance = squares / record.len() as f64 + record.resolution.powi(2);
@@ -148,10 +145,9 @@ impl Search<'_> {
         if self.record.len() < ROWS_FOR_FLAWS {
             return Vec::new();
         }
-        let spans =
-            [&self.record.inputs[0], &self.record.output].map(|signal| extremes(signal)).map(|(low, high)| high - low);
+        let (low, high) = extremes(&self.record.inputs[0]);
         let with = |mut sketch: Sketch, set: Flaw, share: f64| {
-            set(&mut sketch, spans.map(|span| share * span));
+            set(&mut sketch, share * (high - low));
             self.scanned(sketch, plain.delay + SPARE_DELAY)
         };
         // A linear model mimics a flaw with more lags, so flaws are tried on a lower order too, behind a filter that smooths.
