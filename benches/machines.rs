@@ -3,16 +3,15 @@
 #[allow(dead_code)]
 #[path = "../tests/library/study/mod.rs"]
 mod study;
-#[path = "../tests/library/workshop/mod.rs"]
-mod workshop;
 
 use armax_lqg::pipeline::{State, Tuning};
+use armax_lqg::workshop::catalogue;
+use armax_lqg::workshop::job::{Log, job, lesson};
+use armax_lqg::workshop::machine::Machine;
+use armax_lqg::workshop::pid::Pid;
 use std::time::Instant;
+use study::shift::Shift;
 use study::{closed_loop, percentile, plants};
-use workshop::catalogue;
-use workshop::machine::Machine;
-use workshop::pid::Pid;
-use workshop::shift::{Log, Shift, job, lesson};
 
 /// A run holds if it stays in bounds, ends engaged, and costs at most this many times the PID.
 const HELD: f64 = 2.0;

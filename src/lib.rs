@@ -24,6 +24,8 @@ pub mod cli;
 mod config;
 #[cfg(feature = "cli")]
 mod files;
+#[cfg(feature = "cli")]
+mod findings;
 #[cfg(feature = "ros")]
 #[doc(hidden)]
 pub mod node;
@@ -33,6 +35,11 @@ mod recording;
 mod signal;
 #[cfg(feature = "cli")]
 mod simulation;
+#[cfg(feature = "cli")]
+mod words;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod workshop;
 
 /// The set-up of every property test: the same cases on every run, and no files left behind.
 #[cfg(all(test, feature = "cli"))]

@@ -2,30 +2,63 @@
 
 use crate::control::{Lqg, Weights};
 use crate::estimate::StateEstimator;
-use crate::model::{Model, Plant, StateSpace};
+use crate::model::{Flaws, Model, Orders, Sliding, StateSpace, lags::Lags};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
+use std::collections::VecDeque;
 
-/// A model driven by seeded Gaussian noise.
+/// A model driven by seeded Gaussian noise, behind an actuator's flaws.
 pub struct NoisyPlant {
-    plant: Plant,
-    deviation: f64,
+    /// The model with no delay, since friction depends on the motion at the time when a command arrives.
+    model: Model,
+    lags: Lags,
+    flaws: Flaws,
+    on_the_way: VecDeque<f64>,
+    actuator: f64,
+    /// The latest y without its own noise.
+    expected: f64,
     rng: Pcg64,
 }
 
 impl NoisyPlant {
-    pub fn new(model: &Model, seed: u64) -> Self {
+    pub fn new(model: &Model, flaws: Flaws, seed: u64) -> Self {
+        let prompt = Model { orders: Orders { delay: 1, ..model.orders }, ..model.clone() };
         Self {
-            plant: Plant::new(model.clone()),
-            deviation: model.noise_variance.sqrt(),
+            lags: Lags::new(prompt.orders),
+            model: prompt,
+            flaws,
+            on_the_way: vec![0.0; model.orders.delay - 1].into(),
+            actuator: 0.0,
+            expected: 0.0,
             rng: Pcg64::seed_from_u64(seed),
         }
     }
 
+    fn push(lags: &mut Lags, orders: Orders, force: f64) {
+        let mut inputs = [0.0; Orders::MAX_INPUTS];
+        inputs[0] = force;
+        lags.push_inputs(orders, &inputs[..orders.inputs]);
+    }
+
     /// y_k, given u_{k−1}.
     pub fn step(&mut self, input: f64) -> f64 {
-        self.plant.step(&[input], self.deviation * self.rng.sample::<f64, _>(StandardNormal))
+        self.actuator = self.flaws.slewed(input, self.actuator);
+        self.on_the_way.push_back(self.flaws.past_dead_zone(self.actuator));
+        let mut force = self.on_the_way.pop_front().unwrap_or_default();
+        if let Some(friction) = self.flaws.friction {
+            // Friction takes what would stop the motion, or as much of that as it can.
+            let still = if self.flaws.sliding == Sliding::Speed { 0.0 } else { self.expected };
+            let mut coasting = self.lags.clone();
+            Self::push(&mut coasting, self.model.orders, 0.0);
+            force -=
+                (force + (coasting.predict(&self.model) - still) / self.model.b_sum(0)).max(-friction).min(friction);
+        }
+        Self::push(&mut self.lags, self.model.orders, force);
+        self.expected = self.lags.predict(&self.model);
+        let noise = self.model.noise_variance.sqrt() * self.rng.sample::<f64, _>(StandardNormal);
+        self.lags.push_output(self.model.orders, self.expected + noise, noise);
+        self.expected + noise
     }
 }
 
@@ -34,7 +67,7 @@ pub fn steady_command(model: &Model, reference: f64) -> f64 {
     Some((model.a_sum() * reference - model.offset) / model.b_sum(0)).filter(|u| u.is_finite()).unwrap_or(0.0)
 }
 
-/// The best that a controller could do if it knew the model and the load.
+/// The best that a controller could do if it knew the model and the load, and the actuator had no flaws.
 pub struct KnownModelLoop {
     model: Model,
     system: StateSpace,
@@ -51,7 +84,7 @@ impl KnownModelLoop {
             system: model.state_space(),
             lqg: Lqg::solve(model, weights)?,
             estimator: StateEstimator::new(model.orders),
-            plant: NoisyPlant::new(model, seed),
+            plant: NoisyPlant::new(model, Flaws::default(), seed),
             input: 0.0,
         })
     }

@@ -3,6 +3,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: control
+    tuning: auto
     trigger: sensor  # odometry sets the pace
     rate_hz: 50.0  # its rate
     sensor:

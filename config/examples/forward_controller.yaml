@@ -5,6 +5,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: control
+    tuning: auto
     trigger: timer
     rate_hz: 100.0  # no faster than the joint_state_broadcaster
     sensor:

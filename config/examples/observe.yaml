@@ -3,6 +3,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: observe
+    tuning: auto
     trigger: sensor
     rate_hz: 100.0  # the rate of joint_states
     sensor:

@@ -2,6 +2,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: control
+    tuning: auto
     trigger: sensor
     rate_hz: 100.0
     sensor:
@@ -13,11 +14,6 @@
       topic: torque
       min: -30.0
       max: 30.0
-    identifier.forgetting: 0.998  # the load changes
-    lqg:
-      max_error: 0.03
-      max_effort: 30.0
-    excitation.amplitude: 1.5
     watchdog:
       min: -2.5
       max: 2.5
@@ -26,6 +22,6 @@
   ros__parameters:
     rate_hz: 100.0
     encoder_counts: 8192
-    references: [0.8, 0.85]  # in turn, each for step_seconds
+    references: [0.3, 1.3]  # in turn, each for step_seconds
     step_seconds: 1.0
     load_seconds: 30.0  # when the weight slides out

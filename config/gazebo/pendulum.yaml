@@ -2,6 +2,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: control
+    tuning: auto
     trigger: sensor
     rate_hz: 100.0
     sensor:
@@ -13,14 +14,6 @@
       topic: torque
       min: -10.0
       max: 10.0
-    identifier.forgetting: 0.998  # the load changes
-    lqg:
-      max_error: 0.02
-      max_effort: 10.0
-    excitation.amplitude: 1.0
-    baseline:  # just enough to keep it up while the model is learned
-      kp: 4.0
-      kd: 25.0
     watchdog:
       min: -1.0
       max: 1.0

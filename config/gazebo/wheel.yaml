@@ -2,6 +2,7 @@
 /**/armax_lqg:
   ros__parameters:
     mode: control
+    tuning: auto
     trigger: sensor
     rate_hz: 100.0
     sensor:
@@ -13,11 +14,6 @@
       topic: torque
       min: -10.0
       max: 10.0
-    identifier.forgetting: 0.998  # the load changes
-    lqg:
-      max_error: 1.0
-      max_effort: 10.0
-    excitation.amplitude: 1.0
     watchdog:
       min: -100.0
       max: 100.0

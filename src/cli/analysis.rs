@@ -1,17 +1,16 @@
 //! What an engineer wants to know of a learned model: how well it fits, and what speaks against it.
 
 use super::learn::{LONGEST_BRIDGE, Learned, Step};
-use super::words::figure;
+use crate::findings::is_cancelled;
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Plant, lags::Lags, polynomial::is_stable, vector::usable};
+use crate::words::figure;
 use nalgebra::DVector;
 
 pub const LAGS: usize = 25;
 /// Residuals count as coloured when a correlation passes this, and this many of its standard errors.
 const COLOURED: f64 = 0.15;
 const COLOURED_ERRORS: f64 = 3.5;
-/// A zero nearly cancels a pole when it is nearer than this share of the pole's distance from the unit circle.
-const CANCELLING: f64 = 0.15;
 /// Shares of the sample time, of the samples and of the gain beyond which jitter, missing samples and doubt are reported.
 const JITTERY: f64 = 0.2;
 const MANY_MISSING: f64 = 0.05;
@@ -191,14 +190,10 @@ impl Analysis {
             ));
         }
         let zeros = model.zeros(0);
-        let cancelled = model.poles().into_iter().find(|pole| {
-            let reach = CANCELLING * (1.0 - pole.norm_sqr().sqrt()).abs();
-            zeros.iter().any(|zero| (zero - pole).norm_sqr().sqrt() < reach)
-        });
-        if let Some(pole) = cancelled {
+        if let Some(pole) = model.poles().into_iter().find(|&pole| is_cancelled(pole, &zeros)) {
             warnings.push(format!(
                 "near pole-zero cancellation at {}: that pole hardly shows in the response, so lower orders may do",
-                super::words::complex(pole)
+                crate::words::complex(pole)
             ));
         }
         if !is_stable(model.a()) {

@@ -3,6 +3,7 @@
 use super::Outcome;
 use crate::config::sources::{Reading, Source, nodes_in};
 use crate::config::{Config, model_file, yaml};
+use crate::findings;
 use crate::signal::{CommandWriter, FieldReader, Schema};
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -38,8 +39,10 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
             CommandWriter::for_config(&config).map(|_| config)
         };
         let config = check(reading.parameters).with_context(|| format!("{}, for {node}", file.display()))?;
-        let (mode, orders) = (config.parameters.text("mode"), config.settings.orders);
-        outcome.text += &format!("{} is valid for {node}: mode {mode}, orders {orders}\n", file.display());
+        outcome.warnings.extend(findings::assumption(&config.settings).map(String::from));
+        let (mode, automatic) = (config.parameters.text("mode"), config.parameters.is_tuned_automatically());
+        let tuning = if automatic { "tuning auto".into() } else { format!("orders {}", config.settings.orders) };
+        outcome.text += &format!("{} is valid for {node}: mode {mode}, {tuning}\n", file.display());
     }
     Ok(outcome)
 }

@@ -4,9 +4,9 @@
 
 use super::analysis::{settling_samples, step_response};
 use super::identify::Identified;
-use super::words::{duration, figure};
 use crate::config::model_file::StoredModel;
 use crate::model::{Model, Plant};
+use crate::words::{duration, figure};
 
 pub const DEFAULT_TOLERANCE: f64 = 0.1;
 /// A plant whose slowest pole is beyond this as good as integrates. Its gain is not compared, and its step only at first.

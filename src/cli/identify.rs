@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::arguments::{Identify, keep_apart};
 use super::learn::{Learned, Learner, Opening, WINDOW};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
-use super::{Outcome, expect, json, report, summary, words};
+use super::{Outcome, expect, json, report, summary};
 use crate::config::model_file::{self, StoredModel};
 use crate::config::{Config, Parameters, Value};
 use crate::files::{printable, write_whole};
@@ -12,8 +12,8 @@ use crate::identify::{Candidate, Identifier, IdentifierSettings, select_orders};
 use crate::model::Orders;
 use crate::recording::{Origin, Recording, Request, Timing};
 use crate::signal::CommandWriter;
+use crate::words;
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
 
 /// Rows enough to learn the usual interval between samples.
 const TIMING_ROWS: usize = 2000;
@@ -38,6 +38,7 @@ impl Identified {
 /// The parameter file, under the flags.
 fn parameters(arguments: &Identify, expected: Option<&StoredModel>, warnings: &mut Vec<String>) -> Result<Parameters> {
     let mut parameters = arguments.tuning.read(warnings)?;
+    parameters.set("tuning", &"manual".into())?;
     for (name, order) in ORDER_NAMES.iter().zip(arguments.orders.iter().flatten()) {
         parameters.set(name, &Value::Integer(*order)).context("--orders")?;
     }
@@ -130,10 +131,16 @@ fn learner(
     })
 }
 
-/// Parameters under which the node observes the same signals with the same orders.
-fn node_parameters(result: &Identified, mut parameters: Parameters, model: Option<&Path>) -> Result<Parameters> {
+/// Parameters under which the node observes the same signals, and tunes itself wherever the model allows.
+fn node_parameters(result: &Identified, mut parameters: Parameters, arguments: &Identify) -> Result<Parameters> {
+    let stated = arguments.tuning.read(&mut Vec::new())?;
+    let by_hand = stated.is_given("tuning") && !stated.is_tuned_automatically();
     let (orders, origins) = (result.learned.estimate.model.orders, &result.learned.findings.origins);
-    parameters.set("model.nb", &Value::Integer(orders.nb as i64))?;
+    if orders.nb > 0 && parameters.text("identifier.method") == "hybrid" && !by_hand {
+        parameters.set("tuning", &"auto".into())?;
+    } else {
+        parameters.set("model.nb", &Value::Integer(orders.nb as i64))?;
+    }
     parameters.suggest_orders(orders)?;
     parameters.suggest("mode", &"observe".into())?;
     parameters.suggest("trigger", &"sensor".into())?;
@@ -164,7 +171,7 @@ fn node_parameters(result: &Identified, mut parameters: Parameters, model: Optio
         )?;
     }
     parameters.set("model.load_path", &Value::Unset)?;
-    if let Some(model) = model.filter(|_| parameters.text("identifier.method") == "hybrid") {
+    if let Some(model) = arguments.save_model.as_ref().filter(|_| parameters.text("identifier.method") == "hybrid") {
         parameters.set("model.load_path", &Value::Text(std::path::absolute(model)?.to_string_lossy().into()))?;
     }
     Ok(parameters)
@@ -189,12 +196,9 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
         model_file::save(path, &result.learned.estimate, result.sample_time())?;
     }
     if let Some(path) = save_params {
-        let advice = "# To control the plant: check command.topic, .type and .field, add command.min and command.max,\n\
-                      # and set mode to control. `armax-lqg parameters` lists the rest.\n";
-        write_whole(
-            path,
-            &(advice.to_owned() + &node_parameters(&result, parameters, save_model.as_deref())?.to_yaml()),
-        )?;
+        let advice = "# To control the plant: check command.topic, .type and .field, add the limits command.min and .max\n\
+                      # and the bounds watchdog.min and .max, and set mode to control. `armax-lqg parameters` lists the rest.\n";
+        write_whole(path, &(advice.to_owned() + &node_parameters(&result, parameters, arguments)?.to_yaml()))?;
     }
     if result.sample_time().is_none() && (save_model.is_some() || save_params.is_some()) {
         result

@@ -12,7 +12,6 @@ mod report;
 mod simulate;
 mod summary;
 mod trace;
-mod words;
 
 use anyhow::Result;
 use arguments::{Arguments, Command};

@@ -3,6 +3,7 @@
 use super::{Outcome, arguments::Tuning};
 use crate::config::Config;
 use crate::files::printable;
+use crate::findings;
 use crate::model::Orders;
 use anyhow::{Context, Result, ensure};
 use std::io::{BufRead, ErrorKind, Read, Write};
@@ -34,6 +35,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
     let mut warnings = Vec::new();
     let (config, mut pipeline) = Config::start(tuning.read(&mut warnings)?, "")?;
     let tell = |line: String| _ = writeln!(std::io::stderr(), "{line}");
+    warnings.extend(findings::assumption(&config.settings).map(String::from));
     warnings.into_iter().for_each(|warning| tell(format!("warning: {warning}")));
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());
@@ -60,7 +62,11 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
             written => written.context("cannot write the command")?,
         }
         if announced.replace(tick.status) != Some(tick.status) {
-            tell(format!("line {number}: {}: {}", tick.status.state.name(), tick.status.reason));
+            tell(format!(
+                "line {number}: {}: {}",
+                tick.status.state.name(),
+                findings::explanation(&pipeline, tick.status)
+            ));
         }
         pipeline.plan();
     }

@@ -2,16 +2,17 @@
 
 use super::arguments::{Simulate, keep_apart};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
-use super::words::{Facts, add_all, as_text, figure};
 use super::{Outcome, json, report, summary};
 use crate::config::model_file::{self, StoredModel};
 use crate::config::{Config, Parameters, Value};
 use crate::control::Weights;
 use crate::files::write_whole;
+use crate::findings;
 use crate::identify::Estimate;
-use crate::model::{Model, polynomial::is_stable};
-use crate::pipeline::{Pipeline, State, Status, Tick};
+use crate::model::{Model, Orders, polynomial::is_stable};
+use crate::pipeline::{Pipeline, State, Status, Tick, Tuning};
 use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
+use crate::words::{Facts, add_all, as_text, figure};
 use anyhow::{Result, ensure};
 
 const PLOTTED_TICKS: usize = 20_000;
@@ -102,12 +103,10 @@ struct Run {
 fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline) -> Result<Run> {
     let (model, progress) = (&stored.estimate.model, Progress::new());
     let columns = ["sample", "time", "y", "prediction", "reference", "u", "dither", "engaged"];
-    let mut trace = arguments
-        .results
-        .trace
-        .as_ref()
-        .map(|path| Trace::create(path, &columns, pipeline.model().orders))
-        .transpose()?;
+    // Orders that change as the run goes on would fit no columns.
+    let traced =
+        if pipeline.settings().tuning == Tuning::Auto { Orders::new(0, 0, 0, 1)? } else { pipeline.model().orders };
+    let mut trace = arguments.results.trace.as_ref().map(|path| Trace::create(path, &columns, traced)).transpose()?;
     let (ticks, history) = (Thinned::new(PLOTTED_TICKS), Thinned::new(Snapshot::KEPT));
     let mut run = Run {
         cost: Cost::default(),
@@ -118,7 +117,7 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
         ticks,
         history,
     };
-    let (mut plant, mut input) = (NoisyPlant::new(model, arguments.seed), 0.0);
+    let (mut plant, mut input) = (NoisyPlant::new(model, stored.estimate.flaws, arguments.seed), 0.0);
     let rest = resting_output(model);
     for k in 0..arguments.steps {
         let ((reference, load), y) = (scenario(arguments, rest, k), plant.step(input));
@@ -131,12 +130,13 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
         (run.status, run.engaged_at) = (tick.status, run.engaged_at.or(engaged.then_some(k)));
         if let Some(trace) = &mut trace {
             let values = [time, y, tick.prediction.value, reference, tick.command, tick.dither, engaged.into()];
-            trace.row(k, &[&values, pipeline.model().coefficients()])?;
+            trace.row(k, &[&values, &pipeline.model().coefficients()[..traced.coefficients()]])?;
         }
         if arguments.results.report.is_some() {
             run.ticks.offer(k, || (time, tick));
             run.history.offer(k, || Snapshot::of(time, pipeline.estimate()));
         }
+        pipeline.plan();
         if k.is_multiple_of(1 << 14) {
             progress.show(|| format!("simulating: {k} of {} ticks", arguments.steps));
         }
@@ -172,6 +172,7 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     warnings.extend(stored.warning());
     let (config, mut pipeline) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
     warnings.extend(stored.check_sample_time(config.sample_time).err().map(|error| error.to_string()));
+    warnings.extend(findings::assumption(&config.settings).map(String::from));
     let run = run_loop(arguments, &stored, &mut pipeline)?;
 
     let (health, command) = (pipeline.health(), &config.settings.command);
@@ -180,22 +181,23 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let weigh = |cost: &Cost| weights.output * cost.error + weights.input * cost.effort;
     let (cost, optimal_cost) = (weigh(&run.cost), optimal.as_ref().map_or(f64::NAN, weigh));
     let Status { state, reason } = run.status;
+    let why = if state == State::Engaged { reason.to_string() } else { findings::explanation(&pipeline, run.status) };
     if run.diverged {
         warnings.push(
             "the plant ran away: if it is unstable, hold it with baseline.kp and baseline.kd, and check the limits"
                 .into(),
         );
     } else {
-        warnings.extend(optimal.err().map(|error| format!("there is no known-model optimum to compare with: {error}")));
-        warnings.extend(
-            (state != State::Engaged).then(|| format!("the run ended in the state {}: {reason}", state.name())),
-        );
+        let obstacle = optimal.err().filter(|_| weights.input.is_finite());
+        warnings.extend(obstacle.map(|error| format!("there is no known-model optimum to compare with: {error}")));
+        warnings
+            .extend((state != State::Engaged).then(|| format!("the run ended in the state {}: {why}", state.name())));
     }
 
     let (estimate, saturated) = (pipeline.estimate(), run.saturated as f64 / arguments.steps as f64);
     let mut facts = Facts::new();
     for (label, line) in [
-        ("state", format!("{}: {reason}", state.name())),
+        ("state", format!("{}: {why}", state.name())),
         ("engaged", run.engaged_at.map_or("never".into(), |k| format!("at tick {k} of {}", arguments.steps))),
         ("cost", format!("{} a tick in the second half", figure(cost))),
         ("", format!("{} times the known-model optimum of {}", figure(cost / optimal_cost), figure(optimal_cost))),
@@ -208,16 +210,21 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     ] {
         add_all(&mut facts, label, [line]);
     }
-    summary::model_facts(&mut facts, &estimate, stored.sample_time);
+    let found = findings::phrases(&pipeline);
+    add_all(&mut facts, "found", found.iter().map(|(label, phrase)| format!("{label} {phrase}")));
+    let found: serde_json::Map<_, _> =
+        found.into_iter().map(|(label, phrase)| (label.replace(' ', "_"), phrase.into())).collect();
+    summary::model_facts(&mut facts, &estimate, stored.sample_time.map(|time| time * f64::from(estimate.stride)));
     let object = serde_json::json!({
         "steps": arguments.steps, "state": state.name(), "reason": reason.name(), "engaged_at": run.engaged_at,
         "cost": cost, "optimal_cost": optimal_cost, "cost_ratio": cost / optimal_cost,
         "rms_error": run.cost.error.sqrt(), "rms_effort": run.cost.effort.sqrt(), "saturated": saturated,
         "input_weight": weights.input, "closed_loop_radius": health.closed_loop_radius, "gain": pipeline.gain(),
-        "model": json::model(&estimate), "warnings": warnings,
+        "model": json::model(&estimate), "findings": found, "warnings": warnings,
     });
     let text = if results.json { format!("{object:#}\n") } else { as_text(&facts) };
-    let (ticks, history) = (run.ticks.items, run.history.items);
+    let (ticks, mut history) = (run.ticks.items, run.history.items);
+    history.retain(|snapshot| snapshot.orders == estimate.model.orders);
     let result = Simulated {
         name,
         plant: plant.clone(),

@@ -1,9 +1,9 @@
 //! The result of `identify` in words, for the terminal and for the report.
 
 use super::identify::Identified;
-use super::words::{Facts, add_all, complex, duration, figure, pole, rounded, with_error};
 use crate::files::printable;
 use crate::identify::Estimate;
+use crate::words::{Facts, add_all, complex, duration, figure, pole, rounded, with_error};
 
 pub const RUNNERS_UP: usize = 4;
 

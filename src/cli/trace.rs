@@ -61,6 +61,7 @@ impl<T> Thinned<T> {
 /// The coefficients and their standard errors at one time.
 pub struct Snapshot {
     pub time: f64,
+    pub orders: Orders,
     pub values: Vec<f64>,
     pub errors: Vec<f64>,
 }
@@ -70,7 +71,12 @@ impl Snapshot {
     pub const KEPT: usize = 300;
 
     pub fn of(time: f64, estimate: crate::identify::Estimate) -> Self {
-        Self { time, values: estimate.model.coefficients().into(), errors: estimate.standard_errors }
+        Self {
+            time,
+            orders: estimate.model.orders,
+            values: estimate.model.coefficients().into(),
+            errors: estimate.standard_errors,
+        }
     }
 }
 

@@ -191,7 +191,7 @@ impl Config {
     }
 
     fn resume(&self, mut stored: StoredModel) -> Result<Pipeline> {
-        stored.check_sample_time(self.sample_time)?;
+        stored.estimate.stride = stored.stride(self.sample_time, self.settings.tuning)?;
         let (found, wanted) = (&mut stored.estimate.model.orders, self.settings.orders);
         if found.nb == 0 {
             found.inputs = wanted.inputs;
@@ -202,8 +202,9 @@ impl Config {
             found.inputs,
             wanted.inputs
         );
+        let left_open = self.settings.tuning == Tuning::Auto && self.settings.tune.kept.of(wanted).admits(*found);
         ensure!(
-            *found == wanted,
+            *found == wanted || left_open,
             "the model has orders {found}, but the parameters say {wanted}: leave out model.na, .nb, .nc and .delay"
         );
         Ok(Pipeline::resume(self.settings.clone(), &stored.estimate)?)

@@ -3,14 +3,16 @@
 use super::{Value, suggestion, yaml};
 use crate::files::{listed, printable, write_whole};
 use crate::identify::Estimate;
-use crate::model::Model;
+use crate::model::{Flaws, Model, Sliding};
+use crate::pipeline::Tuning;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nalgebra::DMatrix;
 use std::path::Path;
 
 const FORMAT: &str = "armax_lqg model";
-const VERSION: i64 = 1;
-const KEYS: [&str; 15] = [
+/// The newest version. A file is written in the oldest that can hold it.
+const VERSION: i64 = 2;
+const KEYS: [&str; 19] = [
     "format",
     "version",
     "sample_time",
@@ -20,6 +22,10 @@ const KEYS: [&str; 15] = [
     "c",
     "offset",
     "noise_variance",
+    "rate_limit",
+    "dead_zone",
+    "friction",
+    "output_is",
     "samples",
     "determined",
     "standard_errors",
@@ -48,6 +54,13 @@ impl StoredModel {
         let name =
             [("a", model.a()), ("c", model.c())].into_iter().find(|(_, list)| list.len() > 1 && list[0] == 1.0)?.0;
         Some(format!("{name} starts with 1, which is taken as {name}1: leave out the polynomial's leading 1"))
+    }
+
+    /// The ticks in one of its samples. Only automatic tuning can take more than one.
+    pub fn stride(&self, tick_time: f64, tuning: Tuning) -> Result<u32> {
+        let ticks = self.sample_time.filter(|_| tuning == Tuning::Auto).map_or(1.0, |time| time / tick_time);
+        let stride = ticks.round().clamp(1.0, 1e6);
+        self.check_sample_time(stride * tick_time).map(|()| stride as u32)
     }
 
     pub fn check_sample_time(&self, wanted: f64) -> Result<()> {
@@ -86,7 +99,7 @@ fn check_frame(file: &Value) -> Result<()> {
                 let whole = file.get("end") == Some(&Value::Bool(true));
                 ensure!(whole, "the file is cut short: its last line, `end: true`, is missing");
                 ensure!(format.text() == Some(FORMAT), "format must be \"{FORMAT}\", not {}", format.shown());
-                ensure!(version == Some(&Value::Integer(VERSION)), "version must be {VERSION}");
+                ensure!(matches!(version, Some(Value::Integer(1..))), "version must be from 1 to {VERSION}");
             }
         }
     }
@@ -126,7 +139,7 @@ fn interpret(file: &Value) -> Result<StoredModel> {
     let sample_time = number("sample_time")?;
     ensure!(sample_time.is_none_or(|time| (1e-9..=1e9).contains(&time)), "sample_time must be positive, in seconds");
 
-    let estimate = if file.get("information").is_some() {
+    let mut estimate = if file.get("information").is_some() {
         let (rows, size) = (rows("information")?, model.coefficients().len());
         let square = rows.len() == size && rows.iter().all(|row| row.len() == size);
         ensure!(square, "information must have {size} rows of {size} numbers, one for each of a, b and c");
@@ -142,6 +155,19 @@ fn interpret(file: &Value) -> Result<StoredModel> {
     } else {
         Estimate::guess(model)
     };
+    let flaw = |key: &str| {
+        let size = number(key)?;
+        ensure!(size.is_none_or(|size| size > 0.0 && size.is_finite()), "{key} must be positive, or left out");
+        Ok(size)
+    };
+    let sliding = match file.get("output_is") {
+        None => Sliding::Position,
+        Some(word) if word.text() == Some("position") => Sliding::Position,
+        Some(word) if word.text() == Some("speed") => Sliding::Speed,
+        Some(other) => return Err(wrong("output_is", "position or speed", other)),
+    };
+    estimate.flaws =
+        Flaws { rate_limit: flaw("rate_limit")?, dead_zone: flaw("dead_zone")?, friction: flaw("friction")?, sliding };
     let baseline = ["kp", "kd"].map(|gain| file.get("baseline")?.get(gain)?.number());
     Ok(StoredModel { estimate, sample_time, baseline })
 }
@@ -156,18 +182,26 @@ pub fn split<'a>(model: &Model, values: &'a [f64]) -> (&'a [f64], Vec<&'a [f64]>
     )
 }
 
-fn render(estimate: &Estimate, sample_time: Option<f64>) -> String {
-    let model = &estimate.model;
+fn render_flaws(Flaws { rate_limit, dead_zone, friction, sliding }: Flaws) -> String {
+    let sizes = [("rate_limit", rate_limit), ("dead_zone", dead_zone), ("friction", friction)];
+    let lines = sizes.into_iter().filter_map(|(key, size)| Some(format!("{key}: {}\n", Value::Number(size?))));
+    let output = if sliding == Sliding::Speed { "speed" } else { "position" };
+    lines.chain(friction.map(|_| format!("output_is: {output}\n"))).collect()
+}
+
+fn render(estimate: &Estimate, tick_time: Option<f64>) -> String {
+    let (model, flaws) = (&estimate.model, render_flaws(estimate.flaws));
+    let version = if flaws.is_empty() { 1 } else { 2 };
     let polynomials = |indent: &str, values: &[f64]| {
         let (a, b, c) = split(model, values);
         let b = Value::List(b.into_iter().map(Value::of_numbers).collect());
         format!("{indent}a: {}\n{indent}b: {b}\n{indent}c: {}\n", Value::of_numbers(a), Value::of_numbers(c))
     };
     let mut text = format!(
-        "format: {FORMAT}\nversion: {VERSION}\n\
+        "format: {FORMAT}\nversion: {version}\n\
          # y[k] + a1 y[k-1] + ... = offset + b1 u[k-delay] + ... + w[k] + c1 w[k-1] + ..., with one b for each input\n\
-         sample_time: {}\ndelay: {}\n{}offset: {}\nnoise_variance: {}\nsamples: {}\ndetermined: {}\n",
-        sample_time.map_or(Value::Unset, Value::Number),
+         sample_time: {}\ndelay: {}\n{}offset: {}\nnoise_variance: {}\n{flaws}samples: {}\ndetermined: {}\n",
+        tick_time.map_or(Value::Unset, |time| Value::Number(time * f64::from(estimate.stride))),
         model.orders.delay,
         polynomials("", model.coefficients()),
         Value::Number(model.offset),
@@ -191,8 +225,8 @@ pub fn replaced(path: &Path) -> Result<Option<StoredModel>> {
     occupied.then(|| load(path)).transpose().context("the existing file is left alone; move it, or save elsewhere")
 }
 
-pub fn save(path: &Path, estimate: &Estimate, sample_time: Option<f64>) -> Result<()> {
-    write_whole(path, &render(estimate, sample_time))
+pub fn save(path: &Path, estimate: &Estimate, tick_time: Option<f64>) -> Result<()> {
+    write_whole(path, &render(estimate, tick_time))
 }
 
 #[cfg(test)]
@@ -208,6 +242,20 @@ mod tests {
         assert_eq!((stored.sample_time, stored.estimate.doubt), (Some(0.01), None));
         assert!((stored.estimate.model.a()[0] + 1.5).abs() < 0.03 && stored.estimate.standard_errors[0] < 0.02);
         assert_eq!((again.estimate.model, again.estimate.samples), (stored.estimate.model, stored.estimate.samples));
+    }
+
+    #[test]
+    fn only_flaws_need_version_2() {
+        let mut estimate = interpret(&yaml::parse(VERSION_1).unwrap()).unwrap().estimate;
+        estimate.stride = 4;
+        assert!(render(&estimate, Some(0.01)).contains("version: 1\n"));
+        estimate.flaws =
+            Flaws { rate_limit: Some(0.1), dead_zone: Some(2.0), friction: Some(3.0), sliding: Sliding::Speed };
+        let text = render(&estimate, Some(0.01));
+        let again = interpret(&yaml::parse(&text).unwrap()).unwrap();
+        assert!(text.contains("version: 2\n") && again.estimate.flaws == estimate.flaws);
+        assert!(again.stride(0.01, Tuning::Auto).is_ok_and(|stride| stride == 4));
+        assert!(again.stride(0.01, Tuning::Manual).is_err() && again.stride(0.03, Tuning::Auto).is_err());
     }
 
     #[test]

@@ -93,6 +93,7 @@ impl Parameters {
     }
 
     /// The value as it should be shown and copied: unset if the planner chooses it.
+    #[cfg(feature = "ros")]
     pub fn stated(&self, name: &str) -> &Value {
         let tuned = index_of(name).is_some_and(|index| TABLE[index].is_tuned() && !self.given[index]);
         if tuned && self.is_tuned_automatically() { &Value::Unset } else { self.get(name) }

@@ -1,3 +1,14 @@
+/// What y is to the part that dry friction acts on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sliding {
+    /// Friction opposes any change of y.
+    #[default]
+    Position,
+    /// Friction opposes y itself.
+    Speed,
+}
+
 /// What stands between the command and a linear plant. All are in the command's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -8,6 +19,8 @@ pub struct Flaws {
     pub dead_zone: Option<f64>,
     /// The command that dry friction takes while the plant moves.
     pub friction: Option<f64>,
+    /// What counts as moving.
+    pub sliding: Sliding,
 }
 
 impl Flaws {

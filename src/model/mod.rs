@@ -12,6 +12,6 @@ pub(crate) mod vector;
 
 pub use armax::Model;
 pub use canonical::StateSpace;
-pub use flaws::Flaws;
+pub use flaws::{Flaws, Sliding};
 pub use orders::Orders;
 pub use plant::Plant;

@@ -1,8 +1,9 @@
 //! Samples in, ticks, commands out.
 
 use super::clock::{Clock, Timer};
-use super::{inlet::Inlet, outlets::Outlets};
+use super::{inlet::Inlet, outlets::Outlets, planner::Planner};
 use crate::config::{Config, Parameters, Topic};
+use crate::findings;
 use crate::pipeline::{Mode, Pipeline, State, Status};
 use anyhow::{Result, bail};
 use std::time::Duration;
@@ -30,6 +31,7 @@ pub struct ControlLoop {
     pub discredited: bool,
     pub name: String,
     reference: Inlet,
+    planner: Planner,
     /// None with the sensor trigger.
     timer: Option<Timer>,
     timeout: Duration,
@@ -54,6 +56,7 @@ impl ControlLoop {
             sensor: Inlet::new(node, &config.sensor)?,
             inputs: config.inputs.iter().map(|topic| Inlet::new(node, topic)).collect::<Result<_>>()?,
             reference: Inlet::new(node, &Topic { group: "reference", name, message_type, field })?,
+            planner: Planner::start(config.sample_time)?,
             outlets: Outlets::new(node, &config)?,
             ticks: 0,
             missed_ticks: 0,
@@ -65,7 +68,7 @@ impl ControlLoop {
             publish_every: 1,
             output: f64::NAN,
             held: vec![f64::NAN; config.inputs.len()],
-            setpoint: 0.0,
+            setpoint: f64::NAN,
             last_sample: None,
             last_input: Duration::ZERO,
             last_safe: Duration::ZERO,
@@ -97,13 +100,14 @@ impl ControlLoop {
         let running = self.last_sample.is_some() && !self.clock.is_simulated();
         let deadline = self.timer.as_ref().filter(|_| running).and_then(|timer| timer.deadline);
         let wait = deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest));
+        let wait = if self.sensor.has_more() { Duration::ZERO } else { wait };
         if deadline.is_some() && wait < SHORT_WAIT {
             std::thread::sleep(wait);
             node.spin_once(Duration::ZERO);
         } else {
             node.spin_once(wait);
         }
-        let mut backlog = self.receive();
+        let mut backlog = self.receive(node);
 
         // The timer must not tick on a stale sample, and silence must not be declared over a full queue.
         let now = self.clock.now();
@@ -113,13 +117,13 @@ impl ControlLoop {
                 break;
             }
             node.spin_once(Duration::ZERO);
-            backlog = self.receive();
+            backlog = self.receive(node);
         }
-        self.keep_time();
+        self.keep_time(node);
     }
 
     /// Takes what the last spin brought, ticks if that is the trigger, and returns whether there was anything.
-    fn receive(&mut self) -> bool {
+    fn receive(&mut self, node: &mut r2r::Node) -> bool {
         if self.clock.poll() {
             log::info!("time jumped back: the history is cleared and the model kept");
             self.pipeline.clear_history();
@@ -147,7 +151,7 @@ impl ControlLoop {
             self.output = value;
         }
         if self.timer.is_none() {
-            self.tick();
+            self.tick(node);
         }
         true
     }
@@ -160,7 +164,7 @@ impl ControlLoop {
         self.last_sample.is_some_and(|last| now.saturating_sub(last) > self.timeout)
     }
 
-    fn keep_time(&mut self) {
+    fn keep_time(&mut self, node: &mut r2r::Node) {
         let now = self.clock.now();
         if self.last_sample == Some(Duration::ZERO) {
             // The sample came before the first /clock.
@@ -174,19 +178,26 @@ impl ControlLoop {
                 let missed = timer.advance(now);
                 self.missed_ticks += missed;
                 self.pipeline.skip(missed, &self.held);
-                self.tick();
+                self.tick(node);
             }
             Some(_) if self.last_sample.is_none() && now >= self.last_safe + SAFE_PERIOD => self.send_safe(),
             _ => {}
         }
     }
 
-    fn tick(&mut self) {
+    fn tick(&mut self, node: &mut r2r::Node) {
+        if self.planner.collect(&mut self.pipeline) {
+            node.spin_once(Duration::ZERO);
+            if self.sensor.has_more() && self.is_controlling() {
+                self.planner.stop_waiting();
+            }
+        }
         let result = self.pipeline.tick(std::mem::replace(&mut self.output, f64::NAN), &self.held, self.setpoint);
         let (stamp, applied) = (self.clock.stamp(), self.is_controlling());
         if applied {
             self.outlets.command(result.command, &stamp);
         }
+        self.planner.dispatch(&mut self.pipeline);
         self.announce();
         let stood_down = result.status.state == State::Engaged
             && self.config.settings.lqg.integral_action
@@ -226,8 +237,11 @@ impl ControlLoop {
             return;
         }
         self.discredited = status.state == State::Fallback || (self.discredited && status.state != State::Engaged);
-        self.outlets.status(status, self.ticks, &self.clock.stamp());
-        let (state, reason) = (status.state.name(), status.reason);
+        let (state, reason) = (status.state.name(), findings::explanation(&self.pipeline, status));
+        self.outlets.status(status, reason.clone(), self.ticks, &self.clock.stamp());
+        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(&self.config.settings)) {
+            log::warn!("{assumption}");
+        }
         match status.state {
             State::Fallback => log::error!("{state}: {reason}. Call {}/resume to go on", self.name),
             State::SensorLost if self.ticks == 0 => log::info!("waiting for the sensor"),

@@ -1,6 +1,7 @@
 //! /diagnostics, and warnings about topics that bring nothing.
 
 use super::{control_loop::ControlLoop, inlet::Inlet};
+use crate::findings;
 use crate::pipeline::State;
 use anyhow::Result;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
@@ -169,17 +170,20 @@ impl Diagnostics {
             ("refitting", health.refitting.to_string()),
             ("frozen", health.frozen.to_string()),
         ];
+        let counts = control.pipeline.findings().map(|found| [("plans", found.plans), ("setbacks", found.setbacks)]);
+        let counts = counts.into_iter().flatten().map(|(key, count)| (key, count.to_string()));
+        let values = values.into_iter().chain(findings::phrases(&control.pipeline)).chain(counts);
         let status = DiagnosticStatus {
             level,
             name: control.name.trim_start_matches('/').into(),
-            message: [format!("{}: {}", status.state.name(), status.reason)]
+            message: [format!("{}: {}", status.state.name(), findings::explanation(&control.pipeline, status))]
                 .iter()
                 .chain(&self.problems)
                 .cloned()
                 .collect::<Vec<_>>()
                 .join("; "),
             hardware_id: control.name.clone(),
-            values: values.map(|(key, value)| KeyValue { key: key.into(), value }).into(),
+            values: values.map(|(key, value)| KeyValue { key: key.replace(' ', "_"), value }).collect(),
         };
         let header = r2r::std_msgs::msg::Header { stamp: control.clock.stamp(), frame_id: String::new() };
         // r2r logs a failure itself.

@@ -41,6 +41,10 @@ impl Inlet {
         Ok(Self { topic, reader, mailbox: Mailbox::new(stream), messages: 0, values: 0, fault: None })
     }
 
+    pub fn has_more(&mut self) -> bool {
+        self.mailbox.has_more()
+    }
+
     /// The next message's value, which is NaN if it has none.
     pub fn take(&mut self) -> Option<f64> {
         let message = self.mailbox.take()?;

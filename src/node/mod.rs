@@ -9,10 +9,13 @@ mod clock;
 mod control_loop;
 mod diagnostics;
 mod inlet;
+mod link;
 mod logging;
+mod machine;
 mod options;
 mod outlets;
 mod parameter_services;
+mod planner;
 mod plant;
 mod rig;
 mod services;
@@ -37,15 +40,23 @@ const REPORT_PERIOD: Duration = Duration::from_secs(1);
 const LINGER: Duration = Duration::from_millis(200);
 
 /// A stream that r2r fills while it spins.
-struct Mailbox<T>(Box<dyn Stream<Item = T> + Unpin>);
+struct Mailbox<T> {
+    stream: Box<dyn Stream<Item = T> + Unpin>,
+    next: Option<T>,
+}
 
 impl<T> Mailbox<T> {
     fn new(stream: impl Stream<Item = T> + Unpin + 'static) -> Self {
-        Self(Box::new(stream))
+        Self { stream: Box::new(stream), next: None }
     }
 
     fn take(&mut self) -> Option<T> {
-        self.0.next().now_or_never().flatten()
+        self.next.take().or_else(|| self.stream.next().now_or_never().flatten())
+    }
+
+    fn has_more(&mut self) -> bool {
+        self.next = self.take();
+        self.next.is_some()
     }
 }
 

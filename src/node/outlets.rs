@@ -49,8 +49,8 @@ impl Outlets {
         let _ = self.actuator.publish_raw(self.writer.write(value, stamp.sec, stamp.nanosec));
     }
 
-    pub fn status(&self, Status { state, reason }: Status, tick: u64, stamp: &Time) {
-        let (state, message, reason) = (state.name().into(), reason.to_string(), reason.name().into());
+    pub fn status(&self, Status { state, reason }: Status, message: String, tick: u64, stamp: &Time) {
+        let (state, reason) = (state.name().into(), reason.name().into());
         let _ = self.status.publish(&msg::Status { header: header(stamp), tick, state, reason, message });
     }
 
@@ -91,7 +91,7 @@ impl Outlets {
             msg::Model {
                 header: header(stamp),
                 tick,
-                sample_time,
+                sample_time: sample_time * f64::from(estimate.stride),
                 outputs: 1,
                 inputs: orders.inputs as u32,
                 na: orders.na as u32,

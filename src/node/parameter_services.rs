@@ -22,7 +22,7 @@ fn type_of(kind: Kind) -> u8 {
     match kind {
         Kind::Bool => BOOL,
         Kind::Integer(..) => INTEGER,
-        Kind::Number(..) => DOUBLE,
+        Kind::Number(..) | Kind::NumberOr(_) => DOUBLE,
         Kind::Choice(_) | Kind::Text => STRING,
         Kind::Numbers => DOUBLE_ARRAY,
         Kind::Texts => STRING_ARRAY,
@@ -31,15 +31,16 @@ fn type_of(kind: Kind) -> u8 {
 
 /// A number left unset shows as the word `auto` or `none`, so that a dump loads again.
 fn to_message(parameters: &Parameters, name: &str) -> msg::ParameterValue {
-    let (mut message, value) = (msg::ParameterValue::default(), parameters.get(name));
+    let (mut message, value) = (msg::ParameterValue::default(), parameters.stated(name));
     let Some(parameter) = index_of(name).map(|index| &TABLE[index]) else { return message };
     message.type_ = type_of(parameter.kind);
     match value {
+        Value::Unset if parameter.is_tuned() => (message.type_, message.string_value) = (STRING, "auto".into()),
         Value::Unset | Value::Map(_) => (message.type_, message.string_value) = (STRING, parameter.default.into()),
         Value::Bool(value) => message.bool_value = *value,
         Value::Integer(value) => message.integer_value = *value,
         Value::Number(value) => message.double_value = *value,
-        Value::Text(value) => message.string_value.clone_from(value),
+        Value::Text(value) => (message.type_, message.string_value) = (STRING, value.clone()),
         Value::List(_) if message.type_ == DOUBLE_ARRAY => {
             message.double_array_value = value.numbers().unwrap_or_default()
         }
@@ -65,13 +66,14 @@ fn from_message(message: &msg::ParameterValue) -> Value {
     }
 }
 
-fn describe(name: &str) -> msg::ParameterDescriptor {
+fn describe(parameters: &Parameters, name: &str) -> msg::ParameterDescriptor {
     let mut descriptor = msg::ParameterDescriptor { name: name.into(), ..Default::default() };
     let Some(parameter) = index_of(name).map(|index| &TABLE[index]) else { return descriptor };
     descriptor.type_ = type_of(parameter.kind);
     descriptor.description = parameter.help.into();
     descriptor.additional_constraints = format!("Must be {}. Default: {}.", parameter.rule(), parameter.default);
-    (descriptor.read_only, descriptor.dynamic_typing) = (parameter.fixed, parameter.is_optional());
+    (descriptor.read_only, descriptor.dynamic_typing) =
+        (parameter.fixed, parameter.is_optional() || (parameter.is_tuned() && parameters.is_tuned_automatically()));
     match parameter.kind {
         Kind::Integer(from_value, to_value) => {
             descriptor.integer_range = vec![msg::IntegerRange { from_value, to_value, step: 1 }]
@@ -147,13 +149,13 @@ impl ParameterServices {
     pub fn apply(&self, control: &mut ControlLoop, wanted: &Parameters) -> Result<String> {
         let before = control.config.parameters.clone();
         control.reconfigure(wanted)?;
-        let changed = || wanted.iter().filter(|(parameter, value)| *value != before.get(parameter.name));
-        let changed_parameters = messages(wanted, changed().map(|(parameter, _)| parameter));
+        let changed =
+            || TABLE.iter().filter(|parameter| wanted.stated(parameter.name) != before.stated(parameter.name));
+        let changed_parameters = messages(wanted, changed());
         if changed_parameters.is_empty() {
             return Ok("nothing changed".into());
         }
-        let summary =
-            format!("changed {}", changed().map(|(parameter, _)| parameter.name).collect::<Vec<_>>().join(", "));
+        let summary = format!("changed {}", changed().map(|parameter| parameter.name).collect::<Vec<_>>().join(", "));
         log::info!("{summary}");
         self.publish(control, msg::ParameterEvent { changed_parameters, ..Default::default() });
         Ok(summary)
@@ -184,7 +186,7 @@ impl ParameterServices {
         });
         answer(self.list.take(), |request| srv::ListParameters::Response { result: list(request) });
         answer(self.describe.take(), |request| srv::DescribeParameters::Response {
-            descriptors: request.names.iter().map(|name| describe(name)).collect(),
+            descriptors: request.names.iter().map(|name| describe(parameters, name)).collect(),
         });
     }
 }

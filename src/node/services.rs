@@ -59,11 +59,11 @@ enum Finished {
 fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
     let path = PathBuf::from(control.config.parameters.text("model.save_path"));
     let (estimate, sample_time) = (control.pipeline.estimate(), control.config.sample_time);
-    let discredited = control.discredited;
+    let (discredited, tuning) = (control.discredited, control.config.settings.tuning);
     move || {
         ensure!(path != Path::new(""), "set model.save_path first");
         if let Some(old) = model_file::replaced(&path)? {
-            old.check_sample_time(sample_time).with_context(|| format!("{} is left alone", path.display()))?;
+            old.stride(sample_time, tuning).with_context(|| format!("{} is left alone", path.display()))?;
             ensure!(!discredited, "{} is left alone, since the present model has tripped the watchdog", path.display());
             let worse = estimate.doubt.is_some() && old.estimate.doubt.is_none();
             ensure!(!worse, "{} is left alone, since it is determined and the present model is not", path.display());
@@ -212,8 +212,8 @@ impl Services {
         );
         let mut wanted = control.config.parameters.clone();
         for name in before.from_files.iter().chain(&now.from_files) {
-            if asked || now.parameters.get(name) != before.parameters.get(name) {
-                wanted.set(name, now.parameters.get(name))?;
+            if asked || now.parameters.stated(name) != before.parameters.stated(name) {
+                wanted.set(name, now.parameters.stated(name))?;
             }
         }
         let summary =

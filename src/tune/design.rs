@@ -84,7 +84,6 @@ pub enum Caution {
 #[derive(Clone, Debug)]
 pub struct Design {
     pub law: Law,
-    pub caution: Caution,
     /// The factor by which the plant is taken to be stronger than the law's model.
     pub softening: f64,
     pub choice: Choice,
@@ -393,10 +392,10 @@ impl<'a> Designer<'a> {
         };
         let (second, softening) =
             (other == Caution::Soft).then(|| cautious(SOFTENING)).flatten().or_else(|| cautious(1.0))?;
-        Some([self.design(usual, Caution::Usual, 1.0)?, self.design(second, other, softening)?])
+        Some([self.design(usual, 1.0)?, self.design(second, softening)?])
     }
 
-    fn design(&mut self, choice: Choice, caution: Caution, softening: f64) -> Option<Design> {
+    fn design(&mut self, choice: Choice, softening: f64) -> Option<Design> {
         let (cast, uncertainty, coloured) =
             ([rehearsal::plant(self.fit.model())], self.uncertainty, self.is_coloured());
         let (mut law, sweep) = self.law(choice)?;
@@ -407,16 +406,6 @@ impl<'a> Designer<'a> {
         let deviation = self.deviation();
         let (y, u) = noise_gains(&law, &cast[0], coloured, 2 * self.job.dwell);
         let noise = (deviation * y, deviation * u);
-        Some(Design {
-            lead: law.lead(),
-            law,
-            caution,
-            softening,
-            choice,
-            margins,
-            risk,
-            cost: run.error + run.movement,
-            noise,
-        })
+        Some(Design { lead: law.lead(), law, softening, choice, margins, risk, cost: run.error + run.movement, noise })
     }
 }

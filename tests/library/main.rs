@@ -1,5 +1,7 @@
 //! The library, through its public interface.
 
+#[cfg(feature = "cli")]
+mod automatic;
 mod control;
 mod identification;
 mod paper;

@@ -106,4 +106,4 @@ def test_a_measured_disturbance_is_modelled(ros):
 def test_the_demo_succeeds():
     demo = subprocess.run([ROOT / "scripts/demo"], capture_output=True, text=True, timeout=1800)
     assert demo.returncode == 0, demo.stdout + demo.stderr
-    assert all(word in demo.stdout for word in ("engaged", "learned", "known-model optimum"))
+    assert all(word in demo.stdout for word in ("engaged", "delay", "friction", "phase margin", "tuned PID"))

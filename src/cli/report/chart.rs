@@ -1,6 +1,6 @@
 //! One plot as SVG. Only this module knows plotters.
 
-use crate::cli::words::rounded;
+use crate::words::rounded;
 use anyhow::Result;
 use plotters::prelude::*;
 use std::ops::Range;

@@ -6,9 +6,9 @@ mod plots;
 use super::identify::Identified;
 use super::learn::Step;
 use super::simulate::Simulated;
-use super::words::Facts;
 use crate::files::printable;
 use crate::pipeline::Tick;
+use crate::words::Facts;
 use anyhow::Result;
 use chart::{Chart, Mark, span};
 use html_escape::encode_text;
@@ -74,7 +74,7 @@ pub fn identified(result: &Identified) -> Result<String> {
     }
     data.iter_mut().for_each(|chart| chart.x_range = Some(span(tail.iter().map(|step| step.row.time), 0.0)));
     let label = |input: usize| names.get(input).map_or("", String::as_str);
-    let systems: Vec<_> = (0..names.len().max(1)).map(|input| (label(input), model, input)).collect();
+    let systems: Vec<_> = (0..names.len().max(1)).map(|input| (label(input), model, input, 1)).collect();
     let heading = if learned.samples > tail.len() as u64 {
         "Data and prediction, at the end of the recording"
     } else {
@@ -108,7 +108,10 @@ pub fn simulated(result: &Simulated) -> Result<String> {
     let sections = vec![
         ("The loop", signals),
         (COEFFICIENTS, plots::coefficients(&result.history, estimate.model.orders, Some(plant), *sample_time)),
-        ("Dynamics", plots::dynamics(&[("learned", &estimate.model, 0), ("true", plant, 0)], *sample_time)),
+        (
+            "Dynamics",
+            plots::dynamics(&[("learned", &estimate.model, 0, estimate.stride), ("true", plant, 0, 1)], *sample_time),
+        ),
     ];
     page(&format!("Simulation of {}", result.name), &result.facts, &result.warnings, sections)
 }

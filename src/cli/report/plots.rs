@@ -69,10 +69,10 @@ fn poles_and_zeros(model: &Model) -> Chart {
     )
 }
 
-/// Poles and zeros of the first model, and the step and frequency response of each labelled model and input.
-pub fn dynamics(systems: &[(&str, &Model, usize)], sample_time: Option<f64>) -> Vec<Chart> {
-    let (period, length) =
-        (sample_time.unwrap_or(1.0), systems.iter().map(|system| settling_samples(system.1)).min().unwrap_or(0));
+/// Poles and zeros of the first model, and the step and frequency response of each labelled model and input,
+/// with the ticks in one of its samples.
+pub fn dynamics(systems: &[(&str, &Model, usize, u32)], sample_time: Option<f64>) -> Vec<Chart> {
+    let ticks = systems.iter().map(|system| settling_samples(system.1) * system.3 as usize).min().unwrap_or(0);
     let frequency_label = if sample_time.is_some() { "frequency (Hz)" } else { "frequency (cycles a sample)" };
     let mut step = Chart::new("Step response", time_label(sample_time), 3);
     let [mut magnitude, mut phase] =
@@ -80,7 +80,8 @@ pub fn dynamics(systems: &[(&str, &Model, usize)], sample_time: Option<f64>) -> 
     (magnitude.logarithmic, phase.logarithmic) = (true, true);
     let frequencies =
         || (0..FREQUENCIES).map(|index| PI * 10_f64.powf(3.0 * (index as f64 / FREQUENCIES as f64 - 1.0)));
-    for &(label, model, input) in systems.iter().filter(|system| system.1.orders.nb > 0) {
+    for &(label, model, input, stride) in systems.iter().filter(|system| system.1.orders.nb > 0) {
+        let (period, length) = (sample_time.unwrap_or(1.0) * f64::from(stride), ticks / stride as usize);
         let response =
             step_response(model, input, length).into_iter().zip(0..).map(|(y, k)| (f64::from(k) * period, y));
         step = step.add(label, Mark::Line, response);

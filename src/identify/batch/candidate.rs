@@ -1,6 +1,6 @@
 //! One structure's coefficients, brought to the most likely values by Gauss-Newton steps on the prediction error.
 
-use super::record::{Record, Sliding, centred};
+use super::record::{Record, centred};
 use super::signals::{RIDGE, by_lag, delayed, differences, filtered, gram, solve, transient};
 use crate::model::Flaws;
 use crate::model::polynomial::{monic, product, roots_within};
@@ -37,7 +37,6 @@ pub struct Candidate {
     /// Whether a and c are those of a pure mass or integrator, and are not fitted.
     pub rigid: bool,
     pub flaws: Flaws,
-    pub sliding: Sliding,
     pub offset: f64,
     /// Steps of a load on the first input: the row at which each starts, and its size.
     pub loads: Vec<(usize, f64)>,
@@ -101,13 +100,13 @@ impl Candidate {
     }
 
     fn flaws_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        let Flaws { rate_limit, dead_zone, friction } = &mut self.flaws;
+        let Flaws { rate_limit, dead_zone, friction, .. } = &mut self.flaws;
         [rate_limit, dead_zone, friction].into_iter().flatten()
     }
 
     /// Each input as the plant felt it.
     pub fn inputs(&self, record: &Record) -> Vec<Vec<f64>> {
-        let mut acting = record.acting(&self.flaws, self.sliding, self.delay);
+        let mut acting = record.acting(&self.flaws, self.delay);
         for &(row, size) in &self.loads {
             acting[row..].iter_mut().for_each(|input| *input += size);
         }

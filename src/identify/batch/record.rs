@@ -22,14 +22,6 @@ pub struct Record {
     motion: [Vec<f64>; 2],
 }
 
-/// What y is to the part that dry friction acts on.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Sliding {
-    #[default]
-    Position,
-    Speed,
-}
-
 /// Draws straight lines across missing values, and holds the first and the last.
 fn bridge_gaps(signal: &mut [f64]) {
     let known: Vec<usize> = (0..signal.len()).filter(|&k| !signal[k].is_nan()).collect();
@@ -88,8 +80,8 @@ impl Record {
     }
 
     /// The first input as the plant felt it, `delay` samples later.
-    pub fn acting(&self, flaws: &Flaws, sliding: Sliding, delay: usize) -> Vec<f64> {
-        let (commands, motion) = (&self.inputs[0], &self.motion[sliding as usize]);
+    pub fn acting(&self, flaws: &Flaws, delay: usize) -> Vec<f64> {
+        let (commands, motion) = (&self.inputs[0], &self.motion[flaws.sliding as usize]);
         let (mut actuator, rest) = (commands[0], flaws.past_dead_zone(commands[0]));
         let felt = |(k, &command): (usize, &f64)| {
             actuator = flaws.slewed(command, actuator);

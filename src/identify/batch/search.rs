@@ -1,10 +1,10 @@
 //! The search over orders, delays, noise models and flaws.
 
 use super::candidate::{Candidate, Free, flaw_price, score};
-use super::record::{Record, Sliding, extremes};
+use super::record::{Record, extremes};
 use super::scan::scan;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
-use crate::model::{Flaws, Orders};
+use crate::model::{Flaws, Orders, Sliding};
 use std::ops::RangeInclusive;
 
 const HIGHEST_ORDER: usize = 5;
@@ -34,7 +34,7 @@ const FLAWS: [&[(Flaw, &[f64])]; 2] = [
     &[
         (|sketch, size| sketch.flaws.dead_zone = Some(size), &[0.05, 0.13, 0.25]),
         (|sketch, size| sketch.flaws.friction = Some(size), &[0.03, 0.1, 0.25]),
-        (|sketch, size| (sketch.flaws.friction, sketch.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
+        (|sketch, size| (sketch.flaws.friction, sketch.flaws.sliding) = (Some(size), Sliding::Speed), &[0.06, 0.2]),
     ],
 ];
 
@@ -61,7 +61,6 @@ struct Sketch {
     pole: f64,
     delay: usize,
     flaws: Flaws,
-    sliding: Sliding,
     score: f64,
 }
 
@@ -73,8 +72,7 @@ struct Search<'a> {
 /// The likeliest structures, best first. An earlier winner is one place to start from.
 pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec<Candidate> {
     let search = Search { record, given };
-    let blank =
-        Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), sliding: Sliding::Position, score: 0.0 };
+    let blank = Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), score: 0.0 };
     let longest = (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2);
     let mut sketches = search.sketches(blank, 1..=HIGHEST_ORDER, longest);
     sketches.truncate(FINALISTS);
@@ -110,7 +108,7 @@ impl Search<'_> {
     /// The sketch with its best delay.
     fn scanned(&self, sketch: Sketch, longest: usize) -> Sketch {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
-        let acting = record.acting(&sketch.flaws, sketch.sliding, sketch.delay);
+        let acting = record.acting(&sketch.flaws, sketch.delay);
         let delays = self.given.delay.map_or(1..=longest.min(Orders::MAX_DELAY), |delay| delay..=delay);
         let Some((delay, squares)) = scan(record, &acting, (na, nb), sketch.pole, delays) else {
             return Sketch { score: f64::MAX, ..sketch };
@@ -196,7 +194,6 @@ impl Search<'_> {
                 delay,
                 drifting: true,
                 flaws: sketch.flaws,
-                sliding: sketch.sliding,
                 ..Candidate::default()
             };
             let plain = blank.refined(record, Free::Plant, 3);

@@ -21,7 +21,6 @@ pub fn settings(model: &Model, baseline: Option<(f64, f64)>, limit: f64, integra
 }
 
 /// Automatic tuning, with the input weight given and the orders not.
-#[allow(dead_code)]
 pub fn automatic(model: &Model, baseline: Option<(f64, f64)>) -> Settings {
     let mut settings = settings(model, baseline, 30.0, true);
     (settings.tuning, settings.orders, settings.excitation.amplitude) = (Tuning::Auto, Orders::default(), None);

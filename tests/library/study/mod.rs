@@ -3,6 +3,8 @@
 pub mod closed_loop;
 pub mod open_loop;
 pub mod plants;
+#[cfg(feature = "cli")]
+pub mod shift;
 
 /// The value that this share of the values do not exceed. NaN counts as infinite.
 pub fn percentile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {

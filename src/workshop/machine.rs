@@ -94,7 +94,8 @@ impl Running {
         self.commands.resize(waiting, self.commands.back().copied().unwrap_or(self.actuator));
         for _ in 0..SUBSTEPS {
             self.commands.push_front(command);
-            let (arrived, most) = (self.commands.pop_back().unwrap(), m.rate_limit.unwrap_or(f64::INFINITY) * dt);
+            let (arrived, most) =
+                (self.commands.pop_back().unwrap_or(command), m.rate_limit.unwrap_or(f64::INFINITY) * dt);
             self.actuator += (arrived - self.actuator).clamp(-most, most);
             self.force += follows * (self.actuator - self.actuator.clamp(-m.dead_zone, m.dead_zone) - self.force);
 

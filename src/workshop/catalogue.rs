@@ -41,8 +41,8 @@ pub fn all() -> Vec<Machine> {
     ]
 }
 
-pub fn named(name: &str) -> Machine {
-    all().into_iter().find(|machine| machine.name == name).unwrap()
+pub fn named(name: &str) -> Option<Machine> {
+    all().into_iter().find(|machine| machine.name == name)
 }
 
 /// A machine at 100 Hz whose step takes 4 to 50 ticks at full command. It is of one of six kinds, by turns: a speed,

@@ -1,54 +1,8 @@
-//! A machine at work under a controller, and what that costs.
+//! A machine at work under the pipeline.
 
-use super::machine::{Machine, Running};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State, Tick, Tuning};
-
-/// The references of a job, in steps. A tenth of the command's range is the load under the last but one.
-const LEVELS: [f64; 10] = [1.0, -0.3, -1.0, 0.8, 0.0, 0.15, -0.6, 0.4, 0.4, 0.4];
-
-/// The reference and the load at each tick.
-pub type Script = Vec<(f64, f64)>;
-
-/// Time to learn in, at the centre.
-pub fn lesson(machine: &Machine) -> Script {
-    vec![(machine.centre, 0.0); (4 * machine.dwell).max(1000)]
-}
-
-pub fn job(machine: &Machine) -> Script {
-    let stage = |(index, level): (usize, f64)| {
-        vec![
-            (machine.centre + level * machine.step, if index == 8 { -0.1 * machine.range() } else { 0.0 });
-            machine.dwell
-        ]
-    };
-    LEVELS.into_iter().enumerate().flat_map(stage).collect()
-}
-
-/// The true y, the reference and the command at each tick.
-#[derive(Clone, Debug, Default)]
-pub struct Log(pub Vec<[f64; 3]>);
-
-impl Log {
-    pub fn of(plant: &mut Running, script: &[(f64, f64)], mut control: impl FnMut(f64, f64) -> f64) -> Self {
-        let tick = |&(reference, load): &(f64, f64)| {
-            let row = [plant.output, reference, control(plant.sense(), reference)];
-            plant.advance(row[2], load);
-            row
-        };
-        Self(script.iter().map(tick).collect())
-    }
-
-    /// The mean error in steps, plus the mean movement of the command in ranges.
-    pub fn cost(&self, machine: &Machine) -> f64 {
-        let error: f64 = self.0.iter().map(|[y, reference, _]| (y - reference).abs()).sum();
-        let movement: f64 = self.0.windows(2).map(|pair| (pair[1][2] - pair[0][2]).abs()).sum();
-        ((error / machine.step + movement / machine.range()) / self.0.len() as f64).min(999.0)
-    }
-
-    pub fn stays_within(&self, (low, high): (f64, f64)) -> bool {
-        self.0.iter().all(|[y, ..]| (low..=high).contains(y))
-    }
-}
+use armax_lqg::workshop::job::{Log, Script, lesson};
+use armax_lqg::workshop::machine::{Machine, Running};
 
 /// All that the controller is told: the rate, the limits and the bounds.
 pub fn settings(machine: &Machine, tuning: Tuning, seed: u64) -> Settings {
@@ -66,6 +20,8 @@ pub struct Shift {
     pub plant: Running,
     /// The sensor's scale and origin.
     pub sensor: (f64, f64),
+    /// What becomes of the reading at each tick.
+    pub spoil: fn(usize, f64) -> f64,
     pub ticks: Vec<Tick>,
     /// Whether the true y has ever left its bounds.
     pub strayed: bool,
@@ -74,7 +30,7 @@ pub struct Shift {
 impl Shift {
     pub fn with(machine: &Machine, settings: Settings) -> Self {
         let (plant, pipeline) = (machine.start(settings.excitation.seed), Pipeline::new(settings).unwrap());
-        Self { pipeline, plant, sensor: (1.0, 0.0), ticks: Vec::new(), strayed: false }
+        Self { pipeline, plant, sensor: (1.0, 0.0), spoil: |_, y| y, ticks: Vec::new(), strayed: false }
     }
 
     /// The seed also picks the sensor's units and sign.
@@ -96,7 +52,8 @@ impl Shift {
     pub fn run(&mut self, script: &[(f64, f64)]) -> Log {
         let (scale, origin) = self.sensor;
         let log = Log::of(&mut self.plant, script, |y, reference| {
-            let tick = self.pipeline.tick(origin + scale * y, &[], origin + scale * reference);
+            let seen = (self.spoil)(self.ticks.len(), origin + scale * y);
+            let tick = self.pipeline.tick(seen, &[], origin + scale * reference);
             self.pipeline.plan();
             self.ticks.push(tick);
             tick.command

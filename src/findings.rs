@@ -1,0 +1,138 @@
+//! What automatic tuning has found and chosen, in an engineer's words.
+
+use crate::control::Margins;
+use crate::identify::Estimate;
+use crate::model::Model;
+use crate::pipeline::{Mode, Pipeline, Settings, State, Status, Tuning};
+use crate::words::rounded;
+use nalgebra::Complex;
+use std::f64::consts::TAU;
+
+/// A pole hardly shows if a zero is nearer than this share of the pole's distance from the unit circle.
+const CANCELLING: f64 = 0.15;
+/// A mode that takes more than this share of the record to move cannot be told from an integrator.
+const INTEGRATING: f64 = 0.5;
+/// A pair of poles with more damping than this acts as two lags.
+const OSCILLATING: f64 = 0.8;
+/// A mode that decays by more than this many e-folds in a sample acts as part of the delay.
+const FLEETING: f64 = 2.0;
+
+/// Labelled phrases.
+pub type Phrases = Vec<(&'static str, String)>;
+
+/// A pole that a zero all but cancels.
+pub fn is_cancelled(pole: Complex<f64>, zeros: &[Complex<f64>]) -> bool {
+    let reach = CANCELLING * (1.0 - pole.norm_sqr().sqrt()).abs();
+    zeros.iter().any(|zero| (zero - pole).norm_sqr().sqrt() < reach)
+}
+
+/// The modes of a plant, in samples.
+#[derive(Default)]
+struct Modes {
+    integrators: usize,
+    lags: Vec<f64>,
+    /// Natural frequency and damping ratio.
+    resonances: Vec<(f64, f64)>,
+    /// The time in which each unstable mode grows e-fold.
+    growths: Vec<f64>,
+}
+
+impl Modes {
+    fn of(model: &Model, samples: u64) -> Self {
+        let (zeros, mut modes) = (model.zeros(0), Self::default());
+        for pole in model.poles().into_iter().filter(|&pole| !is_cancelled(pole, &zeros)) {
+            // s = ln z
+            let (decay, angle) = (-pole.norm_sqr().ln() / 2.0, pole.im.atan2(pole.re).abs());
+            let natural = decay.hypot(angle);
+            if natural * INTEGRATING * samples.max(1) as f64 <= 1.0 {
+                modes.integrators += 1;
+            } else if decay > FLEETING {
+                continue;
+            } else if decay.abs() < OSCILLATING * natural {
+                modes.resonances.extend((pole.im > 0.0).then_some((natural, decay / natural)));
+            } else if decay > 0.0 {
+                modes.lags.push(natural.recip());
+            } else {
+                modes.growths.push(natural.recip());
+            }
+        }
+        modes
+    }
+}
+
+fn list(items: impl Iterator<Item = String>) -> Option<String> {
+    Some(items.collect::<Vec<_>>().join(" and ")).filter(|text| !text.is_empty())
+}
+
+fn present<const N: usize>(phrases: [(&'static str, Option<String>); N]) -> Phrases {
+    phrases.into_iter().filter_map(|(label, phrase)| Some((label, phrase?))).collect()
+}
+
+/// The plant. `period` is the seconds in one of the model's samples.
+fn plant(estimate: &Estimate, period: f64) -> Phrases {
+    let (model, flaws, modes) = (&estimate.model, estimate.flaws, Modes::of(&estimate.model, estimate.samples));
+    let seconds = |samples: &f64| format!("{} s", rounded(samples * period, 2));
+    let resonance = |&(natural, damping): &(f64, f64)| {
+        format!("{} Hz with damping {}", rounded(natural / TAU / period, 2), rounded(damping, 2))
+    };
+    let settles = modes.integrators == 0 && modes.growths.is_empty();
+    present([
+        ("gain", settles.then(|| rounded(model.dc_gain(0), 3))),
+        ("integrators", (modes.integrators > 0).then(|| modes.integrators.to_string())),
+        ("delay", Some(seconds(&(model.orders.delay as f64)))),
+        ("time constants", list(modes.lags.iter().map(seconds))),
+        ("resonances", list(modes.resonances.iter().map(resonance))),
+        ("unstable", list(modes.growths.iter().map(seconds)).map(|times| format!("growing e-fold in {times}"))),
+        ("friction", flaws.friction.map(|size| rounded(size, 2))),
+        ("dead zone", flaws.dead_zone.map(|size| rounded(size, 2))),
+        ("rate limit", flaws.rate_limit.map(|step| format!("{} a second", rounded(step / period, 2)))),
+    ])
+}
+
+fn law(margins: Margins, period: f64) -> Phrases {
+    let decibels = format!("{:.1} dB", 20.0 * margins.gain.log10());
+    let bandwidth = Some(margins.bandwidth / TAU / period).filter(|hertz| hertz.is_finite());
+    present([
+        ("bandwidth", bandwidth.map(|hertz| format!("{} Hz", rounded(hertz, 2)))),
+        ("gain margin", Some(if margins.gain.is_finite() { decibels } else { "unlimited".into() })),
+        ("phase margin", Some(format!("{:.0}°", margins.phase))),
+    ])
+}
+
+/// The plant, the law and what is assumed. Empty under manual tuning, and until y is known to answer.
+pub fn phrases(pipeline: &Pipeline) -> Phrases {
+    let Some((findings, margins)) = pipeline.findings().and_then(|found| Some((found, found.margins?))) else {
+        return Phrases::new();
+    };
+    let estimate = pipeline.estimate();
+    let period = pipeline.settings().tune.sample_time * f64::from(estimate.stride);
+    let rest = present([
+        ("law", findings.wary.then(|| "cautious for now".into())),
+        ("assumed room", findings.assumed_room.map(|room| format!("±{}", rounded(room, 2)))),
+    ]);
+    [plant(&estimate, period), law(margins, period), rest].concat()
+}
+
+/// The reason for a state, and under automatic tuning what has been found or what to do.
+pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> String {
+    let found: Vec<String> = phrases(pipeline).iter().map(|(label, phrase)| format!("{label} {phrase}")).collect();
+    match state {
+        _ if pipeline.settings().tuning == Tuning::Manual => reason.to_string(),
+        State::WarmingUp => "probing the plant".into(),
+        State::Unqualified => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
+                               the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
+                               Then call ~/reset"
+            .into(),
+        State::Engaged | State::Observing if !found.is_empty() => format!("{reason}: {}", found.join(", ")),
+        _ => reason.to_string(),
+    }
+}
+
+/// What probing assumes for want of bounds.
+pub fn assumption(settings: &Settings) -> Option<&'static str> {
+    let unbounded = settings.watchdog.min.is_none() && settings.watchdog.max.is_none();
+    (unbounded && settings.tuning == Tuning::Auto && settings.mode == Mode::Control).then_some(
+        "watchdog.min and watchdog.max are not set, so y is assumed to be free to move as far as a tenth of the \
+         command's range takes it, and nothing trips if it goes further",
+    )
+}

@@ -1,0 +1,327 @@
+//! Decides between probing and control, keeps the history, and puts plans in charge or takes them back.
+
+mod engaged;
+mod planning;
+mod probing;
+
+use super::planner::{Findings, Plan, Request};
+use super::probe::{Heard, Probe};
+use super::sampler::{Averager, SpikeGate};
+use super::{Mandate, history::History, pilot::Pilot, schedule::Schedule, trial::Trial};
+use crate::control::{Dither, Lead};
+use crate::identify::{Doubt, Estimate, Prediction};
+use crate::model::vector::approach;
+
+/// Something has happened when y has moved by this share of a step, and by this many times its noise.
+const EVENT_STEP: f64 = 0.03;
+const EVENT_NOISE: f64 = 6.0;
+/// The loop is given up when it rings this many times running, with the command swinging from limit to limit.
+const LAST_RINGING: u32 = 6;
+
+/// How far tuning has got.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Progress {
+    Learning,
+    /// Probing has ended, for this lack in the model, or else for lack of a law that is surely stable.
+    GivenUp(Option<Doubt>),
+    Ready,
+    /// No law has stopped the ringing.
+    Ringing,
+}
+
+#[derive(Clone, Debug)]
+enum Phase {
+    /// Commands are only advice, or control has yet to see its first sample.
+    Watching,
+    /// `caught` is where a wary law holds y, if y went astray.
+    Probing {
+        probe: Probe,
+        caught: Option<f64>,
+    },
+    GivenUp {
+        caught: Option<f64>,
+    },
+    Engaged,
+}
+
+/// What has happened lately.
+#[derive(Clone, Copy, Debug, Default)]
+struct Activity {
+    /// y when something last happened, and the reference at the start of its last move.
+    anchor: f64,
+    reference: Option<f64>,
+    since_move: usize,
+    /// The size of the recent moves, and the samples between them.
+    step: Option<f64>,
+    interval: Option<usize>,
+    /// Samples since the last plan was asked for, and those of them in which something happened.
+    samples: usize,
+    events: usize,
+    /// Samples until a plan is wanted whatever else happens.
+    urgent: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Tuner {
+    mandate: Mandate,
+    history: History,
+    schedule: Schedule,
+    gate: SpikeGate,
+    averager: Averager,
+    phase: Phase,
+    pilot: Option<Pilot>,
+    /// The plan before, while the present one is on trial, and the moves that the trial still needs.
+    understudy: Option<(Box<Plan>, u32)>,
+    /// Plans that are done with. They wait here, since a tick frees no memory.
+    retired: Vec<Box<Plan>>,
+    heard: Heard,
+    activity: Activity,
+    trial: Trial,
+    lead: Lead,
+    dither: Dither,
+    /// Whether the settings have changed since the plan was made.
+    outdated: bool,
+    /// Setbacks that no change of the plant explains, and ringings with no calm between them.
+    restraint: u32,
+    ringings: u32,
+    /// Plans and setbacks ever.
+    counts: (u64, u64),
+    /// The latest sample's y, and whether this tick completed it.
+    output: f64,
+    sampled: bool,
+    variance: f64,
+    /// The command and the dither of the latest sample.
+    decision: (f64, f64),
+}
+
+impl Tuner {
+    pub fn new(mandate: Mandate, inputs: usize) -> Self {
+        Self {
+            history: History::new(mandate.memory, inputs),
+            schedule: Schedule::default(),
+            gate: SpikeGate::default(),
+            averager: Averager::new(1),
+            phase: Phase::Watching,
+            pilot: None,
+            understudy: None,
+            retired: Vec::with_capacity(8),
+            heard: Heard::default(),
+            activity: Activity::default(),
+            trial: Trial::default(),
+            lead: Lead::default(),
+            dither: Dither::new(mandate.excitation.seed),
+            outdated: false,
+            restraint: 0,
+            ringings: 0,
+            counts: (0, 0),
+            output: f64::NAN,
+            sampled: false,
+            variance: 0.0,
+            decision: (mandate.rest, 0.0),
+            mandate,
+        }
+    }
+
+    /// Starts from a stored model, if that is determined.
+    pub fn resume(&mut self, estimate: &Estimate) {
+        if estimate.doubt.is_none() {
+            self.averager = Averager::new(estimate.stride);
+            self.adopt(Request::for_stored(&self.mandate, estimate).run());
+        }
+    }
+
+    pub fn reconfigure(&mut self, mandate: Mandate) {
+        if mandate != self.mandate {
+            (self.mandate, self.outdated, self.restraint) = (mandate, self.pilot.is_some(), 0);
+            self.schedule.disown();
+            self.schedule.want();
+        }
+    }
+
+    /// Control starts anew, with the plan if that is sound and `trusted`, and otherwise with probing.
+    pub fn restart(&mut self, trusted: bool) {
+        (self.phase, self.trial, self.ringings) = (Phase::Watching, Trial::default(), 0);
+        if !trusted {
+            self.interrupt();
+            self.heard = Heard::default();
+            self.pilot.iter_mut().for_each(|pilot| pilot.plan.sound = false);
+        }
+    }
+
+    /// Forgets everything.
+    pub fn reset(&mut self, inputs: usize) {
+        self.schedule.disown();
+        *self = Self { schedule: std::mem::take(&mut self.schedule), ..Self::new(self.mandate.clone(), inputs) };
+    }
+
+    /// The next sample does not follow on from the last.
+    pub fn interrupt(&mut self) {
+        self.history.forget(usize::MAX);
+        (self.averager, self.gate) = (Averager::new(self.averager.stride), SpikeGate::default());
+        (self.trial, self.lead, self.output) = (Trial::default(), Lead::default(), f64::NAN);
+    }
+
+    /// Takes y_k, which is NaN if missing, and the inputs at k − 1. Only `learning` samples may shape a plan.
+    pub fn observe(&mut self, output: f64, inputs: &[f64], learning: bool) -> Prediction {
+        match self.schedule.tick() {
+            Some((report, true)) if learning || self.outdated => self.adopt(report),
+            Some((report, _)) => self.retire(report.plan),
+            None => {}
+        }
+        let (first, every_tick) = (self.output.is_nan(), self.averager.stride == 1);
+        let mut expected = if first { 0.0 } else { self.output };
+        if let Some(pilot) = self.pilot.as_mut().filter(|_| every_tick && !first) {
+            expected = pilot.predict(inputs);
+        }
+        let room = self.room().filter(|_| self.mandate.reject_spikes && every_tick);
+        let (mut prediction, pardoned) = self.gate.judge(if first { f64::NAN } else { output }, expected, room);
+        prediction.error = if first { f64::NAN } else { prediction.error };
+        pardoned.into_iter().for_each(|output| self.history.restore(output));
+        if !prediction.error.is_nan() && !prediction.suspect {
+            approach(&mut self.variance, prediction.error.powi(2), 0.01);
+        }
+
+        let sample = self.averager.add(if prediction.suspect { f64::NAN } else { output }, inputs);
+        self.sampled = sample.is_some_and(|(output, _)| !(first && output.is_nan()));
+        if let Some((output, means)) = sample.filter(|_| self.sampled) {
+            let inputs = &means[..inputs.len()];
+            match &mut self.pilot {
+                Some(pilot) if first => pilot.rest(output, inputs),
+                Some(pilot) => {
+                    (!every_tick).then(|| pilot.predict(inputs));
+                    pilot.correct(output);
+                }
+                None => {}
+            }
+            self.remember(output, inputs);
+            if learning {
+                self.consider_planning();
+            }
+        }
+        prediction
+    }
+
+    fn room(&self) -> Option<f64> {
+        self.pilot.as_ref().map(|pilot| pilot.plan.room).or(self.mandate.room(self.output))
+    }
+
+    fn sound_pilot(&self) -> Option<&Pilot> {
+        self.pilot.as_ref().filter(|pilot| pilot.plan.sound)
+    }
+
+    fn remember(&mut self, output: f64, inputs: &[f64]) {
+        let input_moved = self.history.last(1).next().is_none_or(|(_, before)| before[0] != inputs[0]);
+        let (eventful, longest_rest) =
+            match (&self.phase, self.sound_pilot().and_then(|pilot| Some((&pilot.plan, pilot.design()?)))) {
+                (Phase::Probing { .. }, _) => (true, usize::MAX),
+                (_, Some((plan, design))) => {
+                    let (noise, step) = (EVENT_NOISE * design.noise.0, EVENT_STEP * plan.step);
+                    // Where noise is what the loop mostly fights, a rest is worth learning from too.
+                    (
+                        (output - self.activity.anchor).abs() > noise.max(step),
+                        if noise > plan.step / 2.0 || self.mandate.input_weight.is_some() {
+                            usize::MAX
+                        } else {
+                            plan.dwell
+                        },
+                    )
+                }
+                _ => (input_moved, usize::MAX),
+            };
+        let (activity, rows, first) = (&mut self.activity, self.history.len(), self.history.first());
+        self.history.push(output, inputs, eventful, longest_rest);
+        self.output = if output.is_nan() { self.output } else { output };
+        if eventful {
+            (activity.anchor, activity.events) = (self.output, activity.events + 1);
+        }
+        // A rest that is being cut short brings nothing new.
+        let cut = if self.history.first() == first { rows + 1 - self.history.len() } else { 0 };
+        activity.samples = (activity.samples + 1).saturating_sub(cut);
+        activity.since_move += 1;
+        activity.urgent.iter_mut().for_each(|left| *left = left.saturating_sub(1));
+    }
+
+    /// u_k before limits, and the dither to add to it. `baseline` is what the user's own law would command.
+    pub fn command(&mut self, reference: f64, baseline: f64, controlling: bool, frozen: bool) -> (f64, f64) {
+        if self.sampled {
+            self.note_reference(reference);
+            if controlling && matches!(self.phase, Phase::Watching) {
+                let probe = Probe::new(self.output, self.mandate.excitation.seed);
+                self.phase =
+                    if self.sound_pilot().is_some() { Phase::Engaged } else { Phase::Probing { probe, caught: None } };
+            }
+            self.decision = match self.phase {
+                Phase::Watching => {
+                    (self.steer(reference).filter(|_| self.sound_pilot().is_some()).unwrap_or(f64::NAN), 0.0)
+                }
+                Phase::Probing { .. } => self.probe(reference, frozen),
+                Phase::GivenUp { caught } => (caught.and_then(|goal| self.steer(goal)).unwrap_or(f64::NAN), 0.0),
+                Phase::Engaged => self.control(reference, frozen),
+            };
+        }
+        // The baseline law acts at every tick, however few samples the model takes.
+        let (command, dither) = self.decision;
+        let by_law = matches!(self.phase, Phase::Engaged) || !command.is_nan();
+        (if by_law { command } else { baseline + self.centring() }, dither)
+    }
+
+    fn steer(&mut self, reference: f64) -> Option<f64> {
+        self.pilot.as_ref()?.command(&self.mandate, reference, &mut self.lead)
+    }
+
+    pub fn progress(&self) -> Progress {
+        match self.phase {
+            Phase::Engaged if self.ringings >= LAST_RINGING => Progress::Ringing,
+            Phase::Engaged => Progress::Ready,
+            Phase::Watching if self.sound_pilot().is_some() => Progress::Ready,
+            Phase::Watching | Phase::Probing { .. } => Progress::Learning,
+            Phase::GivenUp { .. } => {
+                let weak = Some(Doubt::WeakResponse { input: 0 });
+                Progress::GivenUp(self.pilot.as_ref().map_or(weak, |pilot| pilot.plan.fit.estimate.doubt))
+            }
+        }
+    }
+
+    /// The ticks that a move may take, if a law is in charge and is being watched or replaced.
+    pub fn pace(&self) -> Option<u32> {
+        let in_charge = matches!(self.phase, Phase::Engaged | Phase::Probing { caught: Some(_), .. });
+        self.pilot
+            .as_ref()
+            .filter(|_| in_charge)
+            .map(|pilot| (pilot.plan.dwell as u32).saturating_mul(self.averager.stride))
+    }
+
+    pub fn estimate(&self) -> Option<&Estimate> {
+        self.pilot.as_ref().map(|pilot| &pilot.plan.fit.estimate)
+    }
+
+    /// x̂_k, in the paper's order.
+    pub fn state(&self) -> Option<&[f64]> {
+        self.pilot.as_ref().map(|pilot| &pilot.plan.state[..])
+    }
+
+    pub fn law(&self) -> Option<&crate::control::Law> {
+        self.pilot.as_ref()?.design().map(|design| &design.law)
+    }
+
+    pub fn recent_variance(&self) -> f64 {
+        self.variance
+    }
+
+    /// Whether the model in use lacks orders that the user has since asked for.
+    pub fn is_refitting(&self) -> bool {
+        self.estimate().is_some_and(|estimate| !self.mandate.given.admits(estimate.model.orders))
+    }
+
+    pub fn findings(&self) -> Findings {
+        let pilot = self.pilot.as_ref();
+        Findings {
+            flaws: self.estimate().map(|estimate| estimate.flaws).unwrap_or_default(),
+            margins: pilot.and_then(Pilot::design).map(|design| design.margins),
+            wary: pilot.is_some_and(|pilot| pilot.cautious),
+            assumed_room: pilot.map(|pilot| pilot.plan.room).filter(|_| self.mandate.bounds == [None, None]),
+            plans: self.counts.0,
+            setbacks: self.counts.1,
+        }
+    }
+}
