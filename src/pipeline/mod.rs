@@ -9,6 +9,7 @@ mod reference;
 mod settings;
 mod status;
 mod supervisor;
+mod swing;
 mod tick;
 mod watchdog;
 mod whiteness;

@@ -1,7 +1,7 @@
 //! Notices a loop that oscillates or saturates without end. It judges half of the patience at a time,
 //! and trips when two such windows in a row show the same fault.
 
-use super::{Reason, Settings, Tick, supervisor::Law};
+use super::{Reason, Settings, Tick, supervisor::Law, swing::Swing};
 
 /// Saturation: the command sits at one limit for this share of a window...
 const PINNED_SHARE: f64 = 0.95;
@@ -64,6 +64,7 @@ struct Window {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Watchdog {
     window: Window,
+    swing: Swing,
     /// The last window's fault, with its mean error and the variance of y's changes.
     earlier: Option<(Reason, f64, f64)>,
     /// The latest y and reference, and whether y was rising.
@@ -87,6 +88,14 @@ impl Watchdog {
     pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64, pace: Option<u32>) -> Option<Reason> {
         let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;
+        let (low, high) = settings.command.min.zip(settings.command.max)?;
+        // A planner is given time to soften its law first.
+        let grace = if pace.is_some() { 2.0 } else { 1.0 };
+        if law == Law::Lqg
+            && self.swing.lasts((command - low) / (high - low), [output, reference], settings.watchdog.patience, grace)
+        {
+            return Some(Reason::Oscillating);
+        }
         let (window, rising) = (&mut self.window, output > before.0);
         if law == Law::Probing {
             self.warm_up.add(output - before.0);

@@ -47,6 +47,9 @@ const TICKS_BETWEEN_JOBS: f64 = 1e6;
 /// At the middle speed, the sensitivity may peak at this, and moving the command over its range costs as much as a step of error.
 const PEAK_SENSITIVITY: f64 = 2.1;
 
+/// Below the middle speed, the regulator is slowed by this many steps of the search for each unit of speed.
+const GENTLE_STEPS: f64 = 10.0;
+
 /// What a law is wanted for. `range` is in the command's units; `room` and `step` are in those of y.
 /// `interval` is the samples between the reference's recent moves.
 pub struct Brief<'a> {
@@ -379,7 +382,10 @@ impl<'a> Designer<'a> {
         let cast = self.cast(Caution::Usual, 1.0);
         let mut starts = self.starts(&cast[..1]);
         starts.extend(earlier.map(|choice| Choice { coloured: choice.coloured && self.is_coloured(), ..choice }));
-        let usual = self.descend(&starts, &cast)?;
+        let mut usual = self.descend(&starts, &cast)?;
+        // Where the limits set the pace, no price on movement would slow a step.
+        let calmer = ((0.5 - self.brief.mandate.speed) * GENTLE_STEPS).max(0.0).round() as i32;
+        usual.regulator += if self.brief.mandate.input_weight.is_none() { calmer } else { 0 };
 
         let slower = [0, 2, 4].map(|by| Choice { regulator: usual.regulator + by, filter: usual.filter + by, ..usual });
         let mut cautious = |softening: f64| {

@@ -20,6 +20,8 @@ const HOLD_GROWTH: f64 = 1.45;
 const ANSWER: f64 = 0.08;
 const LEAST_ANSWER: f64 = 0.02;
 const CLEARANCE_SHARE: f64 = 0.3;
+/// An answer below this share of the one wanted is too faint to wait for the end of the survey.
+const FAINT: f64 = 0.05;
 /// Noise alone spans about this many standard deviations.
 const NOISE_SPAN: f64 = 6.0;
 /// A plant that is silent under large triplets this long may be stuck, and gets the whole range.
@@ -166,19 +168,19 @@ impl Probe {
         let largest = mandate.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
         let fleeing = heard.telling_hold.is_none() && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
+        let faint = target.is_finite()
+            && answer < FAINT * target
+            && heard.telling_hold.is_some_and(|hold| self.hold < hold / 2.0);
         if self.sign == 0.0 {
             // Nothing was asked, so nothing was answered.
             self.survey.get_or_insert(i64::from(mandate.warm_up / stride));
         } else if let Some(left) = self.survey {
             if answer > 2.0 * target && !fleeing {
                 self.hold = (self.hold / HOLD_GROWTH).max(1.0);
-            } else if left < 0 && !heard.sound {
+            } else if (left < 0 && !heard.sound) || faint {
                 self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
-                self.hold *= if answer < target && self.leg as f64 > 0.7 * self.hold && self.hold < LONGEST_HOLD {
-                    1.1
-                } else {
-                    1.0
-                };
+                let longer = answer < target && self.leg as f64 + 0.5 > 0.7 * self.hold && self.hold < LONGEST_HOLD;
+                self.hold *= if longer { 1.1 } else { 1.0 };
             }
         } else if !fleeing && answer > 0.7 * target && heard.noise.is_none() {
             // It may be only noise.

@@ -13,8 +13,9 @@ const SUSTAINED: f64 = 0.75;
 const IRREGULAR: usize = 4;
 /// A wide swing that has grown by this factor in a period counts twice.
 const GROWING: f64 = 1.5;
-/// Ringing matters when it costs this many times what the rehearsal did, steps and all.
+/// Ringing matters when it costs this many times what the rehearsal did, steps and all, or spans this share of the range.
 const WORSE: f64 = 1.5;
+const WIDE: f64 = 0.9;
 /// y has got away when its error has grown by this share of its room under a reference that stands still.
 const AWAY: f64 = 0.25;
 
@@ -85,8 +86,12 @@ impl Trial {
         let first = self.latest.replace((command, reference, change)).is_none();
         self.least_error = if first || change != 0.0 { error } else { self.least_error.min(error) };
         if error > self.least_error + (AWAY * room).max(TURN_NOISE * design.noise.0) {
-            let Run { swings, ringing, samples, .. } = std::mem::take(self).run;
-            return Some(if swings >= SWINGS / 2 { Fault::Rings(ringing + samples) } else { Fault::GetsAway });
+            self.least_error = error;
+            if self.run.swings < SWINGS / 2 {
+                return Some(Fault::GetsAway);
+            }
+            let Run { ringing, samples, .. } = std::mem::take(self).run;
+            return Some(Fault::Rings(ringing + samples));
         }
 
         // Swings that the reference asks for are not the loop's own.
@@ -104,13 +109,13 @@ impl Trial {
         let latest = (std::mem::take(&mut run.cost), std::mem::take(&mut run.samples));
         let before = std::mem::replace(&mut run.last_swing, latest);
         let irregular = latest.1.max(before.1) > IRREGULAR * latest.1.min(before.1) && run.swings > 0;
-        if irregular || size < SUSTAINED * period_before || size < hysteresis.min(0.9 * range) || sizes[1] == 0.0 {
+        if irregular || size < SUSTAINED * period_before || size < hysteresis.min(WIDE * range) || sizes[1] == 0.0 {
             *run = Run { sizes, last_swing: latest, ..Run::default() };
             return None;
         }
         let growing = period_before > 0.0 && size > GROWING * period_before && size > range / 4.0;
         (run.sizes, run.swings, run.ringing) = (sizes, run.swings + 1 + u32::from(growing), run.ringing + latest.1);
-        let costly = latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
+        let costly = size > WIDE * range || latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
         (run.swings >= SWINGS && costly)
             .then(|| Fault::Rings(std::mem::replace(run, Run { sizes, ..Run::default() }).ringing))
     }

@@ -11,6 +11,8 @@ struct Spread {
     a: f64,
     b: f64,
     both: Complex<f64>,
+    /// 1/a(z).
+    inverse: Complex<f64>,
 }
 
 impl Spread {
@@ -52,9 +54,10 @@ impl Uncertainty {
             let inner = |left: &[Complex<f64>], right: &[Complex<f64>]| {
                 left.iter().zip(right).map(|(l, r)| l * r.conj()).sum::<Complex<f64>>() * model.noise_variance
             };
-            let spread = Spread { a: inner(&a, &a).re, b: inner(&b, &b).re, both: inner(&a, &b) };
+            let inverse = (tail_at(model.a(), w) + 1.0).inv();
+            let spread = Spread { a: inner(&a, &a).re, b: inner(&b, &b).re, both: inner(&a, &b), inverse };
             let b = tail_at(model.b(0), w) * w.powu(orders.delay as u32 - 1);
-            response = response.min(spread.of([-(tail_at(model.a(), w) + 1.0).inv(), b.inv()]).abs().sqrt());
+            response = response.min(spread.of([-inverse, b.inv()]).abs().sqrt());
             spread
         };
         let spreads = frequencies().map(spread).collect();
@@ -65,6 +68,11 @@ impl Uncertainty {
     /// The largest standard error of a closed loop's characteristic polynomial, as a share of itself, given the
     /// loop's [`exposures`](crate::control::Sweep::exposures). The loop is stable for every error below 1.
     pub fn risk(&self, exposures: impl Iterator<Item = [Complex<f64>; 2]>) -> f64 {
-        exposures.zip(&self.spreads).map(|(weights, spread)| spread.of(weights)).fold(0.0, f64::max).sqrt()
+        // Orders that are too high leave a factor common to a and b unknown, which does no harm. Taking a's own
+        // error off leaves only that of b/a.
+        let least = |([by_a, by_b], spread): ([Complex<f64>; 2], &Spread)| {
+            spread.of([by_a, by_b]).min(spread.of([by_a - spread.inverse, by_b]))
+        };
+        exposures.zip(&self.spreads).map(least).fold(0.0, f64::max).sqrt()
     }
 }

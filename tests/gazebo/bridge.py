@@ -13,6 +13,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 TICK = 10  # milliseconds
+# The error that costs as much as full torque. The node is not told.
+MAX_ERROR = {"wheel": 1.0, "arm": 0.03, "pendulum": 0.02}
 COLUMNS = ["time", "y", "reference", "u", "engaged"]
 
 
@@ -32,7 +34,7 @@ class Rig:
         self.node, self.own = (sections[key]["ros__parameters"] for key in ("/**/armax_lqg", "/**/armax_lqg_rig"))
         self.name, self.tracks_speed = name, self.node["sensor"]["field"].startswith("velocity")
         self.count = math.tau / self.own["encoder_counts"]
-        self.input_weight = (self.node["lqg"]["max_error"] / self.node["lqg"]["max_effort"]) ** 2
+        self.input_weight = (MAX_ERROR[name] / self.node["command"]["max"]) ** 2
         self.step_size = np.ptp(self.own["references"])
 
     def output(self, state):

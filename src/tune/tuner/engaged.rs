@@ -45,6 +45,7 @@ impl Tuner {
             self.ringings = 0;
         }
         if let Some(fault) = self.trial.watch(design, (plan.step, plan.room), (low, high), sample) {
+            self.ringings += u32::from(fault != Fault::GetsAway);
             self.set_back(fault);
         }
         let excitation = &self.mandate.excitation;
@@ -65,12 +66,9 @@ impl Tuner {
             None if !was_soft => self.change_caution(true),
             None => {}
         }
-        if let Fault::Rings(samples) = fault {
-            // The plant may have changed, and only the ringing is sure to have come after that.
-            if !was_soft {
-                self.history.mark(samples + samples / 2);
-            }
-            self.ringings += 1;
+        // The plant may have changed, and only the ringing is sure to have come after that.
+        if let (Fault::Rings(samples), false) = (fault, was_soft) {
+            self.history.mark(samples + samples / 2);
         }
         let wait = if let Fault::Rings(samples) = fault { samples.max(2 * FEWEST_ROWS) } else { 0 };
         self.activity.urgent = Some(self.activity.urgent.map_or(wait, |left| left.min(wait)));

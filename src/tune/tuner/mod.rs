@@ -15,7 +15,7 @@ use crate::model::vector::approach;
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
 const EVENT_STEP: f64 = 0.03;
 const EVENT_NOISE: f64 = 6.0;
-/// The loop is given up when it rings this many times running, with the command swinging from limit to limit.
+/// The loop is given up when it has rung this many times with no calm between.
 const LAST_RINGING: u32 = 6;
 
 /// How far tuning has got.

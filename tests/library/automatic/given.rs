@@ -51,7 +51,8 @@ fn new_orders_and_a_new_discount_take_over_while_engaged() {
 
 #[test]
 fn speed_trades_error_against_movement_and_margins() {
-    let machine = named("heading");
+    // Steps this small leave the limits no say in how fast they are.
+    let machine = Machine { step: 0.08, ..named("heading") };
     let [gentle, usual, fast] = [0.1, 0.5, 0.9].map(|speed| {
         let mut shift = taught(&machine, |s| s.tune.speed = speed);
         let log = shift.step_about(6).0;
