@@ -9,6 +9,7 @@ mod probe;
 mod rehearsal;
 mod sampler;
 mod schedule;
+mod surprise;
 mod trial;
 mod tuner;
 mod uncertainty;

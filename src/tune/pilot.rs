@@ -1,7 +1,7 @@
 //! A plan at work: the paper's estimator and law, tick by tick.
 
 use super::design::Design;
-use super::{Mandate, history::History, planner::Plan};
+use super::{Mandate, history::History, planner::Plan, surprise::Surprise};
 use crate::control::{Forecast, Lead};
 use crate::model::{Flaws, Orders};
 
@@ -26,6 +26,7 @@ pub struct Pilot {
     /// Whether the more cautious of its laws acts, and the force about which that is softened.
     pub cautious: bool,
     pivot: f64,
+    pub surprise: Surprise,
     /// Where the actuator is thought to be.
     actuator: f64,
     /// The latest y, or its prediction if it was missing.
@@ -42,6 +43,7 @@ impl Pilot {
             plan,
             cautious,
             pivot: 0.0,
+            surprise: Surprise::default(),
             actuator: 0.0,
             output: 0.0,
             disturbances: zeros,
@@ -63,10 +65,15 @@ impl Pilot {
         let forces = history.last(RUN_IN / 4).map(|(_, inputs)| force_of(&self.plan.fit.estimate.flaws, inputs[0]));
         self.pivot = forces.clone().sum::<f64>() / forces.len() as f64;
         self.rest(output, inputs);
-        for (output, inputs) in rows {
+        let settling = rows.clone().count() / 4;
+        for (row, (output, inputs)) in rows.enumerate() {
             self.predict(inputs);
             self.correct(output);
+            if row == settling {
+                self.surprise = Surprise::default();
+            }
         }
+        self.surprise.accept();
     }
 
     /// Takes the plant to have been at rest up to this sample.
@@ -104,6 +111,7 @@ impl Pilot {
     pub fn correct(&mut self, output: f64) {
         let expected = self.output;
         self.output = if output.is_nan() { expected } else { output };
+        self.surprise.add(self.output - expected);
         let Plan { designs: Some(designs), belief, .. } = &mut *self.plan else { return };
         designs[usize::from(self.cautious)].law.observer.advance(belief, self.output, self.output - expected);
     }

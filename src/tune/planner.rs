@@ -39,6 +39,8 @@ pub struct Plan {
     pub room: f64,
     pub step: f64,
     pub dwell: usize,
+    /// The standard deviation of the errors that the sensor alone would cause.
+    pub noise: f64,
     /// The setbacks that it allows for.
     pub restraint: u32,
     /// The number of the first row that the model rests on.
@@ -81,6 +83,8 @@ pub struct Request {
     pub(super) incumbent: Option<(Arc<Fit>, bool)>,
     /// Whether the law has done worse than rehearsed.
     pub(super) alarmed: bool,
+    /// Whether the prediction errors are far larger than usual.
+    pub(super) surprised: bool,
     /// Whether the incumbent needs new laws even if it stays.
     pub(super) redesign: bool,
     /// The bandwidth and the weights of the law in use, and the caution that a second law is to have.
@@ -165,7 +169,7 @@ impl Request {
         let recent = self.recent.filter(|&start| start > 0).map(|start| (start, record.since(start)));
         let latest = recent.as_ref().map_or(record, |(_, recent)| recent);
         let (missed, best) = incumbent.variance_and_best_on(latest);
-        let surprised = self.alarmed || gains(missed, best.max(incumbent.variance()), latest);
+        let surprised = self.alarmed || self.surprised || gains(missed, best.max(incumbent.variance()), latest);
         if !(surprised || *subsumed) {
             return None;
         }
@@ -215,7 +219,8 @@ impl Request {
         let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
         let (state, step, dwell) = (vec![0.0; model.orders.states()], designer.job.step, designer.job.dwell);
         let belief = Belief { state: state.clone(), offset: model.offset };
-        Plan { designs, sound, room, step, dwell, restraint, first_row, belief, state, fit }
+        let noise = self.record.as_ref().map_or(model.noise_variance.sqrt(), |record| 2.0 * record.noise);
+        Plan { designs, sound, room, step, dwell, noise, restraint, first_row, belief, state, fit }
     }
 
     /// The request that makes laws for a stored model.
@@ -229,6 +234,7 @@ impl Request {
             earlier: None,
             incumbent: Some((Arc::new(Fit::stored(estimate.clone())), false)),
             alarmed: false,
+            surprised: false,
             redesign: true,
             bandwidth: None,
             choice: None,

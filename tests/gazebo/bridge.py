@@ -40,8 +40,14 @@ class Rig:
     def output(self, state):
         return state.speed if self.tracks_speed else state.angle
 
-    def cost(self, run, start, end):
-        """The mean of (y - r)² + R u² between two times, from the true y."""
+    def absolute_cost(self, run, start, end):
+        """The mean error in steps plus the mean movement of the command in ranges, between two times."""
+        rows = run[(run["time"] >= start) & (run["time"] < end)]
+        movement = np.mean(np.abs(np.diff(rows["u"]))) / (2 * self.node["command"]["max"])
+        return np.mean(np.abs(rows["y"] - rows["reference"])) / self.step_size + movement
+
+    def squared_cost(self, run, start, end):
+        """The mean of (y - r)² + R u² between two times."""
         rows = run[(run["time"] >= start) & (run["time"] < end)]
         return np.mean((rows["y"] - rows["reference"]) ** 2 + self.input_weight * rows["u"] ** 2)
 

@@ -1,4 +1,4 @@
-"""The rival: a fixed PID with the node's encoder, limits and delays, tuned by search for the node's cost."""
+"""The rival: a fixed PID with the node's encoder, limits and delays, tuned by search for the cost that is scored."""
 
 import numpy as np
 from bridge import TICK, delays, table
@@ -32,7 +32,7 @@ def run(simulator, rig, gains, seconds):
     return table(rows)
 
 
-def tune(simulator, rig):
+def tune(simulator, rig, cost_of):
     """Nelder-Mead, restarted once, on the cost of four steps of the nominal rig."""
 
     def gains(x):
@@ -40,7 +40,7 @@ def tune(simulator, rig):
 
     def cost(x):
         step = rig.own["step_seconds"]
-        return np.log(rig.cost(run(simulator, rig, gains(x), 6 * step), 2 * step, 6 * step))
+        return np.log(cost_of(run(simulator, rig, gains(x), 6 * step), 2 * step, 6 * step))
 
     x = np.array([*np.log(START[rig.name]), 1.0, -2.0])
     for size in (0.7, 0.3):

@@ -1,29 +1,27 @@
-"""The README's picture. `ARMAX_LQG_PLOT=docs/wheel.png scripts/gazebo-test -k "wheel and pid"` draws it again."""
+"""The README's picture. `ARMAX_LQG_PLOT=docs/arm.png scripts/gazebo-test -k "arm and pid"` draws it again."""
 
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
 
 
-def wheel(path, ours, theirs, change):
-    figure = Figure(figsize=(9, 5), layout="constrained")
-    axes = figure.subplot_mosaic([["all", "all"], ["light", "heavy"]])
-    whole = ours[ours.time < change + 15]
-    axes["all"].plot(whole.time, whole.y, color=BLUE, lw=0.7)
-    axes["all"].set(title="A wheel in Gazebo, from no knowledge", xlim=(0, change + 15))
-    for time, label in [(ours.time[ours.engaged][0], "LQG engages"), (change, "inertia triples")]:
-        axes["all"].axvline(time, color=GREY, ls=":")
-        axes["all"].annotate(label, (time + 0.3, 2))
-    for name, start, title in [("light", change - 1, "A step before"), ("heavy", change + 25, "A step 25 s after")]:
-        for run, style in [
-            (ours, {"color": GREY, "ls": "--", "label": "reference", "drawstyle": "steps-post"}),
-            (theirs, {"color": ORANGE, "label": "PID tuned for the light wheel"}),
-            (ours, {"color": BLUE, "label": "armax_lqg"}),
-        ]:
-            rows = run[(run.time > start - 0.05) & (run.time < start + 0.5)]
-            axes[name].plot(rows.time, rows.reference if style["label"] == "reference" else rows.y, **style)
-        axes[name].set(title=title, ylim=(9.3, 15.8))
+def arm(path, ours, theirs, change):
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    axes = figure.subplot_mosaic([["start", "start"], ["light", "heavy"]])
+    engaged = ours.time[ours.engaged][0]
+    for name, start, end, title in [
+        ("start", 0, 8, "An arm in Gazebo, told only its limits and bounds"),
+        ("light", change - 1.05, change - 0.3, "A step of 1 rad"),
+        ("heavy", change + 4.95, change + 5.7, "The same, 5 s after the inertia has tripled"),
+    ]:
+        rows, rival = (run[(run.time >= start) & (run.time < end)] for run in (ours, theirs))
+        axes[name].plot(rows.time, rows.reference, color=GREY, ls="--", label="reference", drawstyle="steps-post")
+        if name != "start":
+            axes[name].plot(rival.time, rival.y, color=ORANGE, label="PID tuned for the light arm")
+            axes[name].set(ylim=(0.2, 1.75))
+        axes[name].plot(rows.time, rows.y, color=BLUE, label="armax_lqg")
+        axes[name].set(title=title, xlabel="time (s)", ylabel="angle (rad)", xlim=(start, end))
+    axes["start"].axvspan(0, engaged, color=GREY, alpha=0.12, lw=0)
+    axes["start"].annotate("probing", (0.1, 1.15))
     axes["heavy"].legend(loc="lower right", frameon=False)
-    for panel in axes.values():
-        panel.set(xlabel="time (s)", ylabel="speed (rad/s)")
     figure.savefig(path, dpi=100)

@@ -38,9 +38,10 @@ def test_the_node_starts_from_what_identify_saved(ros, cli):
     table = write_table(ros.folder / "run.csv", record(name="nmp"))
     result = identify(cli, table, "--rate", "100", "--save-model", model, "--save-params", parameters)
     node = ros.start(file=parameters)
-    assert (node.get("model.nc"), node.get("mode")) == (result["orders"]["nc"], "observe")
+    assert (node.get("tuning"), node.get("model.nc"), node.get("mode")) == ("auto", "auto", "observe")
     assert node.set({**CONTROL, "lqg.input_weight": 1.0}).successful
     loop = Loop(node, Plant("nmp", noise=0.3))
+    assert loop.model().nc == result["orders"]["nc"]
     assert_engages_at_once(loop)
 
 
@@ -48,7 +49,7 @@ def test_the_node_starts_from_what_identify_saved(ros, cli):
     ("spoil", "words"),
     [
         (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text.replace("version: 1", "version: 2"), "upgrade"),
+        (lambda text: text.replace("version: 1", "version: 3"), "upgrade"),
         (lambda text: text.replace("sample_time: 0.01", "sample_time: 0.02"), "sample time is 0.02"),
     ],
 )

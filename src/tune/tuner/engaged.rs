@@ -20,6 +20,7 @@ impl Tuner {
                 activity.step.map(|_| activity.interval.map_or(since, |interval| (interval + since) / 2));
             activity.step = Some(activity.step.map_or(size, |step| size.max(0.8 * step)));
             self.history.mark(0);
+            self.pilot.iter_mut().filter(|_| activity.surprised.is_none()).for_each(|pilot| pilot.surprise.accept());
             match &mut self.understudy {
                 Some((_, 0)) => self.dismiss_understudy(),
                 Some((_, moves)) => *moves -= 1,

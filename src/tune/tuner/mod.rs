@@ -59,6 +59,8 @@ struct Activity {
     events: usize,
     /// Samples until a plan is wanted whatever else happens.
     urgent: Option<usize>,
+    /// Samples since the prediction errors became surprising, and the age at which that is next looked into.
+    surprised: Option<(usize, usize)>,
 }
 
 #[derive(Clone, Debug)]
@@ -215,7 +217,9 @@ impl Tuner {
             match (&self.phase, self.sound_pilot().and_then(|pilot| Some((&pilot.plan, pilot.design()?)))) {
                 (Phase::Probing { .. }, _) => (true, usize::MAX),
                 (_, Some((plan, design))) => {
-                    let (noise, step) = (EVENT_NOISE * design.noise.0, EVENT_STEP * plan.step);
+                    // A model's noise takes in its misfit to the probing, which a quiet loop does not have.
+                    let heard = (self.variance / plan.fit.model().noise_variance).sqrt().min(1.0);
+                    let (noise, step) = (EVENT_NOISE * heard * design.noise.0, EVENT_STEP * plan.step);
                     // Where noise is what the loop mostly fights, a rest is worth learning from too.
                     (
                         (output - self.activity.anchor).abs() > noise.max(step),

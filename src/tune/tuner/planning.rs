@@ -8,9 +8,37 @@ use crate::tune::{design::Caution, pilot::Pilot, trial::Trial};
 
 /// A plan is on trial until the reference has made this many moves.
 const TRIAL_MOVES: u32 = 2;
+/// A changed plant is looked for in no fewer rows than this.
+const TELLING_ROWS: usize = 2 * FEWEST_ROWS;
 
 impl Tuner {
+    /// Whether a surprise has lasted long enough for another look at it. Each comes twice as late as the last, or
+    /// soon after a move.
+    fn follow_surprise(&mut self) -> bool {
+        let Some(Pilot { plan, surprise, .. }) = self.pilot.as_mut().filter(|_| matches!(self.phase, Phase::Engaged))
+        else {
+            return false;
+        };
+        let Some((age, next)) = &mut self.activity.surprised else {
+            if surprise.is_great(plan.noise) {
+                self.activity.surprised = Some((0, TELLING_ROWS));
+                self.history.mark(0);
+            }
+            return false;
+        };
+        *age += 1;
+        let due = *age >= *next && self.schedule.is_idle();
+        *next *= 1 + usize::from(due);
+        let due = due || self.activity.since_move == TELLING_ROWS;
+        if *age > 2 * plan.dwell {
+            surprise.accept();
+            self.activity.surprised = None;
+        }
+        due
+    }
+
     pub(super) fn consider_planning(&mut self) {
+        let inquiry = self.follow_surprise();
         let (rows, Activity { samples, events, urgent, .. }) = (self.history.len(), self.activity);
         let due = match (&self.phase, self.sound_pilot()) {
             (Phase::GivenUp { .. }, _) => false,
@@ -21,6 +49,7 @@ impl Tuner {
             (_, None) => events > 0 && samples > rows / 5,
             _ if urgent == Some(0) => true,
             (Phase::Engaged, _) if !self.mandate.excitation.persistent => false,
+            _ if inquiry => true,
             (_, Some(Pilot { plan, .. })) => {
                 let settled = events > 1 && self.history.quiet > plan.dwell / 4;
                 settled || samples > (rows / 3).max(plan.dwell)
@@ -48,8 +77,14 @@ impl Tuner {
             mandate: self.mandate.clone(),
             record: self.history.record(),
             first_row: self.history.first(),
-            recent: self.history.moves().nth_back(usize::from(self.ringings == 0)),
+            recent: match self.activity.surprised {
+                Some(_) if self.ringings == 0 => {
+                    self.history.moves().rfind(|start| start + TELLING_ROWS <= self.history.len())
+                }
+                _ => self.history.moves().nth_back(usize::from(self.ringings == 0)),
+            },
             alarmed,
+            surprised: self.activity.surprised.is_some(),
             earlier: self.pilot.as_ref().map(|pilot| pilot.plan.fit.clone()),
             interval: self.activity.interval,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
@@ -87,7 +122,7 @@ impl Tuner {
         }
         if changed {
             self.history.forget(plan.first_row.saturating_sub(self.history.first()) as usize);
-            self.restraint = 0;
+            (self.restraint, self.activity.surprised) = (0, None);
             self.dismiss_understudy();
         }
         (self.heard, self.trial, self.counts.0) = (heard, Trial::default(), self.counts.0 + 1);
