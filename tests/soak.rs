@@ -2,12 +2,12 @@
 
 use armax_lqg::identify::Method;
 use armax_lqg::model::{Model, Orders, Plant};
-use armax_lqg::pipeline::{Mode, Pipeline, Settings, State};
+use armax_lqg::pipeline::{Mode, Pipeline, Settings, State, Tuning};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-fn random_settings(rng: &mut Pcg64, inputs: usize, highest: usize) -> Settings {
+fn random_settings(rng: &mut Pcg64, inputs: usize, highest: usize, tuning: Tuning) -> Settings {
     let mut settings = Settings::default();
     let mut order = |low: usize| rng.random_range(low..=highest);
     settings.orders = Orders::new(order(0), order(1), order(0), order(1).min(3)).unwrap().with_inputs(inputs).unwrap();
@@ -23,6 +23,11 @@ fn random_settings(rng: &mut Pcg64, inputs: usize, highest: usize) -> Settings {
     settings.watchdog.max = rng.random_bool(0.3).then_some(200.0);
     settings.unwrap_angle = rng.random_bool(0.05);
     settings.history = 2000;
+    if tuning == Tuning::Auto {
+        (settings.tuning, settings.identifier.method, settings.tune.speed) = (tuning, Method::Hybrid, rng.random());
+        let kept = &mut settings.tune.kept;
+        [kept.na, kept.nb, kept.nc, kept.delay, kept.discount] = [0; 5].map(|_| rng.random_bool(0.2));
+    }
     settings
 }
 
@@ -32,16 +37,16 @@ fn spoil(rng: &mut Pcg64, value: f64) -> f64 {
 }
 
 /// Returns how many ticks were engaged.
-fn soak(seed: u64, ticks: usize, inputs: usize, highest: usize) -> usize {
+fn soak(seed: u64, ticks: usize, inputs: usize, highest: usize, tuning: Tuning) -> usize {
     let rng = &mut Pcg64::seed_from_u64(seed);
     let model = |gain: f64| Model::new(&[-1.5, 0.7], &[&[gain, 0.5 * gain], &[0.3, 0.0]], &[-1.0, 0.2], 1).unwrap();
     let (mut plant, mut pipeline) =
-        (Plant::new(model(1.0)), Pipeline::new(random_settings(rng, inputs, highest)).unwrap());
+        (Plant::new(model(1.0)), Pipeline::new(random_settings(rng, inputs, highest, tuning)).unwrap());
     let (mut u, mut silence, mut engaged, mut slewing) = (0.125, 0, 0, true);
     for _ in 0..ticks {
         match rng.random_range(0..20_000) {
             0..5 => {
-                pipeline.reconfigure(random_settings(rng, inputs, highest)).unwrap();
+                pipeline.reconfigure(random_settings(rng, inputs, highest, tuning)).unwrap();
                 slewing = false;
             }
             5..8 => pipeline.reset(),
@@ -60,6 +65,7 @@ fn soak(seed: u64, ticks: usize, inputs: usize, highest: usize) -> usize {
 
         let mut tick = None;
         assert_eq!(allocation_counter::measure(|| tick = Some(pipeline.tick(y, &measured, reference))).count_total, 0);
+        pipeline.plan();
         let (tick, limits) = (tick.unwrap(), &pipeline.settings().command);
         assert!((limits.min.unwrap()..=limits.max.unwrap()).contains(&tick.command), "{tick:?}");
         let controlling = tick.status.state != State::Observing;
@@ -75,13 +81,23 @@ fn soak(seed: u64, ticks: usize, inputs: usize, highest: usize) -> usize {
 
 #[test]
 fn a_million_ticks_with_faults_and_reloads() {
-    let peak = |ticks: usize| allocation_counter::measure(|| assert!(soak(1, ticks, 1, 3) > ticks / 10)).bytes_max;
+    let peak = |ticks: usize| {
+        allocation_counter::measure(|| assert!(soak(1, ticks, 1, 3, Tuning::Manual) > ticks / 10)).bytes_max
+    };
     assert!(peak(1_000_000) < peak(100_000) * 11 / 10);
 }
 
 #[test]
 fn high_orders_and_several_inputs() {
-    assert!(soak(2, 100_000, 2, 12) > 1000);
+    assert!(soak(2, 100_000, 2, 12, Tuning::Manual) > 1000);
+}
+
+#[test]
+fn automatic_tuning_with_faults_and_reloads() {
+    for inputs in [1, 2] {
+        let counted = allocation_counter::measure(|| assert!(soak(3, 100_000, inputs, 3, Tuning::Auto) > 10_000));
+        assert!(counted.bytes_max < 4 << 20, "{counted:?}");
+    }
 }
 
 #[test]

@@ -28,8 +28,7 @@ def test_engages_tracks_and_beats_a_tuned_pid(bridge):
     assert_tracks(rig, ours[ours.time < change], 10)
     assert_tracks(rig, ours, change + 5)
 
-    # With steps that saturate, the PID's squared error is within 3 % of the least that the torque allows, which it
-    # buys with overshoot and ringing. See docs/gazebo.md.
+    # On the arm, no move that reaches each reference can match the PID's squared error: see docs/gazebo.md.
     for cost, most in [(rig.squared_cost, 1.12 if rig.name == "arm" else 1.0), (rig.absolute_cost, 1.0)]:
         gains = pid.tune(bridge.simulator, rig, cost)
         theirs = pid.run(bridge.simulator, rig, gains, change + 30)

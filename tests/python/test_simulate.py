@@ -56,3 +56,19 @@ def test_a_loop_that_is_lost_is_reported(cli, tmp_path):
     plant = tmp_path / "plant.yaml"
     plant.write_text("a: [-1.5]\nb: [1]\n")
     assert "the plant ran away" in cli("simulate", plant, "--report", tmp_path / "report.html").stderr
+
+
+def test_automatic_tuning_says_what_it_found(cli, tmp_path):
+    plant, report, trace = (tmp_path / name for name in ("plant.yaml", "report.html", "trace.csv"))
+    plant.write_text(
+        "a: [-1.95, 0.95]\nb: [3e-5, 3e-5]\nc: [-1.94, 0.9405]\ndelay: 3\nnoise_variance: 1e-9\n"
+        "sample_time: 0.005\nfriction: 4\n"
+    )
+    rules = ["tuning:=auto", "command.min:=-20", "command.max:=20", "watchdog.min:=-2", "watchdog.max:=2"]
+    options = [word for rule in rules for word in ("-p", rule)]
+    result = simulate(cli, plant, *options, "--reference", "0.5", "--report", report, "--trace", trace)
+    found = result["findings"]
+    assert (result["state"], result["rms_error"]) == ("engaged", pytest.approx(0, abs=0.005))
+    assert (float(found["friction"]), found["delay"]) == (pytest.approx(4, rel=0.25), "0.015 s")
+    assert all(found[key] in report.read_text() for key in ("delay", "bandwidth", "gain_margin", "phase_margin"))
+    assert len(read_trace(trace)["y"]) == 10_000

@@ -52,7 +52,8 @@ def test_forward_controller(ros):
 
 def test_diff_drive(ros):
     node, commands = start(ros, "diff_drive"), ros.collect(TwistStamped, "cmd_vel")
-    odometry, base = ros.publisher(Odometry, "odom"), Plant(noise=0.003, a=[-0.8], b=[0.18], c=[-0.5])
+    # diff_drive_controller's odometry is a mean of ten updates.
+    odometry, base = ros.publisher(Odometry, "odom"), Plant(noise=0.002, a=[-0.8], b=[0.0] + [0.018] * 10, c=[-0.5])
 
     def publish(speed):
         message = Odometry()
@@ -60,7 +61,7 @@ def test_diff_drive(ros):
         odometry.publish(message)
 
     speeds = track(ros, 0.02, 0.3, publish, commands, lambda message: message.twist.linear.x, base)
-    assert np.mean(speeds) == pytest.approx(0.3, abs=0.005)
+    assert (np.mean(speeds), np.std(speeds)) == pytest.approx((0.3, 0), abs=0.005)
     assert (commands[-1].header.frame_id, commands[-1].header.stamp.sec) in [("base_link", 23), ("base_link", 24)]
     assert node.statuses[-1].state == "engaged"
 

@@ -37,6 +37,17 @@ CONTROL = {
     "excitation.amplitude": 1.0,
     "excitation.seed": 1,
 }
+# All that automatic tuning is told of plants.Joint.
+AUTO = {
+    **LOCKSTEP,
+    "mode": "control",
+    "tuning": "auto",
+    "command.min": -5.0,
+    "command.max": 5.0,
+    "watchdog.min": -2.5,
+    "watchdog.max": 2.5,
+    "excitation.seed": 1,
+}
 COUNTER = itertools.count()
 
 

@@ -28,6 +28,23 @@ class Plant:
         return float(self.x[-1] + self.w)
 
 
+class Joint:
+    """A torque-driven joint at 100 Hz with an encoder. y is its angle, or with `senses_speed` its speed."""
+
+    def __init__(self, inertia=0.1, damping=0.2, friction=0.0, angle=0.0, senses_speed=False):
+        self.inertia, self.damping, self.friction, self.senses_speed = inertia, damping, friction, senses_speed
+        self.angle, self.speed, self.rng = angle, 0.0, np.random.default_rng(0)
+
+    def step(self, u):
+        for _ in range(5):
+            free = self.inertia * self.speed / 0.002 + u
+            self.speed = (free - np.clip(free, -self.friction, self.friction)) / (self.inertia / 0.002 + self.damping)
+            self.angle += 0.002 * self.speed
+        if self.senses_speed:
+            return float(self.speed + 0.02 * self.rng.standard_normal())
+        return float(round(self.angle * 5000) / 5000)
+
+
 def optimal_run(name, seed, steps):
     """Rows of y and u under the known-model LQG for y² + 0.1 u²."""
     from scipy.linalg import solve_discrete_are
