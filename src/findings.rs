@@ -121,7 +121,7 @@ pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> Str
         State::WarmingUp => "probing the plant".into(),
         State::Unqualified => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
                                the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
-                               Then call ~/reset"
+                               Then reset or restart"
             .into(),
         State::Engaged | State::Observing if !found.is_empty() => format!("{reason}: {}", found.join(", ")),
         _ => reason.to_string(),

@@ -26,7 +26,7 @@ fn numbers(line: &str, inputs: usize) -> Result<[f64; 2 + Orders::MAX_INPUTS]> {
     }
     ensure!(
         (2..=2 + inputs).contains(&count),
-        "it has {count} numbers: give y and the reference, then at most {inputs} for the measured input and the disturbances"
+        "its count of numbers is {count}: give y and the reference, then at most {inputs} for the measured input and the disturbances"
     );
     Ok(numbers)
 }

@@ -212,7 +212,7 @@ impl Settings {
             require(
                 self.limited(command.safe) == command.safe,
                 "command.safe",
-                "must lie between command.min and command.max",
+                "must lie between command.min and command.max; it is 0 unless set",
             )?;
         }
         Ok(())

@@ -72,10 +72,11 @@ impl History {
         self.values.iter_mut().rev().nth(ago.saturating_mul(self.width)).into_iter().for_each(|mark| *mark = 1.0);
     }
 
-    /// Puts back the last y, which was left out.
-    pub fn restore(&mut self, output: f64) {
-        let start = self.values.len().checked_sub(self.width);
-        start.into_iter().for_each(|start| self.values[start] = output);
+    /// Puts back the last values of y, which were left out.
+    pub fn restore(&mut self, outputs: &[Option<f64>]) {
+        for (row, output) in self.values.rchunks_exact_mut(self.width).zip(outputs.iter().rev()) {
+            row[0] = output.unwrap_or(row[0]);
+        }
     }
 
     /// Drops the first rows.

@@ -2,9 +2,9 @@
 
 use super::design::{Brief, Caution, Choice, Design, Designer};
 use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
-use crate::control::Margins;
+use crate::control::{Margins, frequencies};
 use crate::estimate::Belief;
-use crate::identify::batch::{Fit, Record, extremes};
+use crate::identify::batch::{DELAYS_IN_RECORD, Fit, Record, extremes};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Flaws, Model, Plant};
 use std::sync::Arc;
@@ -12,6 +12,8 @@ use std::sync::Arc;
 /// y is known to answer if b's standard error is below this share of b, and well enough to control below the second.
 const ANSWERS: f64 = 0.2;
 const DETERMINED: f64 = 0.1;
+/// The whole range of the command must move y by this many times its noise.
+const FEEBLE: f64 = 3.0;
 /// A law is sound if the model's standard error is below this share of what would make its loop unstable.
 const SOUND_RISK: f64 = 0.4;
 /// One model beats another by this much of twice the log-likelihood, and this much more for each row.
@@ -144,6 +146,11 @@ impl Request {
             self.earlier.as_deref().filter(|fit| self.mandate.given.admits(fit.model().orders)),
         )?;
         let response = Uncertainty::of(&fit.estimate).response;
+        // A command that cannot move y beyond its noise has at most been seen to shake something loose.
+        let strongest =
+            frequencies().map(|w| fit.model().frequency_response(0, w).norm_sqr()).fold(0.0, f64::max).sqrt();
+        let feeble = self.mandate.limits.is_some_and(|(low, high)| strongest * (high - low) < FEEBLE * record.noise);
+        let response = if feeble { f64::INFINITY } else { response };
         fit.estimate.doubt =
             (response.is_nan() || response >= DETERMINED || fit.is_rough()).then_some(Doubt::WeakResponse { input: 0 });
         fit.estimate.stride = self.stride;
@@ -166,7 +173,13 @@ impl Request {
             rows * (worse / better).ln() > BEATS.0 + BEATS.1 * rows
         };
         let beats = |fit: &Fit, other: &Fit, record: &Record| gains(other.variance_on(record), fit.variance(), record);
-        let recent = self.recent.filter(|&start| start > 0).map(|start| (start, record.since(start)));
+        // A delay shows only in a record several times as long.
+        let latest_start = record.len().saturating_sub(DELAYS_IN_RECORD * incumbent.model().orders.delay);
+        let recent = self
+            .recent
+            .map(|start| start.min(latest_start))
+            .filter(|&start| start > 0)
+            .map(|start| (start, record.since(start)));
         let latest = recent.as_ref().map_or(record, |(_, recent)| recent);
         let (missed, best) = incumbent.variance_and_best_on(latest);
         let surprised = self.alarmed || self.surprised || gains(missed, best.max(incumbent.variance()), latest);

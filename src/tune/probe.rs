@@ -22,6 +22,8 @@ const LEAST_ANSWER: f64 = 0.02;
 const CLEARANCE_SHARE: f64 = 0.3;
 /// An answer below this share of the one wanted is too faint to wait for the end of the survey.
 const FAINT: f64 = 0.05;
+/// y has moved once it has spanned this share of the answer that is wanted.
+const LEAST_MOVE: f64 = 0.15;
 /// Noise alone spans about this many standard deviations.
 const NOISE_SPAN: f64 = 6.0;
 /// A plant that is silent under large triplets this long may be stuck, and gets the whole range.
@@ -72,6 +74,10 @@ pub struct Probe {
     leg: usize,
     gone: usize,
     start: f64,
+    /// The least and the greatest y so far.
+    seen: (f64, f64),
+    /// The samples for which y hardly moved at first.
+    pub silence: usize,
     chance: Dither,
 }
 
@@ -97,6 +103,8 @@ impl Probe {
             leg: 1,
             gone: 0,
             start: home,
+            seen: (home, home),
+            silence: 0,
             chance,
         }
     }
@@ -113,6 +121,17 @@ impl Probe {
             [f64::MIN, f64::MAX].map(|side| mandate.clearance(self.home, side)).into_iter().fold(f64::MAX, f64::min);
         let target = |room: f64| (CLEARANCE_SHARE * nearest).clamp(LEAST_ANSWER * room, ANSWER * room);
         mandate.room(self.home).map_or(f64::INFINITY, target)
+    }
+
+    /// Whether y has been well to both sides of its home.
+    pub fn is_ringing(&self) -> bool {
+        (self.home - self.seen.0).min(self.seen.1 - self.home) > (self.seen.1 - self.seen.0) / 4.0
+    }
+
+    /// Whether the command rests too near a limit to probe about it.
+    pub fn is_one_sided(&self, mandate: &Mandate) -> bool {
+        let (low, high) = mandate.reach();
+        (mandate.rest - low).min(high - mandate.rest) < self.amplitude(mandate) / 2.0
     }
 
     /// Breaks off the triplet, since a law has had to catch y. It is to be held at `home`.
@@ -140,8 +159,11 @@ impl Probe {
 
     /// This sample's addition to the command.
     pub fn push(&mut self, mandate: &Mandate, output: f64) -> f64 {
+        let target = self.target(mandate);
+        self.seen = (self.seen.0.min(output), self.seen.1.max(output));
+        self.silence += usize::from(self.seen.1 - self.seen.0 < LEAST_MOVE * target && target.is_finite());
         // A plant that breaks free must not get the rest of a leg that was sized while it stuck.
-        if (2..self.leg).contains(&self.gone) && (output - self.start).abs() > self.target(mandate) {
+        if (2..self.leg).contains(&self.gone) && (output - self.start).abs() > target {
             self.leg = self.gone;
         }
         let direction = if matches!(self.gone / self.leg, 1 | 2) { -self.sign } else { self.sign };
@@ -167,7 +189,10 @@ impl Probe {
         let (low, high) = mandate.reach();
         let largest = mandate.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
-        let fleeing = heard.telling_hold.is_none() && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
+        // It is the answer if y rings, or has been pushed far by a command that can only push.
+        let pushed = self.is_ringing() || (self.is_one_sided(mandate) && drift > target);
+        let fleeing = heard.telling_hold.is_none() && !pushed && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
+        let answer = if pushed { answer.max(drift) } else { answer };
         let faint = target.is_finite()
             && answer < FAINT * target
             && heard.telling_hold.is_some_and(|hold| self.hold < hold / 2.0);
@@ -176,6 +201,7 @@ impl Probe {
             self.survey.get_or_insert(i64::from(mandate.warm_up / stride));
         } else if let Some(left) = self.survey {
             if answer > 2.0 * target && !fleeing {
+                self.size /= if self.hold < HOLD_GROWTH || answer > 4.0 * target { HOLD_GROWTH } else { 1.0 };
                 self.hold = (self.hold / HOLD_GROWTH).max(1.0);
             } else if (left < 0 && !heard.sound) || faint {
                 self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
@@ -183,7 +209,8 @@ impl Probe {
                 self.hold *= if longer { 1.1 } else { 1.0 };
             }
         } else if !fleeing && answer > 0.7 * target && heard.noise.is_none() {
-            // It may be only noise.
+            // It may be only noise, which a smaller size would not mend, but neither would it harm.
+            self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
         } else if !fleeing
             && (answer > 0.7 * target
                 || (self.size >= largest && heard.telling_hold.is_some_and(|hold| self.hold >= hold)))
@@ -220,6 +247,13 @@ impl Probe {
         self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
         (self.gone, self.start) = (0, output);
         news
+    }
+
+    /// Carries on with samples this many times longer, and sizes the triplets anew.
+    pub fn slow_down(&mut self, factor: f64) {
+        let scaled = |samples: usize| (samples as f64 / factor).round() as usize;
+        (self.hold, self.leg, self.gone) = ((self.hold / factor).max(1.0), scaled(self.leg).max(1), scaled(self.gone));
+        (self.size, self.survey) = (self.size / SIZE_GROWTH, None);
     }
 
     /// Carries on at half the number of samples, or if that cannot be, goes on to the survey.

@@ -6,32 +6,61 @@ use crate::model::Orders;
 /// A spike is this many times any recent surprise, and this share of y's room.
 const SPIKE: f64 = 6.0;
 const SPIKE_ROOM: f64 = 0.02;
-/// Surprises are forgotten at this rate, and this many are seen before any is judged.
+/// Surprises are forgotten at this rate. Until this many have been seen, a spike must be this share of the room.
 const FADING: f64 = 0.995;
 const SEEN_FIRST: u32 = 8;
+const EARLY_SPIKE_ROOM: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SpikeGate {
     surprise: f64,
     seen: u32,
-    /// The last y, if it was held back.
-    held: Option<f64>,
+    /// The last values of y, oldest first, if they were held back.
+    held: Held,
 }
 
+/// A spike may last this many samples.
+pub type Held = [Option<f64>; 2];
+
 impl SpikeGate {
-    /// Judges y against what was expected. Also returns the y before it, if that was held back in error.
-    pub fn judge(&mut self, output: f64, expected: f64, room: Option<f64>) -> (Prediction, Option<f64>) {
+    /// Judges y against what was expected. Also returns the values before it, if they were held back in error.
+    pub fn judge(&mut self, output: f64, expected: f64, room: Option<f64>) -> (Prediction, Held) {
         let mut prediction = Prediction::of(output, expected);
-        let (size, held) = (prediction.error.abs(), self.held.take());
-        let wild =
-            self.seen >= SEEN_FIRST && room.is_some_and(|room| size > (SPIKE * self.surprise).max(SPIKE_ROOM * room));
-        if wild && held.is_none() {
-            (prediction.suspect, self.held) = (true, Some(output));
-        } else if !size.is_nan() {
-            (self.surprise, self.seen) = (size.max(FADING * self.surprise), self.seen.saturating_add(1));
-            prediction.spikes = usize::from(held.is_some() && !wild);
+        let (size, held) = (prediction.error.abs(), std::mem::take(&mut self.held));
+        let least = if self.seen >= SEEN_FIRST { SPIKE_ROOM } else { EARLY_SPIKE_ROOM };
+        let wild = room.is_some_and(|room| size > (SPIKE * self.surprise).max(least * room));
+        if wild && held[0].is_none() {
+            (prediction.suspect, self.held) = (true, [held[1], Some(output)]);
+            return (prediction, Held::default());
         }
-        (prediction, held.filter(|_| wild))
+        if !size.is_nan() {
+            (self.surprise, self.seen) = (size.max(FADING * self.surprise), self.seen.saturating_add(1));
+            prediction.spikes = if wild { 0 } else { held.iter().flatten().count() };
+        }
+        (prediction, if wild { held } else { Held::default() })
+    }
+}
+
+/// Notices a sensor that brings news only every few ticks, and repeats itself or is silent in between.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cadence {
+    latest: f64,
+    age: u32,
+    /// The ticks between the latest readings that were new.
+    intervals: [u32; 6],
+}
+
+impl Cadence {
+    /// Takes y, and gives the sensor's period in ticks if that is steady and more than one.
+    pub fn next(&mut self, output: f64) -> Option<u32> {
+        self.age = self.age.saturating_add(1);
+        if output.is_nan() || std::mem::replace(&mut self.latest, output) == output {
+            return None;
+        }
+        self.intervals.rotate_right(1);
+        self.intervals[0] = std::mem::take(&mut self.age);
+        let (least, most) = (*self.intervals.iter().min()?, *self.intervals.iter().max()?);
+        (least > 1 && most - least <= 1).then_some(most)
     }
 }
 

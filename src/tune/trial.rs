@@ -16,6 +16,8 @@ const GROWING: f64 = 1.5;
 /// Ringing matters when it costs this many times what the rehearsal did, steps and all, or spans this share of the range.
 const WORSE: f64 = 1.5;
 const WIDE: f64 = 0.9;
+/// A swing is violent beyond this share of the range.
+const VIOLENT: f64 = 0.25;
 /// y has got away when its error has grown by this share of its room under a reference that stands still.
 const AWAY: f64 = 0.25;
 
@@ -72,13 +74,19 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Takes one sample. `step` and `room` are in the units of y.
+    /// Whether the last swing was too large to be a hum on the sensor, or hunting in friction.
+    pub fn is_violent(&self, (low, high): Reach) -> bool {
+        self.run.sizes[0] > VIOLENT * (high - low)
+    }
+
+    /// Takes one sample. `step` and `room` are in the units of y. If the model is `surprised`, any growing swing counts.
     pub fn watch(
         &mut self,
         design: &Design,
         (step, room): (f64, f64),
         (low, high): Reach,
         (output, reference, command): (f64, f64, f64),
+        surprised: bool,
     ) -> Option<Fault> {
         let (error, range) = ((output - reference).abs(), high - low);
         let (before, earlier, speed) = self.latest.unwrap_or((command, reference, 0.0));
@@ -90,7 +98,8 @@ impl Trial {
             if self.run.swings < SWINGS / 2 {
                 return Some(Fault::GetsAway);
             }
-            let Run { ringing, samples, .. } = std::mem::take(self).run;
+            let Run { ringing, samples, sizes, .. } = std::mem::take(self).run;
+            self.run.sizes = sizes;
             return Some(Fault::Rings(ringing + samples));
         }
 
@@ -113,9 +122,11 @@ impl Trial {
             *run = Run { sizes, last_swing: latest, ..Run::default() };
             return None;
         }
-        let growing = period_before > 0.0 && size > GROWING * period_before && size > range / 4.0;
+        let growing = period_before > 0.0 && size > GROWING * period_before && (surprised || size > VIOLENT * range);
         (run.sizes, run.swings, run.ringing) = (sizes, run.swings + 1 + u32::from(growing), run.ringing + latest.1);
-        let costly = size > WIDE * range || latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
+        let costly = size > WIDE * range
+            || (growing && surprised)
+            || latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
         (run.swings >= SWINGS && costly)
             .then(|| Fault::Rings(std::mem::replace(run, Run { sizes, ..Run::default() }).ringing))
     }

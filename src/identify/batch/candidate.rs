@@ -216,7 +216,9 @@ impl Candidate {
     /// Adds steps of load where they explain the errors. Under feedback, one that is left out would bend a and b.
     pub fn with_loads(mut self, record: &Record, free: Free) -> Self {
         let rows = record.len();
-        while self.drifting && self.loads.len() < (rows / ROWS_PER_LOAD).min(MOST_LOADS) {
+        // A plant that is already known leaves even a short record room for one.
+        let most = (rows / ROWS_PER_LOAD).clamp(usize::from(!free.plant()), MOST_LOADS);
+        while self.drifting && self.loads.len() < most {
             // Filtering backwards correlates the errors with a load at every row at once.
             let mut echo = self.errors(&self.signals(record));
             echo.reverse();

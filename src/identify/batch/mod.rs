@@ -7,7 +7,7 @@ mod search;
 mod signals;
 
 pub use record::{Record, extremes};
-pub use search::Given;
+pub use search::{DELAYS_IN_RECORD, Given};
 
 use super::Estimate;
 use crate::model::Model;

@@ -7,6 +7,8 @@ use crate::model::polynomial::{draw_in, repeated_root, split_drift};
 use crate::model::{Flaws, Orders, Sliding};
 use std::ops::RangeInclusive;
 
+/// A record must be this many times as long as a delay to show it.
+pub const DELAYS_IN_RECORD: usize = 4;
 const HIGHEST_ORDER: usize = 5;
 /// Each order needs this many more rows.
 const ROWS_PER_ORDER: usize = 25;
@@ -73,7 +75,7 @@ struct Search<'a> {
 pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec<Candidate> {
     let search = Search { record, given };
     let blank = Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), score: 0.0 };
-    let longest = (record.len() / 4).clamp(1, Orders::MAX_DELAY / 2);
+    let longest = (record.len() / DELAYS_IN_RECORD).clamp(1, Orders::MAX_DELAY / 2);
     let mut sketches = search.sketches(blank, 1..=HIGHEST_ORDER, longest);
     sketches.truncate(FINALISTS);
     // Least squares is a rough judge on noisy data, so each family of flaws goes through to the final.

@@ -45,8 +45,13 @@ impl Tuner {
         if self.history.quiet > plan.dwell / 4 {
             self.ringings = 0;
         }
-        if let Some(fault) = self.trial.watch(design, (plan.step, plan.room), (low, high), sample) {
-            self.ringings += u32::from(fault != Fault::GetsAway);
+        if let Some(fault) =
+            self.trial.watch(design, (plan.step, plan.room), (low, high), sample, self.activity.surprised.is_some())
+        {
+            if fault != Fault::GetsAway {
+                self.ringings =
+                    if self.trial.is_violent((low, high)) { self.ringings + 1 } else { self.ringings.max(1) };
+            }
             self.set_back(fault);
         }
         let excitation = &self.mandate.excitation;

@@ -6,7 +6,7 @@ mod probing;
 
 use super::planner::{Findings, Plan, Request};
 use super::probe::{Heard, Probe};
-use super::sampler::{Averager, SpikeGate};
+use super::sampler::{Averager, Cadence, SpikeGate};
 use super::{Mandate, history::History, pilot::Pilot, schedule::Schedule, trial::Trial};
 use crate::control::{Dither, Lead};
 use crate::identify::{Doubt, Estimate, Prediction};
@@ -15,7 +15,7 @@ use crate::model::vector::approach;
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
 const EVENT_STEP: f64 = 0.03;
 const EVENT_NOISE: f64 = 6.0;
-/// The loop is given up when it has rung this many times with no calm between.
+/// The loop is given up when it has rung violently this many times with no calm between.
 const LAST_RINGING: u32 = 6;
 
 /// How far tuning has got.
@@ -69,6 +69,7 @@ pub struct Tuner {
     history: History,
     schedule: Schedule,
     gate: SpikeGate,
+    cadence: Cadence,
     averager: Averager,
     phase: Phase,
     pilot: Option<Pilot>,
@@ -102,6 +103,7 @@ impl Tuner {
             history: History::new(mandate.memory, inputs),
             schedule: Schedule::default(),
             gate: SpikeGate::default(),
+            cadence: Cadence::default(),
             averager: Averager::new(1),
             phase: Phase::Watching,
             pilot: None,
@@ -170,6 +172,7 @@ impl Tuner {
             Some((report, _)) => self.retire(report.plan),
             None => {}
         }
+        self.follow_sensor(output);
         let (first, every_tick) = (self.output.is_nan(), self.averager.stride == 1);
         let mut expected = if first { 0.0 } else { self.output };
         if let Some(pilot) = self.pilot.as_mut().filter(|_| every_tick && !first) {
@@ -178,7 +181,7 @@ impl Tuner {
         let room = self.room().filter(|_| self.mandate.reject_spikes && every_tick);
         let (mut prediction, pardoned) = self.gate.judge(if first { f64::NAN } else { output }, expected, room);
         prediction.error = if first { f64::NAN } else { prediction.error };
-        pardoned.into_iter().for_each(|output| self.history.restore(output));
+        self.history.restore(&pardoned);
         if !prediction.error.is_nan() && !prediction.suspect {
             approach(&mut self.variance, prediction.error.powi(2), 0.01);
         }

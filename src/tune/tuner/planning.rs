@@ -22,7 +22,6 @@ impl Tuner {
         let Some((age, next)) = &mut self.activity.surprised else {
             if surprise.is_great(plan.noise) {
                 self.activity.surprised = Some((0, TELLING_ROWS));
-                self.history.mark(0);
             }
             return false;
         };

@@ -1,6 +1,8 @@
 //! The tuner while it probes: a plant that strays is caught, and one that is slow is sampled less often.
 
 use super::{EVENT_NOISE, Phase, Tuner};
+use crate::identify::batch::DELAYS_IN_RECORD;
+use crate::tune::pilot::Pilot;
 use crate::tune::probe::{Heard, News, Probe};
 use crate::tune::sampler::Averager;
 
@@ -8,6 +10,11 @@ use crate::tune::sampler::Averager;
 pub const ASTRAY_ROOM: f64 = 0.15;
 pub const ASTRAY_CLEARANCE: f64 = 0.4;
 const PAUSE_CLEARANCE: f64 = 0.6;
+/// A silence is long from this many samples on, and a model misfits if its errors are this share of the answer wanted.
+const LONG_SILENCE: usize = 20;
+const MISFIT: f64 = 0.02;
+/// Whatever the model, y is caught at this share of the way to a bound.
+const LAST_CLEARANCE: f64 = 0.8;
 /// A survey that has given no sound plan this many samples after its end is given up.
 const LONGEST_SURVEY: i64 = 2000;
 
@@ -20,6 +27,16 @@ impl Tuner {
         let limit = (room * mandate.room(probe.home).unwrap_or(f64::INFINITY))
             .min(clearance * mandate.clearance(from, self.output));
         (self.output - from).abs() > limit.max(EVENT_NOISE * self.heard.noise.unwrap_or(0.0))
+    }
+
+    /// Whether the model takes a plant that rings for a mass, or misfits one whose long silence may be a delay that
+    /// the record is too short to show.
+    fn has_wrong_kind(&self, probe: &Probe) -> bool {
+        let Some(Pilot { plan, .. }) = &self.pilot else { return true };
+        let estimate = &plan.fit.estimate;
+        let misfits = estimate.model.noise_variance.sqrt() > plan.noise.max(MISFIT * probe.target(&self.mandate));
+        let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
+        (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
     /// What moves the baseline law's command far enough from the limits to leave room for probing.
@@ -35,10 +52,11 @@ impl Tuner {
         };
         let (mandate, output) = (&self.mandate, self.output);
         let was_caught = caught.is_some();
-        let can_hold = self.pilot.as_ref().is_some_and(|pilot| pilot.design().is_some());
+        // A law made for the wrong kind of plant is the last resort. Until then the plant may come back by itself.
+        let premature = self.has_wrong_kind(&probe) && !self.is_astray(&probe, LAST_CLEARANCE, f64::INFINITY);
+        let can_hold = !premature && self.pilot.as_ref().is_some_and(|pilot| pilot.design().is_some());
         let unbounded = mandate.room(probe.home).is_none() && !mandate.has_baseline && self.heard.sound;
-        let (low, high) = mandate.reach();
-        let one_sided = (mandate.rest - low).min(high - mandate.rest) < probe.amplitude(mandate) / 2.0;
+        let one_sided = probe.is_one_sided(mandate);
         if caught.is_none() && can_hold && (unbounded || self.is_astray(&probe, ASTRAY_CLEARANCE, ASTRAY_ROOM)) {
             // A command that can only push one way cannot probe about the place where it rests.
             caught = Some(if one_sided {
@@ -74,7 +92,9 @@ impl Tuner {
                     self.phase = Phase::GivenUp { caught };
                     return (caught.and_then(|goal| self.steer(goal)).unwrap_or(f64::NAN), 0.0);
                 }
-                _ if caught.is_some() && self.is_astray(&probe, ASTRAY_CLEARANCE, ASTRAY_ROOM) => probe.rest(),
+                _ if (caught.is_some() || premature) && self.is_astray(&probe, ASTRAY_CLEARANCE, ASTRAY_ROOM) => {
+                    probe.rest()
+                }
                 _ => {}
             }
             let given = self.mandate.max_step.map(|step| step * f64::from(self.averager.stride));
@@ -87,15 +107,29 @@ impl Tuner {
         (caught.and_then(|goal| self.steer(goal)).unwrap_or(f64::NAN), if paused { 0.0 } else { push })
     }
 
+    /// Starts over with a sample for each of the sensor's readings, if those prove to be slower than the ticks.
+    pub(super) fn follow_sensor(&mut self, output: f64) {
+        let Some(period) = self.cadence.next(output).filter(|&period| period > self.averager.stride) else { return };
+        match &mut self.phase {
+            Phase::Probing { probe, caught: None } => {
+                probe.slow_down(f64::from(period) / f64::from(self.averager.stride))
+            }
+            Phase::Watching if self.pilot.is_none() => {}
+            _ => return,
+        }
+        self.history.forget(usize::MAX);
+        self.resample(period, Heard::default());
+    }
+
     /// Goes on with half as many samples.
     fn coarsen(&mut self) {
         self.history.coarsen();
-        self.averager = Averager::new(2 * self.averager.stride);
-        self.heard = Heard {
-            noise: self.heard.noise,
-            telling_hold: self.heard.telling_hold.map(|hold| hold / 2.0),
-            ..Heard::default()
-        };
+        let telling_hold = self.heard.telling_hold.map(|hold| hold / 2.0);
+        self.resample(2 * self.averager.stride, Heard { noise: self.heard.noise, telling_hold, ..Heard::default() });
+    }
+
+    fn resample(&mut self, stride: u32, heard: Heard) {
+        (self.averager, self.heard) = (Averager::new(stride), heard);
         let pilot = self.pilot.take();
         self.retire(pilot.map(|pilot| pilot.plan));
         self.schedule.disown();
