@@ -53,6 +53,7 @@ impl Kept {
             nb: self.nb.then_some(orders.nb),
             nc: self.nc.then_some(orders.nc),
             delay: self.delay.then_some(orders.delay),
+            swift: false,
         }
     }
 }

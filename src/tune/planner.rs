@@ -4,7 +4,7 @@ use super::design::{Brief, Caution, Choice, Design, Designer};
 use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
 use crate::control::{Margins, frequencies};
 use crate::estimate::Belief;
-use crate::identify::batch::{DELAYS_IN_RECORD, Fit, Record, extremes};
+use crate::identify::batch::{DELAYS_IN_RECORD, Fit, Given, Record, extremes};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Flaws, Model, Plant};
 use std::sync::Arc;
@@ -20,6 +20,8 @@ const SOUND_RISK: f64 = 0.4;
 const BEATS: (f64, f64) = (40.0, 0.05);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
+/// Once the loop is at work, it takes this many rows to find a rate limit that probing did not.
+const ROWS_FOR_NEW_LIMIT: usize = 400;
 /// With no bounds, y's room is taken to be this many times what it has covered, or its noise.
 const ROOM_OVER_SEEN: f64 = 4.0;
 const ROOM_OVER_NOISE: f64 = 100.0;
@@ -140,9 +142,13 @@ impl Request {
     }
 
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
+        // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one.
+        let swift = self.step.is_some()
+            && record.len() < ROWS_FOR_NEW_LIMIT
+            && self.incumbent.as_ref().is_some_and(|(fit, _)| fit.estimate.flaws.rate_limit.is_none());
         let mut fit = Fit::of(
             record,
-            self.mandate.given,
+            Given { swift, ..self.mandate.given },
             self.earlier.as_deref().filter(|fit| self.mandate.given.admits(fit.model().orders)),
         )?;
         let response = Uncertainty::of(&fit.estimate).response;

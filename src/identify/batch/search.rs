@@ -47,6 +47,8 @@ pub struct Given {
     pub nb: Option<usize>,
     pub nc: Option<usize>,
     pub delay: Option<usize>,
+    /// Whether the actuator is known to have no rate limit.
+    pub swift: bool,
 }
 
 impl Given {
@@ -167,7 +169,7 @@ impl Search<'_> {
                 .min_by(|left, right| left.score.total_cmp(&right.score))
                 .map(|best| Sketch { order: bases[bases.len() - 1].order.max(best.order.saturating_sub(1)), ..best })
         };
-        FLAWS.into_iter().filter_map(best_of).collect()
+        FLAWS.into_iter().skip(usize::from(self.given.swift)).filter_map(best_of).collect()
     }
 
     /// The likeliest coefficients for a load that drifts, and for one that is steady.

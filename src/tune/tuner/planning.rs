@@ -63,7 +63,7 @@ impl Tuner {
     pub fn request(&mut self) -> Option<Request> {
         let (serial, allowance) = self.schedule.start(self.history.len(), self.mandate.sample_time)?;
         self.retired.clear();
-        let alarmed = self.activity.urgent.take().is_some();
+        let alarmed = self.activity.urgent.take().is_some() || (self.ringings > 0 && self.activity.surprised.is_some());
         (self.activity.samples, self.activity.events) = (0, 0);
         let in_use = |pilot: &&Pilot| match self.phase {
             Phase::Probing { caught, .. } | Phase::GivenUp { caught } => caught.is_some(),
@@ -127,7 +127,9 @@ impl Tuner {
         (self.heard, self.trial, self.counts.0) = (heard, Trial::default(), self.counts.0 + 1);
         // A new plant that came unannounced is met softly, in case it is not so.
         let unannounced = changed && self.pilot.as_ref().is_some_and(|pilot| !pilot.cautious);
-        let cautious = unannounced || matches!(self.phase, Phase::Probing { .. });
+        // A ringing that the new model does not explain would only come back.
+        let unexplained = !changed && self.ringings > 0 && self.activity.surprised.is_some();
+        let cautious = unannounced || unexplained || matches!(self.phase, Phase::Probing { .. });
         let old = self.pilot.replace(Pilot::new(plan, cautious, &self.history));
         // A plan that has not finished its own trial, or has failed it, is nothing to go back to.
         match old {

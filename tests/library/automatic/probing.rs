@@ -57,6 +57,37 @@ fn a_plant_sampled_far_too_fast_is_averaged() {
 }
 
 #[test]
+fn a_sensor_that_is_slower_than_the_ticks_sets_the_pace() {
+    let machine = Machine { dwell: 400, ..named("base") };
+    let mut shift = adjusted(&machine, |_| {});
+    shift.spoil = |k, y| if k % 5 == 0 { y } else { f64::NAN };
+    shift.run(&lesson(&machine));
+    assert!(against_pid(&mut shift) < 1.5);
+    assert_eq!(shift.pipeline.estimate().stride, 5);
+}
+
+#[test]
+fn a_long_delay_and_a_resonance_are_not_taken_for_a_fall() {
+    let late =
+        Machine { delay: 1.6, limits: (0.0, 1.0), bounds: (-0.1, 0.9), centre: 0.5, step: 0.1, ..named("conveyor") };
+    let servo = named("position servo");
+    let ringing = Machine {
+        period: 2e-4,
+        inertia: 1e-6,
+        resonance: Some((2500.0, 0.03)),
+        delay: 2e-4,
+        rate_limit: None,
+        ..servo
+    };
+    for (machine, seed) in [&late, &ringing].into_iter().flat_map(|machine| [(machine, 1), (machine, 2), (machine, 3)])
+    {
+        let mut shift = Shift::taught(machine, seed);
+        shift.run(&job(machine));
+        assert!(shift.is_well(), "{}, seed {seed}", machine.name);
+    }
+}
+
+#[test]
 fn a_baseline_law_holds_the_plant_while_it_is_probed() {
     let mut shift = taught(&named("inverted pendulum"), |s| (s.baseline.kp, s.baseline.kd) = (4.0, 30.0));
     assert!(shift.ticks.iter().all(|tick| tick.output.abs() < 0.25) && against_pid(&mut shift) < 1.3);
@@ -67,7 +98,7 @@ fn spikes_and_lost_samples_do_no_harm() {
     for machine in ["base", "wheel", "geared joint", "drone"].map(named) {
         let mut shift = adjusted(&machine, |_| {});
         shift.spoil = |k, y| match k % 331 {
-            100 => y + 0.6,
+            3 | 100 | 150 | 151 => y + 0.6,
             200..=202 | 290 => f64::NAN,
             _ => y,
         };
