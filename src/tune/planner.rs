@@ -20,7 +20,7 @@ const SOUND_RISK: f64 = 0.4;
 const BEATS: (f64, f64) = (40.0, 0.05);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
-/// Once the loop is at work, it takes this many rows to find a rate limit that probing did not.
+/// Once the loop is at work, it takes this many rows, from the first on, to find a rate limit that probing did not.
 const ROWS_FOR_NEW_LIMIT: usize = 400;
 /// With no bounds, y's room is taken to be this many times what it has covered, or its noise.
 const ROOM_OVER_SEEN: f64 = 4.0;
@@ -144,7 +144,7 @@ impl Request {
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
         // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one.
         let swift = self.step.is_some()
-            && record.len() < ROWS_FOR_NEW_LIMIT
+            && (self.first_row > 0 || record.len() < ROWS_FOR_NEW_LIMIT)
             && self.incumbent.as_ref().is_some_and(|(fit, _)| fit.estimate.flaws.rate_limit.is_none());
         let mut fit = Fit::of(
             record,
@@ -193,9 +193,10 @@ impl Request {
             return None;
         }
         // Friction and backlash make another plant of small motions, which is not the one to plan for.
+        let step = self.step.or(self.mandate.room(self.output).map(|room| USUAL_STEP * room)).unwrap_or(0.0);
         let is_lively = |record: &Record| {
             let (low, high) = extremes(&record.output);
-            high - low > if self.alarmed { 0.0 } else { 0.6 * self.step.unwrap_or(0.0) }
+            high - low > if self.alarmed { 0.0 } else { 0.6 * step }
         };
         let needed = if incumbent.estimate.doubt.is_none() { DETERMINED } else { ANSWERS };
         let whole = self.fit(record).filter(|(_, response)| *response < needed).map(|(fit, _)| fit);
@@ -207,7 +208,7 @@ impl Request {
         {
             return Some((fit, start, true));
         }
-        let whole = whole.filter(|fit| *subsumed || beats(fit, incumbent, record))?;
+        let whole = whole.filter(|fit| *subsumed || (is_lively(record) && beats(fit, incumbent, record)))?;
         let changed = surprised && differs(&whole) && !subsumed;
         Some((whole, 0, changed))
     }

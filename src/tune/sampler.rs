@@ -6,15 +6,12 @@ use crate::model::Orders;
 /// A spike is this many times any recent surprise, and this share of y's room.
 const SPIKE: f64 = 6.0;
 const SPIKE_ROOM: f64 = 0.02;
-/// Surprises are forgotten at this rate. Until this many have been seen, a spike must be this share of the room.
+/// Surprises are forgotten at this rate.
 const FADING: f64 = 0.995;
-const SEEN_FIRST: u32 = 8;
-const EARLY_SPIKE_ROOM: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SpikeGate {
     surprise: f64,
-    seen: u32,
     /// The last values of y, oldest first, if they were held back.
     held: Held,
 }
@@ -27,14 +24,13 @@ impl SpikeGate {
     pub fn judge(&mut self, output: f64, expected: f64, room: Option<f64>) -> (Prediction, Held) {
         let mut prediction = Prediction::of(output, expected);
         let (size, held) = (prediction.error.abs(), std::mem::take(&mut self.held));
-        let least = if self.seen >= SEEN_FIRST { SPIKE_ROOM } else { EARLY_SPIKE_ROOM };
-        let wild = room.is_some_and(|room| size > (SPIKE * self.surprise).max(least * room));
+        let wild = room.is_some_and(|room| size > (SPIKE * self.surprise).max(SPIKE_ROOM * room));
         if wild && held[0].is_none() {
             (prediction.suspect, self.held) = (true, [held[1], Some(output)]);
             return (prediction, Held::default());
         }
         if !size.is_nan() {
-            (self.surprise, self.seen) = (size.max(FADING * self.surprise), self.seen.saturating_add(1));
+            self.surprise = size.max(FADING * self.surprise);
             prediction.spikes = if wild { 0 } else { held.iter().flatten().count() };
         }
         (prediction, if wild { held } else { Held::default() })
