@@ -84,8 +84,8 @@ impl Pipeline {
         } else if !self.settings.command.measured || !usable(inputs[0]) {
             inputs[0] = self.applied;
         }
-        let trusted =
-            !self.supervisor.is_tripped() && !(output.is_nan() && self.supervisor.sensor_is_lost(&self.settings));
+        let unseen = output.is_nan() && self.supervisor.sensor_is_lost(&self.settings);
+        let trusted = !unseen && !self.supervisor.is_tripped();
         let sample =
             Sample { output, inputs, dither: controlling.then_some(self.applied_dither), trusted, frozen: self.frozen };
         let prediction = self.engine.learn(&self.settings, &sample);

@@ -89,6 +89,8 @@ pub struct Request {
     pub(super) alarmed: bool,
     /// Whether the prediction errors are far larger than usual.
     pub(super) surprised: bool,
+    /// Whether a rate limit has ever been found.
+    pub(super) limited: bool,
     /// Whether the incumbent needs new laws even if it stays.
     pub(super) redesign: bool,
     /// The bandwidth and the weights of the law in use, and the caution that a second law is to have.
@@ -143,9 +145,7 @@ impl Request {
 
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
         // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one.
-        let swift = self.step.is_some()
-            && (self.first_row > 0 || record.len() < ROWS_FOR_NEW_LIMIT)
-            && self.incumbent.as_ref().is_some_and(|(fit, _)| fit.estimate.flaws.rate_limit.is_none());
+        let swift = self.step.is_some() && (self.first_row > 0 || record.len() < ROWS_FOR_NEW_LIMIT) && !self.limited;
         let mut fit = Fit::of(
             record,
             Given { swift, ..self.mandate.given },
@@ -254,6 +254,7 @@ impl Request {
             earlier: None,
             incumbent: Some((Arc::new(Fit::stored(estimate.clone())), false)),
             alarmed: false,
+            limited: false,
             surprised: false,
             redesign: true,
             bandwidth: None,

@@ -84,6 +84,8 @@ pub struct Tuner {
     dither: Dither,
     /// Whether the settings have changed since the plan was made.
     outdated: bool,
+    /// Whether any sound plan has found a rate limit.
+    limited: bool,
     /// Setbacks that no change of the plant explains, and ringings with no calm between them.
     restraint: u32,
     ringings: u32,
@@ -115,6 +117,7 @@ impl Tuner {
             lead: Lead::default(),
             dither: Dither::new(mandate.excitation.seed),
             outdated: false,
+            limited: false,
             restraint: 0,
             ringings: 0,
             counts: (0, 0),

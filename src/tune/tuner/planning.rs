@@ -33,7 +33,13 @@ impl Tuner {
             surprise.accept();
             self.activity.surprised = None;
         }
-        due
+        due && self.is_surprised_by_a_move()
+    }
+
+    /// With no move of the reference it may well be a load, which tells more of the law than of the plant.
+    fn is_surprised_by_a_move(&self) -> bool {
+        let dwell = self.pilot.as_ref().map_or(0, |pilot| pilot.plan.dwell);
+        self.activity.surprised.is_some_and(|(age, _)| self.activity.since_move < age + dwell / 4)
     }
 
     pub(super) fn consider_planning(&mut self) {
@@ -70,20 +76,22 @@ impl Tuner {
             Phase::Watching | Phase::Engaged => pilot.plan.sound,
         };
         let pilot = self.pilot.as_ref().filter(in_use);
+        let inquiry = self.activity.surprised.filter(|_| self.is_surprised_by_a_move());
         Some(Request {
             serial,
             allowance,
             mandate: self.mandate.clone(),
             record: self.history.record(),
             first_row: self.history.first(),
-            recent: match self.activity.surprised {
+            recent: match inquiry {
                 Some(_) if self.ringings == 0 => {
                     self.history.moves().rfind(|start| start + TELLING_ROWS <= self.history.len())
                 }
                 _ => self.history.moves().nth_back(usize::from(self.ringings == 0)),
             },
             alarmed,
-            surprised: self.activity.surprised.is_some(),
+            limited: self.limited,
+            surprised: inquiry.is_some(),
             earlier: self.pilot.as_ref().map(|pilot| pilot.plan.fit.clone()),
             interval: self.activity.interval,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
@@ -119,6 +127,7 @@ impl Tuner {
         if (needed && !plan.sound) || (holding && plan.designs.is_none()) {
             return self.retire(Some(plan));
         }
+        self.limited |= plan.sound && plan.fit.estimate.flaws.rate_limit.is_some();
         if changed {
             self.history.forget(plan.first_row.saturating_sub(self.history.first()) as usize);
             (self.restraint, self.activity.surprised) = (0, None);
