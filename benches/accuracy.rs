@@ -1,5 +1,6 @@
 //! Prints the tables of docs/accuracy.md. Arguments pick tables by name; the default is all.
 
+#[allow(dead_code)]
 #[path = "../tests/library/study/mod.rs"]
 mod study;
 

@@ -10,7 +10,7 @@ use armax_lqg::workshop::job::{Log, job, lesson};
 use armax_lqg::workshop::machine::Machine;
 use armax_lqg::workshop::pid::Pid;
 use std::time::Instant;
-use study::shift::Shift;
+use study::shift::{Shift, automatic};
 use study::{closed_loop, percentile, plants};
 
 /// A run holds if it stays in bounds, ends engaged, and costs at most this many times the PID.
@@ -136,7 +136,7 @@ fn changes(seed: u64) {
 fn textbook(seed: u64) {
     header(&["plant", "cost ÷ the known-model optimum"]);
     let ratios = in_parallel(&plants::controllable(), |plant| {
-        let settings = closed_loop::automatic(&plant.model, plant.baseline);
+        let settings = automatic(&plant.model, plant.baseline);
         let ratio = |seed| {
             closed_loop::cost_ratios(
                 &plant.model,
@@ -182,8 +182,8 @@ fn time(seed: u64) {
 fn main() {
     let seed = std::env::var("ARMAX_LQG_SEED").map_or(0, |seed| seed.parse().expect("ARMAX_LQG_SEED is a number"));
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let tables: [(&str, fn(u64)); 5] =
-        [("named", named), ("random", random), ("changes", changes), ("textbook", textbook), ("time", time)];
+    let tables =
+        [("named", named as fn(u64)), ("random", random), ("changes", changes), ("textbook", textbook), ("time", time)];
     for (name, table) in tables {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
             table(seed);

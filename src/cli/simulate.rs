@@ -195,12 +195,14 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     }
 
     let (estimate, saturated) = (pipeline.estimate(), run.saturated as f64 / arguments.steps as f64);
+    let beside_optimum =
+        format!("{} times the known-model optimum of {}", figure(cost / optimal_cost), figure(optimal_cost));
     let mut facts = Facts::new();
     for (label, line) in [
         ("state", format!("{}: {why}", state.name())),
         ("engaged", run.engaged_at.map_or("never".into(), |k| format!("at tick {k} of {}", arguments.steps))),
         ("cost", format!("{} a tick in the second half", figure(cost))),
-        ("", format!("{} times the known-model optimum of {}", figure(cost / optimal_cost), figure(optimal_cost))),
+        ("", if optimal_cost.is_nan() { "there is no optimum to compare with".into() } else { beside_optimum }),
         ("RMS error", figure(run.cost.error.sqrt())),
         ("RMS effort", figure(run.cost.effort.sqrt())),
         ("saturated", format!("{:.1} % of ticks", 100.0 * saturated)),

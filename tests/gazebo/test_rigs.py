@@ -35,7 +35,9 @@ def test_engages_tracks_and_beats_a_tuned_pid(bridge):
         windows = [(10, change), (change, change + 30), (10, change + 30)]
         ratios = [cost(ours, *window) / cost(theirs, *window) for window in windows]
         cells = " | ".join(f"{ratio:.2f}" for ratio in ratios)
-        print(f"| {rig.name} | {ours.time[ours.engaged][0]:.1f} s | {cost.__name__} | {cells} | PID {np.round(gains, 3)}")
+        print(
+            f"| {rig.name} | {ours.time[ours.engaged][0]:.1f} s | {cost.__name__} | {cells} | PID {np.round(gains, 3)}"
+        )
         assert ratios[2] < most
     if rig.name == "arm" and "ARMAX_LQG_PLOT" in os.environ:
         import plot

@@ -5,7 +5,9 @@ import subprocess
 
 import pytest
 
-CONTROL = [word for rule in ("mode:=control", "tuning:=auto", "command.min:=-1", "command.max:=1") for word in ("-p", rule)]
+CONTROL = [
+    word for rule in ("mode:=control", "tuning:=auto", "command.min:=-1", "command.max:=1") for word in ("-p", rule)
+]
 BOUNDS = ["-p", "watchdog.min:=-2", "-p", "watchdog.max:=2"]
 
 
@@ -37,7 +39,8 @@ def test_missing_values_and_any_line_end_are_taken(cli):
 
 
 @pytest.mark.parametrize(
-    ("line", "words"), [(b"0,5 1", "decimal point"), (b"1", "give y and the reference"), (b"1 " * 40_000, "too long")],
+    ("line", "words"),
+    [(b"0,5 1", "decimal point"), (b"1", "give y and the reference"), (b"1 " * 40_000, "too long")],
     ids=["a comma", "too few", "no end"],
 )
 def test_a_bad_line_is_named(cli, line, words):

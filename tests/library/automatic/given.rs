@@ -1,7 +1,7 @@
 //! What the user sets is kept, and what is already known needs no probing.
 
 use super::*;
-use crate::study::closed_loop::{automatic, cost_ratios};
+use crate::study::{closed_loop::cost_ratios, shift::automatic};
 use crate::study::{percentile, plants};
 use armax_lqg::model::Orders;
 use armax_lqg::pipeline::{Mode, Pipeline};

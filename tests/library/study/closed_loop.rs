@@ -3,8 +3,8 @@
 use super::{mean, plants};
 use armax_lqg::control::{Lqg, Weights};
 use armax_lqg::estimate::StateEstimator;
-use armax_lqg::model::{Model, Orders, Plant};
-use armax_lqg::pipeline::{Mode, Pipeline, Settings, Tick, Tuning};
+use armax_lqg::model::{Model, Plant};
+use armax_lqg::pipeline::{Mode, Pipeline, Settings, Tick};
 use std::ops::Range;
 
 pub const INPUT_WEIGHT: f64 = 0.1;
@@ -17,13 +17,6 @@ pub fn settings(model: &Model, baseline: Option<(f64, f64)>, limit: f64, integra
     (settings.lqg.input_weight, settings.lqg.integral_action) = (Some(INPUT_WEIGHT), integral_action);
     (settings.baseline.kp, settings.baseline.kd) = baseline.unwrap_or_default();
     settings.excitation.amplitude = Some(1.0);
-    settings
-}
-
-/// Automatic tuning, with the input weight given and the orders not.
-pub fn automatic(model: &Model, baseline: Option<(f64, f64)>) -> Settings {
-    let mut settings = settings(model, baseline, 30.0, true);
-    (settings.tuning, settings.orders, settings.excitation.amplitude) = (Tuning::Auto, Orders::default(), None);
     settings
 }
 

@@ -1,5 +1,6 @@
 //! A machine at work under the pipeline.
 
+use armax_lqg::model::{Model, Orders};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State, Tick, Tuning};
 use armax_lqg::workshop::job::{Log, Script, lesson};
 use armax_lqg::workshop::machine::{Machine, Running};
@@ -11,6 +12,13 @@ pub fn settings(machine: &Machine, tuning: Tuning, seed: u64) -> Settings {
     (settings.command.min, settings.command.max) = (Some(machine.limits.0), Some(machine.limits.1));
     (settings.watchdog.min, settings.watchdog.max) = (Some(machine.bounds.0), Some(machine.bounds.1));
     (settings.command.safe, settings.excitation.seed) = (machine.safe, seed);
+    settings
+}
+
+/// Automatic tuning of a textbook plant, with the input weight given and the orders not.
+pub fn automatic(model: &Model, baseline: Option<(f64, f64)>) -> Settings {
+    let mut settings = super::closed_loop::settings(model, baseline, 30.0, true);
+    (settings.tuning, settings.orders, settings.excitation.amplitude) = (Tuning::Auto, Orders::default(), None);
     settings
 }
 
