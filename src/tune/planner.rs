@@ -47,7 +47,7 @@ pub struct Plan {
     pub noise: f64,
     /// The setbacks that it allows for.
     pub restraint: u32,
-    /// The number of the first row that the model rests on.
+    /// The number of the first row that the model rests on, or the largest if that row is gone.
     pub first_row: u64,
     /// Room for the tick to work in, so that taking over allocates nothing.
     pub belief: Belief,
@@ -134,7 +134,8 @@ impl Request {
         let (fresh, start, changed) =
             self.challenger().map_or((None, 0, false), |(fit, start, changed)| (Some(fit), start, changed));
         let kept = || self.incumbent.clone().filter(|_| self.redesign).map(|(fit, _)| fit);
-        let first_row = if fresh.is_some() { self.first_row + start as u64 } else { u64::MAX };
+        let in_record = fresh.is_some() || self.incumbent.as_ref().is_some_and(|(_, subsumed)| *subsumed);
+        let first_row = if in_record { self.first_row + start as u64 } else { u64::MAX };
         let plan = fresh.map(Arc::new).or_else(kept).map(|fit| Box::new(self.plan(fit, first_row, changed)));
         if let Some(Plan { designs: Some([usual, _]), sound, fit, .. }) = plan.as_deref() {
             (heard.telling_hold, heard.sound) = (Some((TELLING.0 * usual.lead[0]).max(TELLING.1)), *sound);
