@@ -43,6 +43,8 @@ impl Pipeline {
         let fallback = if law == Law::Safe { self.settings.command.safe } else { self.baseline(reference) };
         let (wanted, dither) =
             self.engine.command(&self.settings, Demand { law, reference, fallback, frozen: self.frozen });
+        // Probing may hand over to LQG within a tick.
+        let by_lqg = law == Law::Lqg || (law == Law::Probing && self.standing() == Standing::Proven);
         let mut tick = Tick {
             output,
             reference,
@@ -51,7 +53,7 @@ impl Pipeline {
             command: self.settings.limited(self.settings.command.safe),
             dither,
             saturated: false,
-            integral_action: law == Law::Lqg && self.settings.lqg.integral_action && self.engine.can_hold(),
+            integral_action: by_lqg && self.settings.lqg.integral_action && self.engine.can_hold(),
             status: self.status(),
         };
         self.actuate(law, wanted, &mut tick);
