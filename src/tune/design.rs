@@ -100,6 +100,13 @@ pub struct Design {
     pub noise: (f64, f64),
 }
 
+impl Design {
+    /// The bandwidth, with a floor that also stands for a loop whose gain never reaches 1.
+    pub fn bandwidth(&self) -> f64 {
+        self.margins.bandwidth.max(1e-3)
+    }
+}
+
 /// Where the search stands: the crossovers of the regulator and of the filter, an index into `LOADS`, and whether
 /// the filter expects the noise that c describes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -16,6 +16,8 @@ const DETERMINED: f64 = 0.1;
 const FEEBLE: f64 = 3.0;
 /// A law is sound if the model's standard error is below this share of what would make its loop unstable.
 const SOUND_RISK: f64 = 0.4;
+/// A new law for the same plant may be this many times slower than the last.
+const SLOWER: f64 = 5.0;
 /// One model beats another by this much of twice the log-likelihood, and this much more for each row.
 const BEATS: (f64, f64) = (40.0, 0.05);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
@@ -237,7 +239,10 @@ impl Request {
         let brief = Brief { mandate, range, room, step, speed, stride: self.stride, interval: self.interval };
         let mut designer = Designer::new(&fit, &uncertainty, &brief);
         let designs = (uncertainty.response < ANSWERS).then(|| designer.designs(self.choice, self.other)).flatten();
-        let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(|[usual, _]| usual.risk < SOUND_RISK);
+        // A law far slower than one that works, for the same plant and settings, comes of a flaw in the model.
+        let slowest = self.bandwidth.filter(|_| !changed && !self.redesign).map_or(0.0, |bandwidth| bandwidth / SLOWER);
+        let is_sound = |[usual, _]: &[Design; 2]| usual.risk < SOUND_RISK && usual.bandwidth() >= slowest;
+        let sound = fit.estimate.doubt.is_none() && designs.as_ref().is_some_and(is_sound);
         let (state, step, dwell) = (vec![0.0; model.orders.states()], designer.job.step, designer.job.dwell);
         let belief = Belief { state: state.clone(), offset: model.offset };
         let noise = self.record.as_ref().map_or(model.noise_variance.sqrt(), |record| 2.0 * record.noise);

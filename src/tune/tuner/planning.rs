@@ -4,7 +4,11 @@ use super::probing::{ASTRAY_CLEARANCE, ASTRAY_ROOM};
 use super::{Activity, Phase, Tuner};
 use crate::identify::batch::FEWEST_ROWS;
 use crate::tune::planner::{Plan, Report, Request};
-use crate::tune::{design::Caution, pilot::Pilot, trial::Trial};
+use crate::tune::{
+    design::{Caution, Design},
+    pilot::Pilot,
+    trial::Trial,
+};
 
 /// A plan is on trial until the reference has made this many moves.
 const TRIAL_MOVES: u32 = 2;
@@ -97,7 +101,7 @@ impl Tuner {
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
             redesign: self.outdated
                 || pilot.is_some_and(|pilot| pilot.cautious || pilot.plan.restraint != self.restraint),
-            bandwidth: pilot.and_then(Pilot::design).map(|design| design.margins.bandwidth.max(1e-3)),
+            bandwidth: pilot.and_then(Pilot::design).map(Design::bandwidth),
             output: if self.output.is_nan() { 0.0 } else { self.output },
             step: self.activity.step,
             choice: self.pilot.as_ref().and_then(|pilot| pilot.plan.designs.as_ref()).map(|[usual, _]| usual.choice),
