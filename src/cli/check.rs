@@ -25,7 +25,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         outcome.warnings.extend(reading.warnings);
         let mut check = |parameters| {
             let (config, _) = Config::start(parameters, &node)?;
-            for topic in config.inputs.iter().chain([&config.sensor]) {
+            for topic in config.inputs.iter().chain([&config.sensor, &config.reference]) {
                 let is_custom = topic.message_type.contains('/')
                     && !STANDARD_PACKAGES.iter().any(|p| topic.message_type.starts_with(p));
                 if is_custom && Schema::installed(&topic.message_type).is_err() {

@@ -39,7 +39,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
     warnings.into_iter().for_each(|warning| tell(format!("warning: {warning}")));
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());
-    let (mut bytes, mut announced) = (Vec::new(), None);
+    let (mut bytes, mut announced, mut told_of_refusal) = (Vec::new(), None, false);
     for number in 1_u64.. {
         bytes.clear();
         if (&mut input).take(LONGEST_LINE).read_until(b'\n', &mut bytes).context("cannot read standard input")? == 0 {
@@ -67,6 +67,14 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
                 tick.status.state.name(),
                 findings::explanation(&pipeline, tick.status)
             ));
+        }
+        if !told_of_refusal
+            && reference.is_finite()
+            && tick.reference != reference
+            && pipeline.health().refused_reference.is_some()
+        {
+            tell(format!("line {number}: the reference {reference} lies outside the bounds; all such are refused"));
+            told_of_refusal = true;
         }
         pipeline.plan();
     }

@@ -29,6 +29,7 @@ pub struct Config {
     pub settings: Settings,
     pub sample_time: f64,
     pub sensor: Topic,
+    pub reference: Topic,
     /// The measured input, then the disturbances.
     pub inputs: Vec<Topic>,
     pub command: Topic,
@@ -105,6 +106,8 @@ impl Parameters {
             Value::Unset => None,
             value => Some(value.number().map_or(InitialReference::Hold, InitialReference::Value)),
         };
+        s.reference.timeout =
+            self.number("reference.timeout").map(|seconds| (seconds / self.sample_time()).ceil() as u32);
         let [na, nb, nc, delay] = ["model.na", "model.nb", "model.nc", "model.delay"].map(|name| self.count(name));
         s.orders = Orders::new(na, nb, nc, delay)?.with_inputs(inputs)?;
         s.identifier.method = if self.text("identifier.method") == "paper" { Method::Paper } else { Method::Hybrid };
@@ -168,6 +171,7 @@ impl Config {
             settings: parameters.settings(inputs.len(), node_name)?,
             sample_time: parameters.sample_time(),
             sensor: parameters.topic("sensor")?,
+            reference: parameters.topic("reference")?,
             inputs,
             command: parameters.topic("command")?,
         })

@@ -96,6 +96,11 @@ pub const TABLE: &[Parameter] = &[
     live("sensor.unwrap", Kind::Bool, "false",
         "y is an angle in radians that wraps. It is unwrapped, and the reference is met the short way round."),
 
+    fixed("reference.topic", Kind::Text, "~/reference", "Where the setpoint comes from. One outside the bounds is refused."),
+    fixed("reference.type", Kind::Text, FLOAT64, "Its message type."),
+    fixed("reference.field", Kind::Text, "data", "Its field."),
+    live("reference.timeout", Kind::Number(TINY, 86_400.0), "none",
+        "Seconds of silence after which the reference is reference.initial again, which auto tuning then needs to be set."),
     live("reference.initial", Kind::NumberOr("hold"), "auto",
         "The reference until one comes. hold is the y at which control starts. auto is hold, or 0 with manual tuning."),
 

@@ -2,7 +2,7 @@
 
 use super::clock::{Clock, Timer};
 use super::{inlet::Inlet, outlets::Outlets, planner::Planner};
-use crate::config::{Config, Parameters, Topic};
+use crate::config::{Config, Parameters};
 use crate::findings;
 use crate::pipeline::{Mode, Pipeline, State, Status};
 use anyhow::{Result, bail};
@@ -36,7 +36,7 @@ pub struct ControlLoop {
     timer: Option<Timer>,
     timeout: Duration,
     publish_every: u64,
-    /// The newest values. The output is NaN once a tick has used it.
+    /// The newest values. The output and the setpoint are NaN once a tick has used them.
     output: f64,
     held: Vec<f64>,
     setpoint: f64,
@@ -49,13 +49,12 @@ pub struct ControlLoop {
 
 impl ControlLoop {
     pub fn new(node: &mut r2r::Node, config: Config, pipeline: Pipeline) -> Result<Self> {
-        let (name, message_type, field) = ("~/reference".into(), "std_msgs/msg/Float64".into(), "data".into());
         let simulated = config.parameters.flag("use_sim_time");
         let mut this = Self {
             clock: Clock::new(node, simulated)?,
             sensor: Inlet::new(node, &config.sensor)?,
             inputs: config.inputs.iter().map(|topic| Inlet::new(node, topic)).collect::<Result<_>>()?,
-            reference: Inlet::new(node, &Topic { group: "reference", name, message_type, field })?,
+            reference: Inlet::new(node, &config.reference)?,
             planner: Planner::start(config.sample_time)?,
             outlets: Outlets::new(node, &config)?,
             ticks: 0,
@@ -192,7 +191,8 @@ impl ControlLoop {
                 self.planner.stop_waiting();
             }
         }
-        let result = self.pipeline.tick(std::mem::replace(&mut self.output, f64::NAN), &self.held, self.setpoint);
+        let [output, setpoint] = [&mut self.output, &mut self.setpoint].map(|value| std::mem::replace(value, f64::NAN));
+        let result = self.pipeline.tick(output, &self.held, setpoint);
         let (stamp, applied) = (self.clock.stamp(), self.is_controlling());
         if applied {
             self.outlets.command(result.command, &stamp);

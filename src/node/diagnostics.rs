@@ -122,6 +122,15 @@ impl Diagnostics {
                 "many ticks are missed: lower rate_hz, or on simulated time publish /clock at least as often".into(),
             );
         }
+        let health = control.pipeline.health();
+        if health.refused_reference.is_some() {
+            problems.push(
+                "the reference lies outside watchdog.min and watchdog.max, and is refused: check its units".into(),
+            );
+        }
+        if health.reference_timed_out {
+            problems.push("the reference has timed out, so reference.initial applies".into());
+        }
         let needs_input =
             config.settings.orders.nb > 0 && (!control.is_controlling() || config.settings.command.measured);
         // Commands that are only observed may well be sent seldom; what the controller relies on may not.
@@ -168,6 +177,7 @@ impl Diagnostics {
             ("input_weight", format!("{:.4e}", health.input_weight)),
             ("integral_action", integral_action.into()),
             ("refitting", health.refitting.to_string()),
+            ("refused_reference", health.refused_reference.map_or("none".into(), |value| value.to_string())),
             ("frozen", health.frozen.to_string()),
         ];
         let counts = control.pipeline.findings().map(|found| [("plans", found.plans), ("setbacks", found.setbacks)]);

@@ -252,6 +252,8 @@ impl Pipeline {
             input_weight,
             refitting: self.engine.is_refitting(),
             frozen: self.frozen,
+            refused_reference: self.reference.refused,
+            reference_timed_out: self.reference.timed_out,
         }
     }
 }

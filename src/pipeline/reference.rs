@@ -1,21 +1,40 @@
-//! The reference in force: the one last given, or else the initial one.
+//! The reference in force: the last acceptable one, or else the initial one.
 
 use super::{InitialReference, Mode, Settings};
 use crate::model::vector::usable;
 
+/// After a trip, y is held at least this share of the span of the bounds inside them.
+const INSET: f64 = 0.05;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reference {
     given: Option<f64>,
-    /// y when control started.
+    /// Ticks since it was given.
+    age: u32,
+    /// y when control started, or when the reference timed out.
     held: Option<f64>,
+    /// What the fallback holds, while the watchdog is tripped.
+    refuge: Option<f64>,
+    /// The latest reference, if it was refused for lying outside the bounds.
+    pub refused: Option<f64>,
+    pub timed_out: bool,
 }
 
 impl Reference {
     /// Takes a tick's y and reference, either of which may be missing.
     #[inline]
     pub fn next(&mut self, settings: &Settings, output: f64, reference: f64) -> f64 {
+        self.age = self.age.saturating_add(1);
         if usable(reference) {
-            self.given = Some(reference);
+            // The bounds of a wrapping angle apply to the turn that is chosen for it later.
+            let (min, max) = settings.bounds();
+            self.refused = Some(reference).filter(|value| !settings.unwrap_angle && !(min..=max).contains(value));
+            if self.refused.is_none() {
+                (self.given, self.age, self.timed_out) = (Some(reference), 0, false);
+            }
+        }
+        if self.given.is_some() && settings.reference.timeout.is_some_and(|ticks| self.age > ticks) {
+            (self.given, self.held, self.timed_out) = (None, None, true);
         }
         if !output.is_nan() && (self.held.is_none() || settings.mode == Mode::Observe) {
             self.held = Some(output);
@@ -24,6 +43,21 @@ impl Reference {
             InitialReference::Value(value) => value,
             InitialReference::Hold => self.held.unwrap_or_default(),
         })
+    }
+
+    /// What the fallback holds: `reference.initial` if the user gave a number, and otherwise y as it was at the trip.
+    pub fn refuge(&mut self, settings: &Settings, output: f64) -> f64 {
+        if let (Some(InitialReference::Value(value)), false) = (settings.reference.initial, settings.unwrap_angle) {
+            return value;
+        }
+        let (min, max) = settings.bounds();
+        let inset = settings.watchdog.min.zip(settings.watchdog.max).map_or(0.0, |(min, max)| INSET * (max - min));
+        *self.refuge.get_or_insert(output.max(min + inset).min(max - inset))
+    }
+
+    /// Ends the holding after a trip.
+    pub fn release(&mut self) {
+        self.refuge = None;
     }
 
     /// Lets the next y be the one to hold.

@@ -48,6 +48,8 @@ pub enum InitialReference {
 pub struct ReferenceSettings {
     /// Default: 0 under manual tuning, and hold under automatic.
     pub initial: Option<InitialReference>,
+    /// Ticks with no acceptable reference, after which the initial one applies again. Default: never.
+    pub timeout: Option<u32>,
 }
 
 /// The actuator's limits.
@@ -180,6 +182,11 @@ impl Settings {
                 "can be paper only with tuning: manual",
             )?;
             require(self.orders.nb > 0, "model.nb", "must be at least 1, with an input, unless tuning is manual")?;
+            require(
+                self.reference.timeout.is_none() || self.reference.initial.is_some(),
+                "reference.initial",
+                "must be set with reference.timeout: a number, such as 0 for a speed, or hold for a position",
+            )?;
         }
         let initial = if let InitialReference::Value(value) = self.initial_reference() { Some(value) } else { None };
         let Self { command, baseline, watchdog, excitation, .. } = self;
@@ -222,6 +229,12 @@ impl Settings {
     pub(super) fn initial_reference(&self) -> InitialReference {
         let by_tuning = if self.tuning == Tuning::Auto { InitialReference::Hold } else { InitialReference::Value(0.0) };
         self.reference.initial.unwrap_or(by_tuning)
+    }
+
+    /// The least and the greatest y allowed.
+    #[inline]
+    pub(super) fn bounds(&self) -> (f64, f64) {
+        (self.watchdog.min.unwrap_or(f64::MIN), self.watchdog.max.unwrap_or(f64::MAX))
     }
 
     #[inline]

@@ -126,4 +126,8 @@ pub struct Health {
     pub refitting: bool,
     /// Whether learning is frozen.
     pub frozen: bool,
+    /// The latest reference, if it was refused for lying outside the bounds.
+    pub refused_reference: Option<f64>,
+    /// Whether the reference has fallen silent, so that the initial one applies.
+    pub reference_timed_out: bool,
 }

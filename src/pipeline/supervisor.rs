@@ -76,7 +76,7 @@ impl Supervisor {
 
     #[inline]
     fn check_bounds(&mut self, settings: &Settings, output: f64, prediction: &Prediction) {
-        let (min, max) = (settings.watchdog.min.unwrap_or(f64::MIN), settings.watchdog.max.unwrap_or(f64::MAX));
+        let (min, max) = settings.bounds();
         let was_suspect = std::mem::replace(&mut self.suspect, prediction.suspect);
         if (min..=max).contains(&output) {
             self.outside = 0;

@@ -35,6 +35,7 @@ impl Pipeline {
     ///
     /// Under control the first input is the pipeline's own last command, so it may be left out or NaN.
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
+    /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
         let (output, reference) = self.condition(output, reference);
         let was_proven = self.standing() == Standing::Proven;
@@ -116,8 +117,13 @@ impl Pipeline {
     }
 
     #[inline]
-    fn baseline(&self, reference: f64) -> f64 {
+    fn baseline(&mut self, mut reference: f64) -> f64 {
         let (gains, y) = (&self.settings.baseline, self.engine.outputs());
+        if self.supervisor.is_tripped() {
+            reference = self.reference.refuge(&self.settings, y[0]);
+        } else {
+            self.reference.release();
+        }
         self.settings.rest() - gains.kp * (y[0] - reference) - gains.kd * (y[0] - y[1])
     }
 

@@ -6,6 +6,8 @@ mod control;
 mod identification;
 mod paper;
 mod reconfiguration;
+#[cfg(feature = "cli")]
+mod references;
 mod robustness;
 mod study;
 mod supervisor;

@@ -10,6 +10,7 @@ from plants import Plant, theta
 pytest.importorskip("rclpy")
 from armax_lqg.msg import LqgCommand, Model
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist, Vector3
 from harness import CONTROL, Loop, engaged
 from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
@@ -167,3 +168,18 @@ def test_random_faults_and_reloads_give_no_unsafe_command_and_no_growth(ros):
             assert -30 <= loop.exchange(float(y) + loop.plant.step(loop.u)) <= 30
         memory.append(loop.node.process.resident_kilobytes())
     assert memory[-1] - memory[20] < 1024
+
+
+def test_a_reference_of_any_type_is_refused_out_of_bounds_and_times_out(ros):
+    topic = {"reference.topic": "cmd_vel", "reference.type": "geometry_msgs/msg/Twist", "reference.field": "linear.x"}
+    loop = engaged(ros, Plant(), {**topic, "reference.timeout": 3.0, "watchdog.min": -40, "watchdog.max": 40})
+    references = ros.publisher(Twist, "cmd_vel")
+
+    def send(speed):
+        references.publish(Twist(linear=Vector3(x=speed)))
+        loop.run(1)
+
+    ros.wait(lambda: loop.decision().reference[0] == 10, lambda: send(10.0))
+    loop.node.wait_for_log("is refused: check its units", lambda: send(90.0))
+    assert loop.run(500)[-100:, 0].mean() == pytest.approx(0, abs=0.5)
+    loop.node.wait_for_log("the reference has timed out")
