@@ -19,12 +19,19 @@ const USAGE: &str = "usage: PROGRAM [--ros-args [--params-file FILE]... [-p NAME
 #[derive(Default)]
 pub struct Arguments {
     pub sources: Vec<Source>,
-    pub log_level: Option<String>,
+    /// Each `--log-level`, with the name of its logger or none for all.
+    log_levels: Vec<(Option<String>, String)>,
     /// Remapping rules, as pairs of from and to.
     pub remaps: Vec<(String, String)>,
 }
 
 impl Arguments {
+    /// The level that is asked of this logger, or failing that of all.
+    pub fn log_level(&self, logger: &str) -> Option<&str> {
+        let last = |name: Option<&str>| self.log_levels.iter().rfind(|(given, _)| given.as_deref() == name);
+        last(Some(logger)).or(last(None)).map(|(_, level)| level.as_str())
+    }
+
     /// Gives none after printing the usage.
     pub fn of_process() -> Result<Option<Self>> {
         let words: Result<Vec<String>, _> = std::env::args_os().map(|word| word.into_string()).collect();
@@ -51,7 +58,9 @@ impl Arguments {
                 }
                 (true, "--log-level") => {
                     let level = value()?;
-                    arguments.log_level = level.rsplit(":=").next().map(str::to_lowercase);
+                    let (logger, word_for_level) =
+                        level.split_once(":=").map_or((None, &*level), |(name, level)| (Some(name), level));
+                    arguments.log_levels.push((logger.map(String::from), word_for_level.to_lowercase()));
                     kept.extend([word, level]);
                 }
                 (true, _) => kept.push(word),

@@ -1,16 +1,44 @@
-//! Logs go to standard error through env_logger, and to /rosout. No line of code can flood either.
+//! Logs go to standard error through env_logger, and to /rosout. No line of code can flood either,
+//! and a terminal that has stopped taking text cannot hold anything up.
 
 use anyhow::Result;
 use log::{Level, Log, Metadata, Record};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::rcl_interfaces::msg::Log as Message;
 use std::collections::HashMap;
+use std::io::Write;
 use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 /// One line of code may log this often in each window.
 const BURST: u32 = 10;
 const WINDOW: Duration = Duration::from_secs(10);
+
+/// Lines beyond this many are dropped while standard error is blocked.
+const BACKLOG: usize = 1000;
+
+/// Standard error, written by a thread of its own.
+struct Terminal(mpsc::SyncSender<Vec<u8>>);
+
+impl Terminal {
+    fn start() -> Result<Self> {
+        let (sender, lines) = mpsc::sync_channel::<Vec<u8>>(BACKLOG);
+        let write = move || lines.iter().for_each(|line| _ = std::io::stderr().write_all(&line));
+        std::thread::Builder::new().name("terminal".into()).spawn(write)?;
+        Ok(Self(sender))
+    }
+}
+
+impl Write for Terminal {
+    fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
+        let _ = self.0.try_send(line.into());
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
 
 /// A file and a line.
 type Site = (&'static str, u32);
@@ -73,6 +101,7 @@ impl Rosout {
         let level = level.map_or("info", |level| if level == "fatal" { "error" } else { level });
         let terminal = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or(level))
             .format_target(false)
+            .target(env_logger::Target::Pipe(Box::new(Terminal::start()?)))
             .build();
         let (rosout, messages) = mpsc::channel();
         log::set_max_level(terminal.filter());

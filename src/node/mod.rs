@@ -1,7 +1,7 @@
 //! The ROS 2 nodes: thin shells around the pipeline.
 //!
 //! One thread spins r2r, ticks and answers services, so a change always falls between two ticks.
-//! A second waits for signals and does the file work, which could block.
+//! Others do what could block or take long: signals and file work, standard error, and planning.
 
 mod arguments;
 mod background;
@@ -93,7 +93,8 @@ pub fn rig_main() -> ExitCode {
 
 fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Result<ExitCode> {
     let name = node.fully_qualified_name()?;
-    let mut rosout = logging::Rosout::start(&mut node, arguments.log_level.as_deref())?;
+    let level = arguments.log_level(node.logger());
+    let mut rosout = logging::Rosout::start(&mut node, level)?;
 
     let reading = Reading::of(&arguments.sources, &name)?;
     reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));

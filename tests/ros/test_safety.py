@@ -1,6 +1,8 @@
 """What reaches the actuator when things go wrong."""
 
+import fcntl
 import math
+import os
 import signal
 
 import numpy as np
@@ -183,3 +185,13 @@ def test_a_reference_of_any_type_is_refused_out_of_bounds_and_times_out(ros):
     loop.node.wait_for_log("is refused: check its units", lambda: send(90.0))
     assert loop.run(500)[-100:, 0].mean() == pytest.approx(0, abs=0.5)
     loop.node.wait_for_log("the reference has timed out")
+
+
+def test_a_blocked_terminal_holds_up_neither_the_loop_nor_the_exit(ros):
+    reader, writer = os.pipe()
+    os.write(writer, b"x" * fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ))
+    loop = engaged(ros, Plant(), SAFE, stderr=writer)
+    assert loop.node.process.stop(signal.SIGTERM) == 0
+    ros.wait(lambda: loop.commands[-1].data == 0.25)
+    for end in (reader, writer):
+        os.close(end)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 
 import pytest
 from plants import Plant
@@ -123,10 +124,17 @@ def test_silence_is_explained_once_and_reaches_rosout(ros):
 
 def test_logs_honour_rust_log_and_do_not_flood(ros):
     node = ros.start(env={**os.environ, "RUST_LOG": "warn"})
+    started = time.monotonic()
     for _ in range(100):
         node.set({"model.na": 99})
+    windows = 1 + (time.monotonic() - started) // 10
+    node.wait_for_log("refused")
     assert "INFO" not in node.process.log
-    assert 1 <= node.process.log.count("refused") <= 30
+    assert node.process.log.count("refused") <= 10 * windows
+
+
+def test_the_level_of_another_logger_is_not_ours(ros):
+    ros.start(None, "--log-level", "rcl:=error").wait_for_log("observing")
 
 
 def test_a_fast_sensor_never_leaves_a_stale_sample(ros):

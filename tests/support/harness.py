@@ -62,11 +62,11 @@ def write_parameters(path, parameters, key="/**"):
 
 
 class Process:
-    def __init__(self, command, log, **options):
+    def __init__(self, command, log, stderr=None, **options):
         self.log_path = log
         with open(log, "w") as file:
             self.popen = subprocess.Popen(
-                list(map(str, command)), stdout=file, stderr=file, start_new_session=True, **options
+                list(map(str, command)), stdout=file, stderr=stderr or file, start_new_session=True, **options
             )
 
     @property
