@@ -11,13 +11,19 @@ pub use build::{Config, Topic};
 pub use parameters::Parameters;
 pub use yaml::Value;
 
+/// From 0 for two names with nothing in common to 1 for the same name.
+fn likeness(name: &str, ours: &str) -> f64 {
+    let name: String = name.chars().take(100).flat_map(char::to_lowercase).collect();
+    strsim::normalized_damerau_levenshtein(&name, ours)
+}
+
 /// The name among `known` that `name` is probably a misspelling of.
 fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name: String = name.chars().take(100).flat_map(char::to_lowercase).collect();
-    let likeness = |candidate: &str| {
+    let score = |candidate: &str| {
         let forgot_group = candidate.rsplit('.').next() == Some(&name) || candidate.starts_with(&name);
-        strsim::normalized_damerau_levenshtein(&name, candidate).max(if forgot_group { 0.7 } else { 0.0 })
+        likeness(&name, candidate).max(if forgot_group { 0.7 } else { 0.0 })
     };
-    let scored = known.into_iter().map(|candidate| (likeness(candidate), candidate));
+    let scored = known.into_iter().map(|candidate| (score(candidate), candidate));
     scored.filter(|(score, _)| *score >= 0.6).max_by(|left, right| left.0.total_cmp(&right.0)).map(|(_, name)| name)
 }

@@ -79,7 +79,7 @@ impl Parameters {
         Ok(())
     }
 
-    pub(super) fn nearest(name: &str) -> Option<&'static str> {
+    fn nearest(name: &str) -> Option<&'static str> {
         suggestion(name, TABLE.iter().map(|parameter| parameter.name))
     }
 

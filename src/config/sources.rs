@@ -7,6 +7,8 @@ use anyhow::{Context, Result, bail, ensure};
 use std::path::{Path, PathBuf};
 
 pub const NODE_NAME: &str = "armax_lqg";
+/// A name this like one of ours is a misspelling of it, even where other nodes read it too.
+const NEAR_MISS: f64 = 0.7;
 const MARKER: &str = "ros__parameters";
 
 #[derive(Clone, Debug)]
@@ -14,6 +16,9 @@ pub enum Source {
     File(PathBuf),
     /// `name:=value`, or `node:name:=value`.
     Override(String),
+    /// The same from ROS, where one with no node may be a launch file's `SetParameter` for all of its nodes.
+    #[cfg(feature = "ros")]
+    Broadcast(String),
 }
 
 /// The parameters under one node key.
@@ -145,6 +150,15 @@ impl Reading {
             match source {
                 Source::File(path) => reading.apply_file(path, node)?,
                 Source::Override(rule) => reading.apply_override(rule, node)?,
+                #[cfg(feature = "ros")]
+                Source::Broadcast(rule) => {
+                    match rule.split_once(":=").filter(|(name, _)| !name.contains(':') && is_foreign(name)) {
+                        Some((name, _)) => {
+                            reading.warnings.push(format!("{} is taken to be for another node", printable(name)))
+                        }
+                        None => reading.apply_override(rule, node)?,
+                    }
+                }
             }
         }
         Ok(reading)
@@ -199,7 +213,7 @@ pub fn override_for(rule: &str, node: &str) -> Result<Option<(String, Value)>> {
 fn is_foreign(name: &str) -> bool {
     let group = |name: &'_ str| name.split_once('.').map(|(group, _)| group.to_owned());
     let in_our_group = group(name).is_some() && TABLE.iter().any(|parameter| group(parameter.name) == group(name));
-    !in_our_group && Parameters::nearest(name).is_none()
+    !in_our_group && TABLE.iter().all(|parameter| super::likeness(name, parameter.name) < NEAR_MISS)
 }
 
 #[cfg(test)]

@@ -65,7 +65,7 @@ impl Arguments {
                 }
                 (true, _) => kept.push(word),
                 (false, MOVED_FILE) => arguments.sources.push(Source::File(value()?.into())),
-                (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Override(value()?.replace(DISGUISE, ":="))),
+                (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Broadcast(value()?.replace(DISGUISE, ":="))),
                 (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),
             }
         }

@@ -276,7 +276,9 @@ impl ControlLoop {
         }
         self.pipeline.reconfigure(config.settings.clone())?;
         if self.is_controlling() && config.settings.mode != Mode::Control {
-            self.outlets.command(config.settings.command.safe, &self.clock.stamp());
+            // A default that has crept in with this change may lie outside the limits.
+            let in_force = if parameters.is_given("command.safe") { &config } else { &self.config };
+            self.outlets.command(in_force.settings.command.safe, &self.clock.stamp());
             self.held[0] = f64::NAN;
         }
         let news = (config.settings.mode, config.settings.command.safe)

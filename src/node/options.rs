@@ -20,7 +20,7 @@ impl Options {
                             .flat_map(|section| section.values),
                     );
                 }
-                Source::Override(rule) => values.extend(override_for(rule, node)?),
+                Source::Override(rule) | Source::Broadcast(rule) => values.extend(override_for(rule, node)?),
             }
         }
         Ok(Self(values))

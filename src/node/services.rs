@@ -1,8 +1,8 @@
 //! ~/reload, ~/save, ~/reset, ~/freeze and ~/resume.
 
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
-use crate::config::model_file;
 use crate::config::sources::{Reading, Source};
+use crate::config::{Value, model_file};
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
@@ -196,6 +196,7 @@ impl Services {
 
     /// What the files set now applies, and what they no longer set returns to its default. The rest stays as it is.
     /// A reload that nobody `asked` for takes only what was edited, so that saving a file cannot restart a stopped robot.
+    /// Under automatic tuning, so does every reload.
     fn apply(
         &mut self,
         reading: Reading,
@@ -211,9 +212,11 @@ impl Services {
             control.name
         );
         let mut wanted = control.config.parameters.clone();
+        let asked = asked && !wanted.is_tuned_automatically();
         for name in before.from_files.iter().chain(&now.from_files) {
             if asked || now.parameters.stated(name) != before.parameters.stated(name) {
-                wanted.set(name, now.parameters.stated(name))?;
+                wanted
+                    .set(name, if now.parameters.is_given(name) { now.parameters.get(name) } else { &Value::Unset })?;
             }
         }
         let summary =

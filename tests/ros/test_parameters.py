@@ -5,7 +5,7 @@ import pytest
 from plants import Plant
 
 pytest.importorskip("rclpy")
-from harness import CONTROL, engaged, write_parameters
+from harness import AUTO, CONTROL, LOCKSTEP, Loop, engaged, write_parameters
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterEvent
 from rclpy.parameter import Parameter
@@ -123,7 +123,7 @@ def test_two_nodes_run_from_one_file(ros):
 def test_a_file_that_misses_a_namespaced_node_is_reported(ros):
     node = ros.start(file=write_parameters(ros.folder / "bare.yaml", CONTROL, key="armax_lqg"))
     assert node.get("mode") == "observe"
-    assert "does not match this node" in node.process.log
+    node.wait_for_log("does not match this node")
     assert "/**/armax_lqg" in node.process.log
 
 
@@ -131,3 +131,27 @@ def test_a_file_saved_on_windows_is_read(ros):
     file = ros.folder / "windows.yaml"
     file.write_bytes("# 20 °C\r\n/**:\r\n  ros__parameters:\r\n    rate_hz: 50\r\n".encode("cp1252"))
     assert ros.start(file=file).get("rate_hz") == 50.0
+
+
+def test_names_for_other_nodes_only_draw_a_warning(ros):
+    node = ros.start({"frame_id": "base", "rate": 5}, "-p", "robot_name:=left")
+    for name in ("frame_id", "rate", "robot_name"):
+        node.wait_for_log(f"{name} is taken to be for another node")
+    assert "did you mean rate_hz" in ros.refusal({"rate_hs": 5})
+
+
+def test_under_automatic_tuning_a_reload_applies_only_what_was_edited(ros):
+    node = ros.start(AUTO)
+    node.set({"mode": "observe", "command.max": 1})
+    write_parameters(node.file, {**AUTO, "lqg.discount": 0.99})
+    assert node.call("reload").success
+    assert [node.get(name) for name in ("mode", "command.max", "lqg.discount")] == ["observe", 1, 0.99]
+
+
+def test_a_reload_that_leaves_control_sends_the_safe_command_that_was_in_force(ros):
+    loop = Loop(ros.start({**CONTROL, "command.min": 1000, "command.max": 2000, "command.safe": 1500}), Plant())
+    loop.run(5)
+    loop.commands.clear()
+    write_parameters(loop.node.file, {**LOCKSTEP, "mode": "observe"})
+    assert loop.node.call("reload").success
+    assert ros.wait(lambda: loop.commands)[-1].data == 1500
