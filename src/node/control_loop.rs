@@ -119,6 +119,7 @@ impl ControlLoop {
             backlog = self.receive(node);
         }
         self.keep_time(node);
+        self.outlets.repeat(|| self.clock.stamp());
     }
 
     /// Takes what the last spin brought, ticks if that is the trigger, and returns whether there was anything.
@@ -226,7 +227,7 @@ impl ControlLoop {
     pub fn send_safe(&mut self) {
         self.last_safe = self.clock.now();
         if self.is_controlling() {
-            self.outlets.command(self.config.settings.command.safe, &self.clock.stamp());
+            self.outlets.safe(self.config.settings.command.safe, &self.clock.stamp());
         }
     }
 
@@ -278,7 +279,7 @@ impl ControlLoop {
         if self.is_controlling() && config.settings.mode != Mode::Control {
             // A default that has crept in with this change may lie outside the limits.
             let in_force = if parameters.is_given("command.safe") { &config } else { &self.config };
-            self.outlets.command(in_force.settings.command.safe, &self.clock.stamp());
+            self.outlets.safe(in_force.settings.command.safe, &self.clock.stamp());
             self.held[0] = f64::NAN;
         }
         let news = (config.settings.mode, config.settings.command.safe)

@@ -71,6 +71,8 @@ fn start(name: &str, run: fn(r2r::Node, Arguments, Background) -> Result<ExitCod
         run(node, arguments, background)
     };
     started().unwrap_or_else(|error| {
+        // Warnings that explain the error may still be on their way to the terminal.
+        std::thread::sleep(LINGER);
         eprintln!("error: {error:#}");
         BAD_INPUT.into()
     })
@@ -119,6 +121,9 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
         }
     }));
     control.send_safe();
+    while control.outlets.repeat(|| control.clock.stamp()) {
+        std::thread::sleep(outlets::REPEAT_PERIOD);
+    }
     match spun {
         Ok(()) => services.shut_down(&control),
         Err(_) => log::error!("stopping after an internal fault"),

@@ -8,10 +8,17 @@ use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::std_msgs::msg::Header;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
+use std::time::{Duration, Instant};
+
+/// A safe command is sent this many times more, this far apart, since a best-effort subscriber may miss any one.
+const REPEATS: u32 = 5;
+pub const REPEAT_PERIOD: Duration = Duration::from_millis(50);
 
 pub struct Outlets {
     pub actuator: r2r::PublisherUntyped,
     writer: CommandWriter,
+    /// A safe command, how often it is still to be repeated, and when it was last sent.
+    repeating: Option<(f64, u32, Instant)>,
     estimate: Publisher<msg::StateEstimate>,
     model: Publisher<msg::Model>,
     decision: Publisher<msg::LqgCommand>,
@@ -38,6 +45,7 @@ impl Outlets {
                 .create_publisher_untyped(&topic.name, &full_type_name(&topic.message_type), QosProfile::default())
                 .context("command.topic: cannot publish; is it in use here with another type?")?,
             writer,
+            repeating: None,
             estimate: node.create_publisher("~/state_estimate", telemetry())?,
             model: node.create_publisher("~/model", telemetry())?,
             decision: node.create_publisher("~/lqg_command", telemetry())?,
@@ -47,6 +55,22 @@ impl Outlets {
 
     pub fn command(&mut self, value: f64, stamp: &Time) {
         let _ = self.actuator.publish_raw(self.writer.write(value, stamp.sec, stamp.nanosec));
+        self.repeating = None;
+    }
+
+    /// Sends a safe command, and has it repeated for a while unless another command follows.
+    pub fn safe(&mut self, value: f64, stamp: &Time) {
+        self.command(value, stamp);
+        self.repeating = Some((value, REPEATS, Instant::now()));
+    }
+
+    /// Repeats the safe command if that is due, and returns whether more repeats are to come.
+    pub fn repeat(&mut self, stamp: impl FnOnce() -> Time) -> bool {
+        if let Some((value, left, _)) = self.repeating.filter(|(.., sent)| sent.elapsed() >= REPEAT_PERIOD) {
+            self.command(value, &stamp());
+            self.repeating = (left > 1).then(|| (value, left - 1, Instant::now()));
+        }
+        self.repeating.is_some()
     }
 
     pub fn status(&self, Status { state, reason }: Status, message: String, tick: u64, stamp: &Time) {

@@ -20,20 +20,25 @@ from std_srvs.srv import SetBool
 SAFE = {"command.safe": 0.25}
 
 
+def repeats_safe(loop):
+    return [command.data for command in loop.commands[-6:]] == [0.25] * 6
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_the_safe_command(ros, how):
     loop = engaged(ros, Plant(), SAFE)
     assert loop.node.process.stop(how) == 0
-    ros.wait(lambda: loop.commands[-1].data == 0.25)
+    ros.wait(lambda: repeats_safe(loop))
 
 
-def test_leaving_control_sends_the_safe_command_and_then_nothing(ros):
+def test_leaving_control_repeats_the_safe_command_and_then_sends_nothing(ros):
     loop = engaged(ros, Plant(), SAFE)
     decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
     loop.commands.clear()
     assert loop.node.set({"mode": "observe"}).successful
-    ros.wait(lambda: len(decisions) > 5 and loop.commands, lambda: loop.sensor.publish(Float64(data=3.0)))
-    assert [command.data for command in loop.commands] == [0.25]
+    ros.wait(lambda: repeats_safe(loop))
+    ros.wait(lambda: len(decisions) > 5, lambda: loop.sensor.publish(Float64(data=3.0)))
+    assert [command.data for command in loop.commands] == [0.25] * 6
     assert (decisions[-1].applied, decisions[-1].state) == (False, "observing")
 
 
@@ -57,7 +62,7 @@ def test_sensor_silence_gives_the_safe_command_until_it_ends(ros):
     loop = engaged(ros, Plant(), SAFE)
     loop.node.set({"sensor.timeout": 0.2})
     assert loop.node.wait_for_state("sensor_lost").reason == "no_samples"
-    ros.wait(lambda: loop.commands[-1].data == 0.25)
+    ros.wait(lambda: repeats_safe(loop))
     loop.node.set({"sensor.timeout": 1000})
     assert np.abs(loop.run(100)[:, 0]).max() < 12
     assert loop.node.wait_for_state("engaged").reason == "qualified"
