@@ -51,9 +51,12 @@ def test_forward_controller(ros):
 
 
 def test_diff_drive(ros):
-    node, commands = start(ros, "diff_drive"), ros.collect(TwistStamped, "cmd_vel")
+    node, commands = start(ros, "diff_drive"), ros.collect(TwistStamped, "diff_drive_controller/cmd_vel")
     # diff_drive_controller's odometry is a mean of ten updates.
-    odometry, base = ros.publisher(Odometry, "odom"), Plant(noise=0.002, a=[-0.8], b=[0.0] + [0.018] * 10, c=[-0.5])
+    odometry, base = (
+        ros.publisher(Odometry, "diff_drive_controller/odom"),
+        Plant(noise=0.002, a=[-0.8], b=[0.0] + [0.018] * 10, c=[-0.5]),
+    )
 
     def publish(speed):
         message = Odometry()
