@@ -9,7 +9,7 @@ use crate::control::Weights;
 use crate::files::write_whole;
 use crate::findings;
 use crate::identify::Estimate;
-use crate::model::{Model, Orders, polynomial::is_stable};
+use crate::model::{Flaws, Model, Orders, polynomial::is_stable};
 use crate::pipeline::{Pipeline, State, Status, Tick, Tuning};
 use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
 use crate::words::{Facts, add_all, as_text, figure};
@@ -179,7 +179,9 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let weights = Weights { input: health.input_weight, ..config.settings.lqg.weights() };
     let optimal = optimal_cost(arguments, plant, &weights, command.min.zip(command.max).unwrap_or_default());
     let weigh = |cost: &Cost| weights.output * cost.error + weights.input * cost.effort;
-    let (cost, optimal_cost) = (weigh(&run.cost), optimal.as_ref().map_or(f64::NAN, weigh));
+    // The optimum is that of a linear plant.
+    let comparable = optimal.as_ref().ok().filter(|_| stored.estimate.flaws.is_like(&Flaws::default()));
+    let (cost, optimal_cost) = (weigh(&run.cost), comparable.map_or(f64::NAN, weigh));
     let Status { state, reason } = run.status;
     let why = if state == State::Engaged { reason.to_string() } else { findings::explanation(&pipeline, run.status) };
     if run.diverged {

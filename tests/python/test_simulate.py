@@ -68,6 +68,7 @@ def test_automatic_tuning_says_what_it_found(cli, tmp_path):
     options = [word for rule in rules for word in ("-p", rule)]
     result = simulate(cli, plant, *options, "--reference", "0.5", "--report", report, "--trace", trace)
     found = result["findings"]
+    assert result["cost_ratio"] is None
     assert (result["state"], result["rms_error"]) == ("engaged", pytest.approx(0, abs=0.005))
     assert (float(found["friction"]), found["delay"]) == (pytest.approx(4, rel=0.25), "0.015 s")
     assert all(found[key] in report.read_text() for key in ("delay", "bandwidth", "gain_margin", "phase_margin"))

@@ -40,7 +40,8 @@ pub fn coefficients(
             .add("", Mark::Line, edge(0.0))
             .add("true", Mark::Guide, history.iter().filter_map(|snapshot| Some((snapshot.time, truth?))))
     };
-    orders.coefficient_names().into_iter().enumerate().take(MOST_COEFFICIENTS).map(chart).collect()
+    let shown = if history.is_empty() { 0 } else { MOST_COEFFICIENTS };
+    orders.coefficient_names().into_iter().enumerate().take(shown).map(chart).collect()
 }
 
 pub fn correlations(title: &str, values: &[f64], standard_error: f64) -> Chart {
