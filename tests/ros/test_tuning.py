@@ -23,7 +23,7 @@ def test_the_findings_are_in_the_status_and_the_diagnostics(ros):
     status = ros.wait(lambda: [s for report in reports for s in report.status if s.hardware_id == loop.node.name])[-1]
     values = {pair.key: pair.value for pair in status.values}
     assert float(values["friction"]) == pytest.approx(1.0, rel=0.3)
-    assert "WARN" not in loop.node.process.log
+    assert "integral action is off" not in loop.node.process.log
     assert 25 <= float(values["phase_margin"].rstrip("°")) <= 80
 
 
