@@ -4,7 +4,7 @@ use crate::control::Margins;
 use crate::identify::Estimate;
 use crate::model::Model;
 use crate::pipeline::{Mode, Pipeline, Settings, State, Status, Tuning};
-use crate::words::rounded;
+use crate::words::{decay_and_angle, rounded};
 use nalgebra::Complex;
 use std::f64::consts::TAU;
 
@@ -41,8 +41,7 @@ impl Modes {
     fn of(model: &Model, samples: u64) -> Self {
         let (zeros, mut modes) = (model.zeros(0), Self::default());
         for pole in model.poles().into_iter().filter(|&pole| !is_cancelled(pole, &zeros)) {
-            // s = ln z
-            let (decay, angle) = (-pole.norm_sqr().ln() / 2.0, pole.im.atan2(pole.re).abs());
+            let (decay, angle) = decay_and_angle(pole);
             let natural = decay.hypot(angle);
             if natural * INTEGRATING * samples.max(1) as f64 <= 1.0 {
                 modes.integrators += 1;
@@ -115,7 +114,6 @@ pub fn phrases(pipeline: &Pipeline) -> Phrases {
 
 /// The reason for a state, and under automatic tuning what has been found or what to do.
 pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> String {
-    let found: Vec<String> = phrases(pipeline).iter().map(|(label, phrase)| format!("{label} {phrase}")).collect();
     match state {
         _ if pipeline.settings().tuning == Tuning::Manual => reason.to_string(),
         State::WarmingUp => "probing the plant".into(),
@@ -123,7 +121,10 @@ pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> Str
                                the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
                                Then reset or restart"
             .into(),
-        State::Engaged | State::Observing if !found.is_empty() => format!("{reason}: {}", found.join(", ")),
+        State::Engaged | State::Observing => {
+            let found: Vec<String> = phrases(pipeline).iter().map(|(label, phrase)| format!("{label} {phrase}")).collect();
+            if found.is_empty() { reason.to_string() } else { format!("{reason}: {}", found.join(", ")) }
+        }
         _ => reason.to_string(),
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::control::{Lqg, Weights};
 use crate::estimate::StateEstimator;
-use crate::model::{Flaws, Model, Orders, Sliding, StateSpace, lags::Lags};
+use crate::model::{Flaws, Model, Orders, Plant, Sliding, StateSpace};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
@@ -11,8 +11,9 @@ use std::collections::VecDeque;
 /// A model driven by seeded Gaussian noise, behind an actuator's flaws.
 pub struct NoisyPlant {
     /// The model with no delay, since friction depends on the motion at the time when a command arrives.
-    model: Model,
-    lags: Lags,
+    plant: Plant,
+    b_sum: f64,
+    deviation: f64,
     flaws: Flaws,
     on_the_way: VecDeque<f64>,
     actuator: f64,
@@ -25,20 +26,15 @@ impl NoisyPlant {
     pub fn new(model: &Model, flaws: Flaws, seed: u64) -> Self {
         let prompt = Model { orders: Orders { delay: 1, ..model.orders }, ..model.clone() };
         Self {
-            lags: Lags::new(prompt.orders),
-            model: prompt,
+            plant: Plant::new(prompt),
+            b_sum: model.b_sum(0),
+            deviation: model.noise_variance.sqrt(),
             flaws,
             on_the_way: vec![0.0; model.orders.delay - 1].into(),
             actuator: 0.0,
             expected: 0.0,
             rng: Pcg64::seed_from_u64(seed),
         }
-    }
-
-    fn push(lags: &mut Lags, orders: Orders, force: f64) {
-        let mut inputs = [0.0; Orders::MAX_INPUTS];
-        inputs[0] = force;
-        lags.push_inputs(orders, &inputs[..orders.inputs]);
     }
 
     /// y_k, given u_{k−1}.
@@ -49,16 +45,13 @@ impl NoisyPlant {
         if let Some(friction) = self.flaws.friction {
             // Friction takes what would stop the motion, or as much of that as it can.
             let still = if self.flaws.sliding == Sliding::Speed { 0.0 } else { self.expected };
-            let mut coasting = self.lags.clone();
-            Self::push(&mut coasting, self.model.orders, 0.0);
-            force -=
-                (force + (coasting.predict(&self.model) - still) / self.model.b_sum(0)).max(-friction).min(friction);
+            let coasting = self.plant.clone().step(&[], 0.0);
+            force -= (force + (coasting - still) / self.b_sum).max(-friction).min(friction);
         }
-        Self::push(&mut self.lags, self.model.orders, force);
-        self.expected = self.lags.predict(&self.model);
-        let noise = self.model.noise_variance.sqrt() * self.rng.sample::<f64, _>(StandardNormal);
-        self.lags.push_output(self.model.orders, self.expected + noise, noise);
-        self.expected + noise
+        let noise = self.deviation * self.rng.sample::<f64, _>(StandardNormal);
+        let output = self.plant.step(&[force], noise);
+        self.expected = output - noise;
+        output
     }
 }
 

@@ -36,9 +36,14 @@ pub fn duration(samples: f64, sample_time: Option<f64>) -> String {
     sample_time.map_or_else(|| format!("{} samples", figure(samples)), |time| format!("{} s", figure(samples * time)))
 }
 
-/// A pole's meaning, through s = ln(z).
+/// A pole's decay and the angle that it turns through in a sample, from s = ln(z).
+pub fn decay_and_angle(pole: Complex<f64>) -> (f64, f64) {
+    (-pole.norm_sqr().ln() / 2.0, pole.im.atan2(pole.re).abs())
+}
+
+/// A pole's meaning.
 pub fn pole(pole: Complex<f64>, sample_time: Option<f64>) -> String {
-    let (decay, angle) = (-pole.norm_sqr().ln() / 2.0, pole.im.atan2(pole.re).abs());
+    let (decay, angle) = decay_and_angle(pole);
     let meaning = if pole.im != 0.0 {
         let natural = decay.hypot(angle);
         let frequency = match sample_time {

@@ -14,6 +14,7 @@ use crate::recording::{Origin, Recording, Request, Timing};
 use crate::signal::CommandWriter;
 use crate::words;
 use anyhow::{Context, Result, ensure};
+use std::path::Path;
 
 /// Rows enough to learn the usual interval between samples.
 const TIMING_ROWS: usize = 2000;
@@ -36,8 +37,7 @@ impl Identified {
 }
 
 /// The parameter file, under the flags.
-fn parameters(arguments: &Identify, expected: Option<&StoredModel>, warnings: &mut Vec<String>) -> Result<Parameters> {
-    let mut parameters = arguments.tuning.read(warnings)?;
+fn parameters(arguments: &Identify, mut parameters: Parameters, expected: Option<&StoredModel>) -> Result<Parameters> {
     parameters.set("tuning", &"manual".into())?;
     for (name, order) in ORDER_NAMES.iter().zip(arguments.orders.iter().flatten()) {
         parameters.set(name, &Value::Integer(*order)).context("--orders")?;
@@ -131,10 +131,14 @@ fn learner(
     })
 }
 
-/// Parameters under which the node observes the same signals, and tunes itself wherever the model allows.
-fn node_parameters(result: &Identified, mut parameters: Parameters, arguments: &Identify) -> Result<Parameters> {
-    let stated = arguments.tuning.read(&mut Vec::new())?;
-    let by_hand = stated.is_given("tuning") && !stated.is_tuned_automatically();
+/// Parameters under which the node observes the same signals, and tunes itself wherever the model allows,
+/// unless the user asked to tune `by_hand`.
+fn node_parameters(
+    result: &Identified,
+    mut parameters: Parameters,
+    model: Option<&Path>,
+    by_hand: bool,
+) -> Result<Parameters> {
     let (orders, origins) = (result.learned.estimate.model.orders, &result.learned.findings.origins);
     if orders.nb > 0 && parameters.text("identifier.method") == "hybrid" && !by_hand {
         parameters.set("tuning", &"auto".into())?;
@@ -171,7 +175,7 @@ fn node_parameters(result: &Identified, mut parameters: Parameters, arguments: &
         )?;
     }
     parameters.set("model.load_path", &Value::Unset)?;
-    if let Some(model) = arguments.save_model.as_ref().filter(|_| parameters.text("identifier.method") == "hybrid") {
+    if let Some(model) = model.filter(|_| parameters.text("identifier.method") == "hybrid") {
         parameters.set("model.load_path", &Value::Text(std::path::absolute(model)?.to_string_lossy().into()))?;
     }
     Ok(parameters)
@@ -189,7 +193,9 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
     keep_apart(&[Some(file), tuning.params.as_deref(), expect.as_deref()], &written)?;
     save_model.as_deref().map(model_file::replaced).transpose()?;
     let (expected, mut warnings) = (expect.as_deref().map(model_file::load).transpose()?, Vec::new());
-    let parameters = parameters(arguments, expected.as_ref(), &mut warnings)?;
+    let stated = tuning.read(&mut warnings)?;
+    let by_hand = stated.is_given("tuning") && !stated.is_tuned_automatically();
+    let parameters = parameters(arguments, stated, expected.as_ref())?;
     let mut result = identify(arguments, &parameters, warnings)?;
 
     if let Some(path) = save_model {
@@ -198,7 +204,8 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
     if let Some(path) = save_params {
         let advice = "# To control the plant: check command.topic, .type and .field, add the limits command.min and .max\n\
                       # and the bounds watchdog.min and .max, and set mode to control. `armax-lqg parameters` lists the rest.\n";
-        write_whole(path, &(advice.to_owned() + &node_parameters(&result, parameters, arguments)?.to_yaml()))?;
+        let parameters = node_parameters(&result, parameters, save_model.as_deref(), by_hand)?;
+        write_whole(path, &(advice.to_owned() + &parameters.to_yaml()))?;
     }
     if result.sample_time().is_none() && (save_model.is_some() || save_params.is_some()) {
         result

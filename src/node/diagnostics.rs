@@ -2,7 +2,7 @@
 
 use super::{control_loop::ControlLoop, inlet::Inlet};
 use crate::findings;
-use crate::pipeline::State;
+use crate::pipeline::{Health, State};
 use anyhow::Result;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use std::time::Duration;
@@ -86,7 +86,7 @@ impl Diagnostics {
         }
     }
 
-    fn find_problems(&mut self, node: &r2r::Node, control: &ControlLoop) -> Vec<String> {
+    fn find_problems(&mut self, node: &r2r::Node, control: &ControlLoop, health: &Health) -> Vec<String> {
         let (sensor, now, config) = (&control.sensor, control.clock.now(), &control.config);
         let (messages, values) = std::mem::replace(&mut self.seen, (sensor.messages, sensor.values));
         let span = now.abs_diff(self.rate_start.0).as_secs_f64();
@@ -122,7 +122,6 @@ impl Diagnostics {
                 "many ticks are missed: lower rate_hz, or on simulated time publish /clock at least as often".into(),
             );
         }
-        let health = control.pipeline.health();
         if health.refused_reference.is_some() {
             problems.push(
                 "the reference lies outside watchdog.min and watchdog.max, and is refused: check its units".into(),
@@ -149,11 +148,11 @@ impl Diagnostics {
     }
 
     pub fn report(&mut self, node: &r2r::Node, control: &ControlLoop) {
-        let problems = self.find_problems(node, control);
+        let (status, health) = (control.pipeline.status(), control.pipeline.health());
+        let problems = self.find_problems(node, control, &health);
         problems.iter().filter(|problem| !self.problems.contains(problem)).for_each(|problem| log::warn!("{problem}"));
         (self.problems, self.reports) = (problems, self.reports + 1);
 
-        let (status, health) = (control.pipeline.status(), control.pipeline.health());
         let level = match status.state {
             State::Fallback | State::SensorLost => ERROR,
             State::Unqualified => WARN,

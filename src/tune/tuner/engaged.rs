@@ -1,8 +1,7 @@
 //! The tuner while a plan is in charge, and on trial.
 
-use super::{Phase, Tuner};
+use super::{Phase, Tuner, planning::TELLING_ROWS};
 use crate::control::Dither;
-use crate::identify::batch::FEWEST_ROWS;
 use crate::tune::{pilot::Pilot, trial::Fault};
 
 impl Tuner {
@@ -76,7 +75,7 @@ impl Tuner {
         if let (Fault::Rings(samples), false) = (fault, was_soft) {
             self.history.mark(samples + samples / 2);
         }
-        let wait = if let Fault::Rings(samples) = fault { samples.max(2 * FEWEST_ROWS) } else { 0 };
+        let wait = if let Fault::Rings(samples) = fault { samples.max(TELLING_ROWS) } else { 0 };
         self.activity.urgent = Some(self.activity.urgent.map_or(wait, |left| left.min(wait)));
         (self.restraint, self.counts.1) =
             ((self.restraint + u32::from(fault != Fault::GetsAway)).min(3), self.counts.1 + 1);

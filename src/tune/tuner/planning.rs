@@ -13,7 +13,7 @@ use crate::tune::{
 /// A plan is on trial until the reference has made this many moves.
 const TRIAL_MOVES: u32 = 2;
 /// A changed plant is looked for in no fewer rows than this.
-const TELLING_ROWS: usize = 2 * FEWEST_ROWS;
+pub const TELLING_ROWS: usize = 2 * FEWEST_ROWS;
 
 impl Tuner {
     /// Whether a surprise has lasted long enough for another look at it. Each comes twice as late as the last, or
@@ -80,22 +80,21 @@ impl Tuner {
             Phase::Watching | Phase::Engaged => pilot.plan.sound,
         };
         let pilot = self.pilot.as_ref().filter(in_use);
-        let inquiry = self.activity.surprised.filter(|_| self.is_surprised_by_a_move());
+        let inquiry = self.is_surprised_by_a_move();
         Some(Request {
             serial,
             allowance,
             mandate: self.mandate.clone(),
             record: self.history.record(),
             first_row: self.history.first(),
-            recent: match inquiry {
-                Some(_) if self.ringings == 0 => {
-                    self.history.moves().rfind(|start| start + TELLING_ROWS <= self.history.len())
-                }
-                _ => self.history.moves().nth_back(usize::from(self.ringings == 0)),
+            recent: if inquiry && self.ringings == 0 {
+                self.history.moves().rfind(|start| start + TELLING_ROWS <= self.history.len())
+            } else {
+                self.history.moves().nth_back(usize::from(self.ringings == 0))
             },
             alarmed,
             limited: self.limited,
-            surprised: inquiry.is_some(),
+            surprised: inquiry,
             earlier: self.pilot.as_ref().map(|pilot| pilot.plan.fit.clone()),
             interval: self.activity.interval,
             incumbent: pilot.map(|pilot| (pilot.plan.fit.clone(), pilot.plan.first_row == self.history.first())),
