@@ -29,19 +29,16 @@ class Plant:
 
 
 class Joint:
-    """A torque-driven joint at 100 Hz with an encoder. y is its angle, or with `senses_speed` its speed."""
+    """A torque-driven joint at 100 Hz, whose angle an encoder reads."""
 
-    def __init__(self, inertia=0.1, damping=0.2, friction=0.0, angle=0.0, senses_speed=False):
-        self.inertia, self.damping, self.friction, self.senses_speed = inertia, damping, friction, senses_speed
-        self.angle, self.speed, self.rng = angle, 0.0, np.random.default_rng(0)
+    def __init__(self, friction):
+        self.inertia, self.damping, self.friction, self.angle, self.speed = 0.1, 0.2, friction, 0.0, 0.0
 
     def step(self, u):
         for _ in range(5):
             free = self.inertia * self.speed / 0.002 + u
             self.speed = (free - np.clip(free, -self.friction, self.friction)) / (self.inertia / 0.002 + self.damping)
             self.angle += 0.002 * self.speed
-        if self.senses_speed:
-            return float(self.speed + 0.02 * self.rng.standard_normal())
         return float(round(self.angle * 5000) / 5000)
 
 
