@@ -118,7 +118,9 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     run("colcon", "build", **here)
     run(*sourced, "python3", "-c", "from uses_ours.msg import Both; assert Both().model.na == 0", **here)
     run("colcon", "test", "--return-code-on-test-failure", **here)
-    assert "3 passed" in next((workspace / "build/armax_lqg/Testing/Temporary").glob("LastTest*.log")).read_text()
+    # CTest also leaves an empty log, from listing the tests.
+    logs = (workspace / "build/armax_lqg/Testing/Temporary").glob("LastTest*.log")
+    assert "3 passed" in "".join(log.read_text() for log in logs)
 
     extra = ["--cmake-args", "-DARMAX_LQG_EXTRA_MESSAGES=robot_msgs"]
     run(
