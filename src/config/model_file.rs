@@ -2,7 +2,7 @@
 
 use super::{Value, suggestion, yaml};
 use crate::files::{listed, printable, write_whole};
-use crate::identify::Estimate;
+use crate::identify::{Doubt, Estimate};
 use crate::model::{Flaws, Model, Sliding};
 use crate::pipeline::Tuning;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -209,7 +209,11 @@ fn render(estimate: &Estimate, tick_time: Option<f64>) -> String {
         estimate.samples,
         estimate.doubt.is_none(),
     );
-    if let Some((information, memory)) = estimate.information().filter(|(information, _)| !information.is_empty()) {
+    // With no information, a model is only a starting guess, and cannot qualify on its past.
+    let creditable = estimate.doubt != Some(Doubt::Tripped);
+    if let Some((information, memory)) =
+        estimate.information().filter(|(information, _)| creditable && !information.is_empty())
+    {
         text += &format!("standard_errors:\n{}", polynomials("  ", &estimate.standard_errors));
         text += &format!("# What lets learning carry on.\nmemory: {}\ninformation:\n", Value::Number(memory));
         for column in information.column_iter() {

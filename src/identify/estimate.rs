@@ -22,6 +22,8 @@ pub enum Doubt {
     },
     /// c(z) has a root outside the unit circle. Only the paper's method allows that.
     UnstablePredictor,
+    /// The watchdog has tripped, and the model has not qualified since.
+    Tripped,
 }
 
 impl fmt::Display for Doubt {
@@ -38,6 +40,7 @@ impl fmt::Display for Doubt {
                 "too little excitation: the effect of input {} cannot be told from noise; vary it more, check the delay, or leave out any stretch in which something else moves y",
                 input + 1
             ),
+            Self::Tripped => f.write_str("the watchdog has tripped, and the model has not qualified since"),
             Self::UnstablePredictor => f.write_str("the noise model c(z) is unstable: use the hybrid method"),
         }
     }

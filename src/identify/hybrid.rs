@@ -53,6 +53,15 @@ struct Progress {
     woken: f64,
 }
 
+/// What had been learned at some time.
+#[derive(Clone, Debug)]
+struct Memento {
+    model: Model,
+    level: Level,
+    information: Information,
+    progress: Progress,
+}
+
 #[derive(Clone, Debug)]
 pub struct Hybrid {
     pub model: Model,
@@ -69,6 +78,7 @@ pub struct Hybrid {
     excitation: [Excitation; Orders::MAX_INPUTS],
     response: Excitation,
     progress: Progress,
+    kept: Box<Memento>,
     /// φ about its level, and the prediction made from it.
     phi: Long,
     prediction: f64,
@@ -83,7 +93,10 @@ pub struct Hybrid {
 
 impl Hybrid {
     pub fn new(orders: Orders) -> Self {
+        let progress = Progress { ramp: 1.0 - RAMP_START, ..Progress::default() };
+        let information = Information::new(orders.coefficients());
         Self {
+            kept: Box::new(Memento { model: Model::zero(orders), level: Level::new(orders), information, progress }),
             model: Model::zero(orders),
             lags: Lags::new(orders),
             level: Level::new(orders),
@@ -94,7 +107,7 @@ impl Hybrid {
             gaps: Gaps::new(orders),
             excitation: Default::default(),
             response: Excitation::default(),
-            progress: Progress { ramp: 1.0 - RAMP_START, ..Progress::default() },
+            progress,
             phi: Long::zeros(orders.coefficients()),
             prediction: 0.0,
             empty: true,
@@ -122,6 +135,25 @@ impl Hybrid {
 
     pub fn clear_history(&mut self) {
         self.empty = true;
+    }
+
+    /// Keeps what has been learned so far, for [`Self::revert`].
+    pub fn keep(&mut self) {
+        let kept = &mut *self.kept;
+        (kept.model, kept.level, kept.progress) = (self.model.clone(), self.level.clone(), self.progress);
+        kept.information.copy_from(&self.learner.information);
+    }
+
+    /// Unlearns all that came after [`Self::keep`].
+    pub fn revert(&mut self) {
+        let kept = &*self.kept;
+        let drift = self.level.drift;
+        self.level = kept.level.clone();
+        self.level.drift = drift;
+        (self.model, self.progress) = (kept.model.clone(), kept.progress);
+        self.learner.information.copy_from(&kept.information);
+        self.learner.block.clear();
+        self.anchor.reset();
     }
 
     /// Carries on from a stored estimate. One with no information is only a starting guess.

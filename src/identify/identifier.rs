@@ -197,6 +197,20 @@ impl Identifier {
         }
     }
 
+    /// Keeps what has been learned so far, for [`Self::revert`]. The paper's method keeps nothing.
+    pub(crate) fn keep(&mut self) {
+        if let Engine::Hybrid(hybrid, _) = &mut self.engine {
+            hybrid.keep();
+        }
+    }
+
+    /// Unlearns all that came after [`Self::keep`].
+    pub(crate) fn revert(&mut self) {
+        if let Engine::Hybrid(hybrid, _) = &mut self.engine {
+            hybrid.revert();
+        }
+    }
+
     /// Lets the offset follow a changing load, which is what gives integral action.
     pub(crate) fn set_drift(&mut self, drift: Drift) {
         if let Engine::Hybrid(hybrid, _) = &mut self.engine {

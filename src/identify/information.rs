@@ -26,6 +26,13 @@ impl Information {
         Self { size, factor: vec![0.0; size * size], pivots: Long::zeros(size), diagonal: Long::zeros(size) }
     }
 
+    /// Like `clone_from` for one of the same size, with a promise not to allocate.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.factor.copy_from_slice(&other.factor);
+        self.pivots.copy_from_slice(&other.pivots);
+        self.diagonal.copy_from_slice(&other.diagonal);
+    }
+
     /// Factors a symmetric matrix, leaving out any direction in which it is not positive.
     pub fn from_matrix(matrix: &DMatrix<f64>) -> Self {
         let size = matrix.nrows();

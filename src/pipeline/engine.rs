@@ -1,9 +1,9 @@
 //! What learns the plant and makes its commands, under either tuning.
 
 use super::supervisor::{Law, Standing};
-use super::{Settings, Tuning, auto::Auto, manual::Manual};
+use super::{Settings, Tuning, auto::Auto, manual::Manual, witness::Chart};
 use crate::identify::{Estimate, Identifier, Prediction};
-use crate::model::{Model, Orders, polynomial::root_radius};
+use crate::model::{Flaws, Model, Orders, polynomial::root_radius};
 use crate::{Error, error::require};
 
 /// What one tick has to learn from.
@@ -92,6 +92,48 @@ impl Engine {
             Self::Manual(manual) => manual.interrupt(jumped),
             Self::Auto(auto) => auto.interrupt(),
         }
+    }
+
+    /// The model with what a witness needs to read it, if a steady command is known to move y.
+    pub fn chart(&self) -> Option<Chart<'_>> {
+        let chart = match self {
+            Self::Manual(_) => Chart { model: self.model(), flaws: Flaws::default(), stride: 1 },
+            Self::Auto(auto) => {
+                let Estimate { model, flaws, stride, .. } = auto.tuner.estimate()?;
+                Chart { model, flaws: *flaws, stride: *stride }
+            }
+        };
+        (self.can_hold() && chart.model.b_sum(0).is_normal()).then_some(chart)
+    }
+
+    /// Notes that y has been seen to obey the present model.
+    pub fn vouch(&mut self) {
+        match self {
+            Self::Manual(manual) => manual.vouch(),
+            Self::Auto(auto) => auto.tuner.vouch(),
+        }
+    }
+
+    /// Goes back to the model that was last vouched for.
+    pub fn revert(&mut self) {
+        match self {
+            Self::Manual(manual) => manual.revert(),
+            Self::Auto(auto) => auto.tuner.revert(),
+        }
+    }
+
+    /// Keeps the recent samples from shaping any model.
+    pub fn unlearn(&mut self) {
+        match self {
+            Self::Manual(manual) => manual.revert(),
+            Self::Auto(auto) => auto.tuner.unlearn(),
+        }
+    }
+
+    /// Whether the model has drifted towards a plant that does not answer. A planner takes up no such model.
+    #[inline]
+    pub fn has_faded(&self, vouched: &Model) -> bool {
+        matches!(self, Self::Manual(manual) if manual.has_faded(vouched))
     }
 
     #[inline]

@@ -1,10 +1,10 @@
 //! The pipeline, and what can be done to it between ticks.
 
 use super::supervisor::{Standing, Supervisor};
-use super::{Health, Mode, Settings, Status, engine::Engine};
+use super::{Health, Mode, Settings, Status, disturbances::DisturbanceGate, engine::Engine, witness::Witness};
 use super::{angle::Unwrapper, reference::Reference, watchdog::Watchdog, whiteness::Whiteness};
-use crate::identify::Estimate;
-use crate::model::Model;
+use crate::identify::{Doubt, Estimate};
+use crate::model::{Model, Orders};
 use crate::tune::{Findings, Report, Request, Tuner};
 use crate::{Error, error::require};
 
@@ -39,7 +39,9 @@ pub struct Pipeline {
     pub(super) engine: Engine,
     pub(super) supervisor: Supervisor,
     pub(super) watchdog: Watchdog,
+    pub(super) witness: Box<Witness>,
     pub(super) unwrapper: Unwrapper,
+    pub(super) gates: [DisturbanceGate; Orders::MAX_INPUTS - 1],
     pub(super) whiteness: Whiteness,
     pub(super) frozen: bool,
     pub(super) reference: Reference,
@@ -65,7 +67,9 @@ impl Pipeline {
             engine: Engine::new(&settings, stored)?,
             supervisor: Supervisor::default(),
             watchdog: Watchdog::default(),
+            witness: Box::default(),
             unwrapper: Unwrapper::default(),
+            gates: Default::default(),
             whiteness: Whiteness::default(),
             frozen: false,
             reference: Reference::default(),
@@ -89,9 +93,6 @@ impl Pipeline {
         )?;
         require(settings.tuning == self.settings.tuning, "tuning", "cannot change while running")?;
         self.engine.reconfigure(&self.settings, &settings)?;
-        if self.supervisor.sensor_is_lost(&self.settings) {
-            self.supervisor.lose_sensor();
-        }
         let old = std::mem::replace(&mut self.settings, settings);
         if self.settings.mode != old.mode {
             self.restart();
@@ -110,7 +111,8 @@ impl Pipeline {
     /// Control starts anew. After a trip the model must prove itself again, unless it is frozen.
     fn restart(&mut self) {
         self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_tripped());
-        self.supervisor.restart();
+        self.supervisor.restart(!self.supervisor.doubts_model());
+        self.witness.stand_down();
         self.watchdog = Watchdog::default();
         if self.standing() == Standing::Proven {
             self.watchdog.arm(self.engine.noise_variance());
@@ -152,10 +154,34 @@ impl Pipeline {
     /// Reports ticks that were due but not made, during which the last command stayed in force.
     pub fn skip(&mut self, ticks: u64, inputs: &[f64]) {
         if ticks > u64::from(self.settings.missing_limit).min(LONGEST_SKIP) {
-            return self.engine.interrupt(false);
+            return self.interrupt(false);
         }
         for _ in 0..ticks {
+            self.examine(f64::NAN, f64::NAN);
             self.learn(f64::NAN, inputs);
+        }
+    }
+
+    /// The next sample does not follow on from the last. If time has `jumped`, the past is of no more use.
+    pub(super) fn interrupt(&mut self, jumped: bool) {
+        self.engine.interrupt(jumped);
+        self.witness.stand_down();
+    }
+
+    /// Says whether the drive is on. While it is not, the safe command applies, and nothing is learned or wound up.
+    /// A held reference is taken anew from where y then is.
+    pub fn enable(&mut self, enabled: bool) {
+        if std::mem::replace(&mut self.supervisor.disabled, !enabled) != enabled {
+            return;
+        }
+        // The news may have come later than the stop.
+        if !enabled && self.witness.is_suspicious() {
+            self.engine.unlearn();
+        }
+        self.interrupt(false);
+        self.reference.restart();
+        if !self.supervisor.is_tripped() {
+            self.restart();
         }
     }
 
@@ -163,7 +189,7 @@ impl Pipeline {
     /// the caller sends. The next sample carries on where the pipeline left off.
     pub fn lose_sensor(&mut self) -> f64 {
         self.supervisor.lose_sensor();
-        self.engine.interrupt(false);
+        self.interrupt(false);
         if self.settings.mode == Mode::Control {
             (self.applied, self.applied_dither) = (self.settings.command.safe, 0.0);
         }
@@ -179,7 +205,7 @@ impl Pipeline {
 
     /// Forgets the recent samples and keeps the model, for when time jumps back.
     pub fn clear_history(&mut self) {
-        self.engine.interrupt(true);
+        self.interrupt(true);
         self.supervisor.lose_sensor();
         self.unwrapper = Unwrapper::default();
     }
@@ -187,8 +213,8 @@ impl Pipeline {
     /// Forgets the model, ends a trip or a freeze, and warms up again.
     pub fn reset(&mut self) {
         self.engine.reset(&self.settings);
-        self.supervisor.restart();
-        (self.watchdog, self.whiteness, self.frozen) = Default::default();
+        self.supervisor.restart(true);
+        (self.watchdog, *self.witness, self.whiteness, self.frozen) = Default::default();
     }
 
     /// Stops or restarts learning and the dither. The controller carries on with the model it has.
@@ -227,9 +253,10 @@ impl Pipeline {
         self.engine.model()
     }
 
-    /// The model in use with its uncertainty. This allocates.
+    /// The model in use with its uncertainty. After a trip it is in doubt until it has qualified again. This allocates.
     pub fn estimate(&self) -> Estimate {
-        self.engine.estimate()
+        let estimate = self.engine.estimate();
+        Estimate { doubt: self.supervisor.doubts_model().then_some(Doubt::Tripped).or(estimate.doubt), ..estimate }
     }
 
     /// The canonical state x̂_k of the latest tick, made before y_k was seen. Its last element is the prediction.

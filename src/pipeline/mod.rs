@@ -2,6 +2,7 @@
 
 mod angle;
 mod auto;
+mod disturbances;
 mod engine;
 mod handle;
 mod manual;
@@ -13,6 +14,7 @@ mod swing;
 mod tick;
 mod watchdog;
 mod whiteness;
+mod witness;
 
 pub use handle::Pipeline;
 pub use settings::{

@@ -17,6 +17,8 @@ pub enum State {
     SensorLost,
     /// The baseline law or the safe command, until told to resume.
     Fallback,
+    /// The safe command, until enabled.
+    Disabled,
 }
 
 impl State {
@@ -29,6 +31,7 @@ impl State {
             Self::Engaged => "engaged",
             Self::SensorLost => "sensor_lost",
             Self::Fallback => "fallback",
+            Self::Disabled => "disabled",
         }
     }
 }
@@ -59,6 +62,12 @@ pub enum Reason {
     BaselineFailed,
     /// A computed command was not finite.
     InternalFault,
+    /// The reading stayed the same, whatever the command.
+    SensorFrozen,
+    /// The command wound up to a limit, and y did not notice when it was taken away.
+    Unresponsive,
+    /// The drive is said to be off.
+    NotEnabled,
 }
 
 impl Reason {
@@ -76,6 +85,9 @@ impl Reason {
             Self::Saturated => "saturated",
             Self::BaselineFailed => "baseline_failed",
             Self::InternalFault => "internal_fault",
+            Self::SensorFrozen => "sensor_frozen",
+            Self::Unresponsive => "unresponsive",
+            Self::NotEnabled => "not_enabled",
         }
     }
 }
@@ -96,6 +108,12 @@ impl fmt::Display for Reason {
             Self::Saturated => "the command stayed at its limit and the error did not shrink",
             Self::BaselineFailed => "the baseline law failed too, so the safe command applies",
             Self::InternalFault => "a computed command was not finite, so the safe command applies",
+            Self::SensorFrozen => {
+                "the reading stays the same whatever the command, so the safe command applies: the sensor is frozen, or a \
+                 brake is on"
+            }
+            Self::Unresponsive => "y does not answer the command: the drive is off or jammed",
+            Self::NotEnabled => "enable.topic is not true, so the safe command applies and nothing is learned",
         })
     }
 }

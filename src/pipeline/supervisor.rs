@@ -22,56 +22,86 @@ pub enum Standing {
     Failed(Reason),
 }
 
-#[derive(Clone, Copy, Debug)]
+/// What the watchdog holds against the loop.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Record {
+    #[default]
+    Clean,
+    Tripped(Reason),
+    /// The trip is over, and the model has yet to qualify again.
+    OnProbation,
+}
+
+/// How long it is since the last usable sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Sensor {
+    /// This many in a row are missing, and the prediction stands in.
+    Missing(u32),
+    #[default]
+    Lost,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Supervisor {
-    tripped: Option<Reason>,
-    /// Missing outputs in a row; ticks in a row out of bounds; whether the last sample was suspect.
-    missing: u32,
+    record: Record,
+    sensor: Sensor,
+    pub disabled: bool,
+    /// Ticks in a row out of bounds, and whether the last sample was suspect.
     outside: u32,
     suspect: bool,
 }
 
-impl Default for Supervisor {
-    fn default() -> Self {
-        Self { tripped: None, missing: u32::MAX, outside: 0, suspect: false }
-    }
-}
-
 impl Supervisor {
-    /// Starts over with what is known of the sensor.
-    pub fn restart(&mut self) {
-        *self = Self { missing: self.missing, ..Self::default() };
+    /// Ends any trip. The model stays in doubt unless it is `trusted`.
+    pub fn restart(&mut self, trusted: bool) {
+        self.record = if trusted { Record::Clean } else { Record::OnProbation };
+        (self.outside, self.suspect) = (0, false);
     }
 
     pub fn trip(&mut self, reason: Reason) {
-        self.tripped = Some(reason);
+        self.record = Record::Tripped(reason);
+    }
+
+    #[inline]
+    pub fn tripped(&self) -> Option<Reason> {
+        if let Record::Tripped(reason) = self.record { Some(reason) } else { None }
     }
 
     #[inline]
     pub fn is_tripped(&self) -> bool {
-        self.tripped.is_some()
+        self.tripped().is_some()
+    }
+
+    /// Whether there has been a trip since the model last qualified.
+    pub fn doubts_model(&self) -> bool {
+        self.record != Record::Clean
     }
 
     pub fn lose_sensor(&mut self) {
-        self.missing = u32::MAX;
+        self.sensor = Sensor::Lost;
     }
 
     #[inline]
-    pub fn sensor_is_lost(&self, settings: &Settings) -> bool {
-        self.missing > settings.missing_limit
+    pub fn sensor_is_lost(&self) -> bool {
+        self.sensor == Sensor::Lost
     }
 
     /// Takes in one tick. `output` is NaN if missing.
     #[inline]
-    pub fn advance(&mut self, settings: &Settings, output: f64, prediction: &Prediction) {
-        if output.is_nan() {
-            self.missing = self.missing.saturating_add(1);
-            return;
-        }
-        self.missing = 0;
-        if settings.mode == Mode::Control {
+    pub fn advance(&mut self, settings: &Settings, output: f64, prediction: &Prediction, standing: Standing) {
+        self.sensor = match self.sensor {
+            _ if !output.is_nan() => Sensor::Missing(0),
+            Sensor::Missing(count) if count < settings.missing_limit => Sensor::Missing(count + 1),
+            _ => Sensor::Lost,
+        };
+        if settings.mode == Mode::Control && !self.disabled && !output.is_nan() {
             self.check_bounds(settings, output, prediction);
         }
+        self.record = match (self.record, standing) {
+            (Record::Clean | Record::OnProbation, Standing::Failed(reason)) => Record::Tripped(reason),
+            (Record::OnProbation, Standing::Proven) => Record::Clean,
+            (record, _) => record,
+        };
     }
 
     #[inline]
@@ -88,7 +118,7 @@ impl Supervisor {
         let margin = (prediction.value - min).min(max - prediction.value);
         let half_width = settings.watchdog.min.zip(settings.watchdog.max).map_or(0.0, |(min, max)| (max - min) / 2.0);
         let excused = prediction.suspect && !was_suspect && self.outside == 1 && margin > half_width / 2.0;
-        match self.tripped {
+        match self.tripped() {
             None if !excused => self.trip(Reason::OutOfBounds),
             Some(_)
                 if self.outside > settings.watchdog.patience
@@ -102,9 +132,9 @@ impl Supervisor {
 
     #[inline]
     pub fn law(&self, settings: &Settings, standing: Standing) -> Law {
-        match self.tripped {
-            _ if self.sensor_is_lost(settings) => Law::Safe,
-            Some(Reason::BaselineFailed | Reason::InternalFault) => Law::Safe,
+        match self.tripped() {
+            _ if self.sensor_is_lost() || self.disabled => Law::Safe,
+            Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Law::Safe,
             Some(_) if settings.watchdog.fallback == Fallback::Safe => Law::Safe,
             Some(_) => Law::Baseline,
             None if standing == Standing::Proven => Law::Lqg,
@@ -115,10 +145,11 @@ impl Supervisor {
 
     #[inline]
     pub fn status(&self, settings: &Settings, standing: Standing) -> Status {
-        let (state, reason) = match (self.tripped, standing) {
+        let (state, reason) = match (self.tripped(), standing) {
             _ if settings.mode == Mode::Observe => (State::Observing, Reason::ObserveMode),
             (Some(reason), _) | (None, Standing::Failed(reason)) => (State::Fallback, reason),
-            _ if self.sensor_is_lost(settings) => (State::SensorLost, Reason::NoSamples),
+            _ if self.disabled => (State::Disabled, Reason::NotEnabled),
+            _ if self.sensor_is_lost() => (State::SensorLost, Reason::NoSamples),
             (None, Standing::Proven) => (State::Engaged, Reason::Qualified),
             (None, Standing::Unqualified(obstacle)) => (State::Unqualified, obstacle),
             (None, Standing::Learning) => (State::WarmingUp, Reason::Learning),

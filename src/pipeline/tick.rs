@@ -2,7 +2,7 @@
 
 use super::engine::{Demand, Sample};
 use super::supervisor::{Law, Standing};
-use super::{Mode, Pipeline, Reason, State, Status, watchdog::Watchdog};
+use super::{Mode, Pipeline, Reason, State, Status, watchdog::Watchdog, witness::Testimony};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
@@ -37,28 +37,46 @@ impl Pipeline {
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
     /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
+        let (mut tick, law) = self.take_in(output, inputs, reference);
+        let wanted = self.decide(law, &mut tick);
+        self.actuate(law, wanted, &mut tick);
+        tick
+    }
+
+    /// Like [`Self::tick`], for a sample that a newer one has already followed. It is learned from and checked, and the
+    /// last command stays in force.
+    pub fn catch_up(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
+        if self.settings.mode == Mode::Observe {
+            return self.tick(output, inputs, reference);
+        }
+        let (tick, _) = self.take_in(output, inputs, reference);
+        Tick { command: self.settings.limited(self.applied), ..tick }
+    }
+
+    /// All of a tick that comes before the command: a tick with the safe command, and the law that may act.
+    #[inline]
+    fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
+        let before = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
         let (output, reference) = self.condition(output, reference);
-        let was_proven = self.standing() == Standing::Proven;
+        self.examine(output, reference);
         let prediction = self.learn(output, inputs);
-        let law = self.supervise(output, &prediction, was_proven);
-        let fallback = if law == Law::Safe { self.settings.command.safe } else { self.baseline(reference) };
-        let (wanted, dither) =
-            self.engine.command(&self.settings, Demand { law, reference, fallback, frozen: self.frozen });
-        // Probing may hand over to LQG within a tick.
-        let by_lqg = law == Law::Lqg || (law == Law::Probing && self.standing() == Standing::Proven);
-        let mut tick = Tick {
+        let law = self.supervise(output, &prediction, before);
+        let tick = Tick {
             output,
             reference,
             prediction,
             noise_variance: self.engine.noise_variance(),
             command: self.settings.limited(self.settings.command.safe),
-            dither,
+            dither: 0.0,
             saturated: false,
-            integral_action: by_lqg && self.settings.lqg.integral_action && self.engine.can_hold(),
+            integral_action: law == Law::Lqg && self.integrates(),
             status: self.status(),
         };
-        self.actuate(law, wanted, &mut tick);
-        tick
+        (tick, law)
+    }
+
+    fn integrates(&self) -> bool {
+        self.settings.lqg.integral_action && self.engine.can_hold()
     }
 
     /// y and the reference as the loop is to see them.
@@ -76,44 +94,101 @@ impl Pipeline {
         self.unwrapper.apply(output, reference)
     }
 
+    /// Asks whether y answers the command.
+    #[inline]
+    pub(super) fn examine(&mut self, output: f64, reference: f64) {
+        let in_charge =
+            self.settings.mode == Mode::Control && !self.supervisor.is_tripped() && !self.supervisor.disabled;
+        match self.witness.hear(&self.settings, output, reference, self.applied) {
+            Testimony::Answers => self.vouch(),
+            Testimony::Jumped => {
+                self.engine.unlearn();
+                self.interrupt(false)
+            }
+            Testimony::Spoilt => self.engine.unlearn(),
+            Testimony::Fault(reason) if in_charge => {
+                if self.witness.model().is_some() {
+                    self.engine.revert();
+                }
+                self.supervisor.trip(reason);
+            }
+            _ if self.witness.model().is_some_and(|vouched| self.engine.has_faded(vouched)) => self.engine.revert(),
+            _ => {}
+        }
+    }
+
+    fn vouch(&mut self) {
+        match self.engine.chart() {
+            Some(chart) => self.witness.take(&self.settings, chart),
+            None => return self.witness.stand_down(),
+        }
+        self.engine.vouch();
+    }
+
+    /// Whether learning and the dither are stopped, by the user or for the witness.
+    #[inline]
+    fn is_frozen(&self) -> bool {
+        self.frozen || self.witness.is_suspicious()
+    }
+
     /// Brings the state estimate, the model and the gain up to y_k.
     #[inline]
     pub(super) fn learn(&mut self, output: f64, measured: &[f64]) -> Prediction {
-        let controlling = self.settings.mode == Mode::Control;
+        let (settings, controlling) = (&self.settings, self.settings.mode == Mode::Control);
         let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
         inputs.iter_mut().zip(measured).for_each(|(input, &measured)| *input = measured);
         if !controlling {
-            self.applied = if usable(inputs[0]) { inputs[0] } else { self.settings.command.safe };
-        } else if !self.settings.command.measured || !usable(inputs[0]) {
+            self.applied = if usable(inputs[0]) { inputs[0] } else { settings.command.safe };
+        } else if !settings.command.measured || !usable(inputs[0]) {
             inputs[0] = self.applied;
         }
-        let unseen = output.is_nan() && self.supervisor.sensor_is_lost(&self.settings);
-        let trusted = !unseen && !self.supervisor.is_tripped();
-        let sample =
-            Sample { output, inputs, dither: controlling.then_some(self.applied_dither), trusted, frozen: self.frozen };
-        let prediction = self.engine.learn(&self.settings, &sample);
+        let gated = if settings.identifier.reject_spikes { settings.orders.inputs } else { 0 };
+        for (input, gate) in inputs[..gated].iter_mut().skip(1).zip(&mut self.gates) {
+            *input = gate.pass(*input, settings.missing_limit);
+        }
+        let unseen = self.supervisor.disabled || (output.is_nan() && self.supervisor.sensor_is_lost());
+        let (trusted, dither) = (!unseen && !self.supervisor.is_tripped(), controlling.then_some(self.applied_dither));
+        let (output, frozen) = (if self.supervisor.disabled { f64::NAN } else { output }, self.is_frozen());
+        let prediction = self.engine.learn(settings, &Sample { output, inputs, dither, trusted, frozen });
         self.whiteness.observe(if prediction.suspect { f64::NAN } else { prediction.error });
         prediction
     }
 
     /// Decides which law may act.
     #[inline]
-    fn supervise(&mut self, output: f64, prediction: &Prediction, was_proven: bool) -> Law {
-        let (was_lost, was_tripped) = (self.supervisor.sensor_is_lost(&self.settings), self.supervisor.is_tripped());
-        self.supervisor.advance(&self.settings, output, prediction);
-        if self.supervisor.sensor_is_lost(&self.settings) && !was_lost {
+    fn supervise(&mut self, output: f64, prediction: &Prediction, (was_proven, was_tripped): (bool, bool)) -> Law {
+        let (was_lost, standing) = (self.supervisor.sensor_is_lost(), self.standing());
+        self.supervisor.advance(&self.settings, output, prediction, standing);
+        if self.supervisor.sensor_is_lost() && !was_lost {
             self.lose_sensor();
-        }
-        let standing = self.standing();
-        if let (Standing::Failed(reason), false) = (standing, self.supervisor.is_tripped()) {
-            self.supervisor.trip(reason);
         }
         if self.supervisor.is_tripped() && !was_tripped {
             self.watchdog = Watchdog::default();
         } else if standing == Standing::Proven && !was_proven {
             self.watchdog.arm(self.engine.noise_variance());
         }
-        self.supervisor.law(&self.settings, standing)
+        let law = self.supervisor.law(&self.settings, standing);
+        match (law == Law::Lqg && self.settings.mode == Mode::Control, self.witness.model().is_some()) {
+            (true, false) => self.vouch(),
+            (false, true) => self.witness.stand_down(),
+            _ => {}
+        }
+        law
+    }
+
+    /// u_k before limits and dither.
+    #[inline]
+    fn decide(&mut self, law: Law, tick: &mut Tick) -> f64 {
+        let fallback = if law == Law::Safe { self.settings.command.safe } else { self.baseline(tick.reference) };
+        let demand = Demand { law, reference: tick.reference, fallback, frozen: self.is_frozen() };
+        let (wanted, dither) = self.engine.command(&self.settings, demand);
+        tick.dither = dither;
+        // Probing may hand over to LQG within a tick.
+        if law == Law::Probing {
+            tick.status = self.status();
+            tick.integral_action = tick.status.state == State::Engaged && self.integrates();
+        }
+        self.witness.command(&self.settings).unwrap_or(wanted)
     }
 
     #[inline]
@@ -145,7 +220,13 @@ impl Pipeline {
         (self.applied, self.applied_dither) = (tick.command, tick.command - undithered);
         let fault = match law {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
-            _ if law == Law::Safe || tick.output.is_nan() || tick.prediction.suspect => None,
+            _ if law == Law::Safe
+                || tick.output.is_nan()
+                || tick.prediction.suspect
+                || self.witness.command(settings).is_some() =>
+            {
+                None
+            }
             _ => {
                 let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
                 let fault =

@@ -17,4 +17,5 @@ mod uncertainty;
 pub(crate) use mandate::Mandate;
 pub use mandate::{Kept, TuneSettings};
 pub use planner::{Findings, Report, Request};
+pub(crate) use sampler::{Averager, SpikeGate};
 pub(crate) use tuner::{Progress, Tuner};

@@ -41,6 +41,7 @@ pub struct Machine {
 }
 
 /// A machine in motion.
+#[derive(Clone)]
 pub struct Running {
     pub machine: Machine,
     /// What the true y is now.
@@ -85,6 +86,14 @@ impl Running {
         let Machine { noise, quantum, .. } = self.machine;
         let seen = self.output + if noise > 0.0 { noise * self.rng.sample::<f64, _>(StandardNormal) } else { 0.0 };
         if quantum > 0.0 { quantum * (seen / quantum).round() } else { seen }
+    }
+
+    /// One tick with the drive off, as in an emergency stop. A `brake` stops the body at once.
+    pub fn coast(&mut self, brake: bool) {
+        let friction = self.machine.friction;
+        self.machine.friction = if brake { f64::MAX } else { friction };
+        self.advance(0.0, 0.0);
+        self.machine.friction = friction;
     }
 
     /// One tick.

@@ -3,6 +3,8 @@
 #[cfg(feature = "cli")]
 mod automatic;
 mod control;
+#[cfg(feature = "cli")]
+mod faults;
 mod identification;
 mod paper;
 mod reconfiguration;

@@ -11,13 +11,16 @@ use crate::Error;
 use crate::control::Dither;
 use crate::estimate::state_from_lags;
 use crate::identify::{Identifier, Prediction};
-use crate::model::{Orders, vector::usable};
+use crate::model::vector::{dot, usable};
+use crate::model::{Model, Orders};
 use learner::Learner;
 use refit::{History, Refit};
 use warm_up::WarmUp;
 
 /// Dither that is not persistent stops this many ticks after LQG engages.
 const REFINING_TICKS: u32 = 1000;
+/// A b that falls below this share of itself while y is never seen to answer comes of a drive that is off.
+const FADED: f64 = 0.2;
 
 #[derive(Clone, Debug)]
 pub struct Manual {
@@ -28,6 +31,8 @@ pub struct Manual {
     history: History,
     warm_up: WarmUp,
     dither: Dither,
+    /// Whether the identifier has kept a model that y was seen to obey.
+    vouched: bool,
 }
 
 impl Manual {
@@ -39,6 +44,7 @@ impl Manual {
             history: History::new(settings.history, settings.orders.inputs),
             warm_up: WarmUp::new(settings.warm_up),
             dither: Dither::new(settings.excitation.seed),
+            vouched: false,
         })
     }
 
@@ -87,13 +93,31 @@ impl Manual {
     pub fn reset(&mut self, settings: &Settings) {
         self.learners().for_each(Learner::reset);
         self.history.clear();
-        self.warm_up = WarmUp::new(settings.warm_up);
+        (self.warm_up, self.vouched) = (WarmUp::new(settings.warm_up), false);
     }
 
     /// The next sample does not follow on from the last, which are kept for new orders unless time has `jumped`.
     pub fn interrupt(&mut self, jumped: bool) {
         self.learner.identifier.clear_history();
         if jumped { self.history.clear() } else { self.history.interrupt() }
+    }
+
+    pub fn vouch(&mut self) {
+        self.learner.identifier.keep();
+        self.vouched = true;
+    }
+
+    pub fn revert(&mut self) {
+        if self.vouched {
+            self.learner.identifier.revert();
+        }
+    }
+
+    /// Whether b has lost most of what it was in `vouched`.
+    #[inline]
+    pub fn has_faded(&self, vouched: &Model) -> bool {
+        let (now, then) = (self.learner.identifier.model().b(0), vouched.b(0));
+        self.vouched && dot(now, then) < FADED * dot(then, then)
     }
 
     #[inline]
@@ -184,7 +208,7 @@ impl Manual {
             }
             new.identifier.set_proven(share > 0.0);
             std::mem::swap(&mut self.learner, new);
-            refit.active = false;
+            (refit.active, self.vouched) = (false, false);
         }
         blended
     }

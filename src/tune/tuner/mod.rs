@@ -9,8 +9,9 @@ use super::probe::{Heard, Probe};
 use super::sampler::{Averager, Cadence, SpikeGate};
 use super::{Mandate, history::History, pilot::Pilot, schedule::Schedule, trial::Trial};
 use crate::control::{Dither, Lead};
-use crate::identify::{Doubt, Estimate, Prediction};
+use crate::identify::{Doubt, Estimate, Prediction, batch::Fit};
 use crate::model::vector::approach;
+use std::sync::Arc;
 
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
 const EVENT_STEP: f64 = 0.03;
@@ -75,6 +76,8 @@ pub struct Tuner {
     pilot: Option<Pilot>,
     /// The plan before, while the present one is on trial, and the moves that the trial still needs.
     understudy: Option<(Box<Plan>, u32)>,
+    /// The last model that y was seen to obey.
+    vouched: Option<Arc<Fit>>,
     /// Plans that are done with. They wait here, since a tick frees no memory.
     retired: Vec<Box<Plan>>,
     heard: Heard,
@@ -110,6 +113,7 @@ impl Tuner {
             phase: Phase::Watching,
             pilot: None,
             understudy: None,
+            vouched: None,
             retired: Vec::with_capacity(8),
             heard: Heard::default(),
             activity: Activity::default(),
@@ -153,6 +157,25 @@ impl Tuner {
             self.heard = Heard::default();
             self.pilot.iter_mut().for_each(|pilot| pilot.plan.sound = false);
         }
+    }
+
+    pub fn vouch(&mut self) {
+        self.vouched = self.pilot.as_ref().map(|pilot| pilot.plan.fit.clone());
+    }
+
+    /// Goes back to the model that was vouched for, and leaves its laws to the next plan.
+    pub fn revert(&mut self) {
+        if let Some((pilot, fit)) = self.pilot.as_mut().zip(self.vouched.as_mut()) {
+            std::mem::swap(&mut pilot.plan.fit, fit);
+        }
+        self.vouch();
+        self.unlearn();
+    }
+
+    pub fn unlearn(&mut self) {
+        self.history.forget(usize::MAX);
+        self.schedule.disown();
+        (self.activity.urgent, self.activity.surprised, self.trial) = (None, None, Trial::default());
     }
 
     /// Forgets everything.

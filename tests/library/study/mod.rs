@@ -1,5 +1,7 @@
 //! Simulation studies, shared by the tests and by the benchmark that prints the accuracy tables.
 
+#[cfg(feature = "cli")]
+pub mod campaign;
 pub mod closed_loop;
 pub mod open_loop;
 pub mod plants;

@@ -15,11 +15,32 @@ pub fn settings(machine: &Machine, tuning: Tuning, seed: u64) -> Settings {
     settings
 }
 
+/// The same, with the soft PD law that manual tuning needs to hold a position while it learns.
+pub fn assisted(machine: &Machine, tuning: Tuning, seed: u64) -> Settings {
+    let mut settings = settings(machine, tuning, seed);
+    if tuning == Tuning::Manual && machine.position {
+        let kp = machine.range() / (machine.bounds.1 - machine.bounds.0) / 2.0 + 2.0 * machine.gravity.abs();
+        (settings.baseline.kp, settings.baseline.kd) = (kp, 1.4 * (kp * machine.inertia).sqrt() / machine.period);
+    }
+    settings
+}
+
 /// Automatic tuning of a textbook plant, with the input weight given and the orders not.
 pub fn automatic(model: &Model, baseline: Option<(f64, f64)>) -> Settings {
     let mut settings = super::closed_loop::settings(model, baseline, 30.0, true);
     (settings.tuning, settings.orders, settings.excitation.amplitude) = (Tuning::Auto, Orders::default(), None);
     settings
+}
+
+/// What is wrong between the pipeline and the machine.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mishap {
+    /// The sensor repeats its last value.
+    Frozen,
+    /// It sends nothing usable.
+    Silent,
+    /// The drive ignores commands, and the machine coasts or is braked.
+    Stopped { brake: bool },
 }
 
 /// A pipeline wired to a machine.
@@ -30,15 +51,26 @@ pub struct Shift {
     pub sensor: (f64, f64),
     /// What becomes of the reading at each tick.
     pub spoil: fn(usize, f64) -> f64,
+    pub mishap: Option<Mishap>,
     pub ticks: Vec<Tick>,
     /// Whether the true y has ever left its bounds.
     pub strayed: bool,
+    reading: f64,
 }
 
 impl Shift {
     pub fn with(machine: &Machine, settings: Settings) -> Self {
         let (plant, pipeline) = (machine.start(settings.excitation.seed), Pipeline::new(settings).unwrap());
-        Self { pipeline, plant, sensor: (1.0, 0.0), spoil: |_, y| y, ticks: Vec::new(), strayed: false }
+        Self {
+            pipeline,
+            plant,
+            sensor: (1.0, 0.0),
+            spoil: |_, y| y,
+            mishap: None,
+            reading: f64::NAN,
+            ticks: Vec::new(),
+            strayed: false,
+        }
     }
 
     /// The seed also picks the sensor's units and sign.
@@ -57,17 +89,34 @@ impl Shift {
         shift
     }
 
+    /// One tick: the true y, the reference and the command.
+    pub fn step(&mut self, reference: f64, load: f64) -> [f64; 3] {
+        let ((scale, origin), (low, high), y) = (self.sensor, self.plant.machine.bounds, self.plant.output);
+        self.reading = match self.mishap {
+            Some(Mishap::Frozen) => self.reading,
+            Some(Mishap::Silent) => f64::NAN,
+            _ => (self.spoil)(self.ticks.len(), origin + scale * self.plant.sense()),
+        };
+        let tick = self.pipeline.tick(self.reading, &[], origin + scale * reference);
+        self.pipeline.plan();
+        self.ticks.push(tick);
+        match self.mishap {
+            Some(Mishap::Stopped { brake }) => self.plant.coast(brake),
+            _ if tick.status.state == State::Observing => self.plant.advance(self.plant.machine.safe, load),
+            _ => self.plant.advance(tick.command, load),
+        }
+        self.strayed |= !(low..=high).contains(&y);
+        [y, reference, tick.command]
+    }
+
     pub fn run(&mut self, script: &[(f64, f64)]) -> Log {
-        let (scale, origin) = self.sensor;
-        let log = Log::of(&mut self.plant, script, |y, reference| {
-            let seen = (self.spoil)(self.ticks.len(), origin + scale * y);
-            let tick = self.pipeline.tick(seen, &[], origin + scale * reference);
-            self.pipeline.plan();
-            self.ticks.push(tick);
-            tick.command
-        });
-        self.strayed |= !log.stays_within(self.plant.machine.bounds);
-        log
+        Log(script.iter().map(|&(reference, load)| self.step(reference, load)).collect())
+    }
+
+    pub fn reconfigure(&mut self, adjust: impl FnOnce(&mut Settings)) {
+        let mut settings = self.pipeline.settings().clone();
+        adjust(&mut settings);
+        self.pipeline.reconfigure(settings).unwrap();
     }
 
     pub fn hold(&mut self, reference: f64, ticks: usize) -> Log {

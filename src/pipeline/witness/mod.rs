@@ -1,0 +1,111 @@
+//! Whether y answers the command. It does not if the sensor is frozen, or if the drive is off or jammed.
+//!
+//! Stiction, a coarse encoder and a heavy load look the same for a while, so a suspicion never trips by itself.
+//! It is settled by a challenge. The witness keeps the last model that y was seen to obey, since one that goes on
+//! learning would come to expect no answer.
+
+mod balance;
+mod case;
+mod challenge;
+mod reckoning;
+mod repeats;
+
+use super::{Reason, Settings};
+use crate::model::{Flaws, Model, vector::approach};
+use case::Case;
+use repeats::Repeats;
+
+/// The mean command is taken at this rate.
+const MEAN_RATE: f64 = 0.02;
+
+/// The model that a law works with.
+#[derive(Clone, Copy, Debug)]
+pub struct Chart<'a> {
+    pub model: &'a Model,
+    pub flaws: Flaws,
+    pub stride: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Testimony {
+    Nothing,
+    /// y has just been seen to obey the command.
+    Answers,
+    /// It had stopped answering for a while, so that the recent samples do not show the plant.
+    Spoilt,
+    /// A reading that stood still has proved false.
+    Jumped,
+    Fault(Reason),
+}
+
+/// What is known of the sensor and the actuator, whatever law is in charge.
+#[derive(Clone, Debug, Default)]
+struct Habits {
+    repeats: Repeats,
+    /// The least and the greatest y so far.
+    seen: Option<(f64, f64)>,
+    mean_command: Option<f64>,
+    /// The force that stiction has been found to withstand.
+    slack: f64,
+}
+
+impl Habits {
+    fn see(&mut self, output: f64) {
+        let (low, high) = self.seen.unwrap_or((output, output));
+        self.seen = Some((low.min(output), high.max(output)));
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Witness {
+    habits: Habits,
+    case: Option<Case>,
+}
+
+impl Witness {
+    #[inline]
+    pub fn model(&self) -> Option<&Model> {
+        self.case.as_ref().map(|case| &case.model)
+    }
+
+    pub fn stand_down(&mut self) {
+        self.case = None;
+    }
+
+    /// Takes up a model that y is known to obey.
+    #[cold]
+    pub fn take(&mut self, settings: &Settings, chart: Chart) {
+        self.case.get_or_insert_with(|| Case::new(chart, &self.habits)).take(settings, chart, &self.habits);
+    }
+
+    /// Takes y_k, which is NaN if missing, the reference, and u_{k−1}.
+    #[inline]
+    pub fn hear(&mut self, settings: &Settings, output: f64, reference: f64, command: f64) -> Testimony {
+        let habits = &mut self.habits;
+        approach(habits.mean_command.get_or_insert(command), command, MEAN_RATE);
+        if !output.is_nan() {
+            habits.repeats.add(output);
+        }
+        if let Some(case) = &mut self.case {
+            return case.hear(settings, habits, (output, reference), command);
+        }
+        if !output.is_nan() {
+            habits.see(output);
+        }
+        // With no model to ask by, only a sensor that never repeats itself can be known to be frozen.
+        let frozen = habits.repeats.never_repeats() && habits.repeats.run > case::longest_leg(settings);
+        if frozen { Testimony::Fault(Reason::SensorFrozen) } else { Testimony::Nothing }
+    }
+
+    /// Whether y has gone without answering for longer than the model allows.
+    #[inline]
+    pub fn is_suspicious(&self) -> bool {
+        self.case.as_ref().is_some_and(Case::is_suspicious)
+    }
+
+    /// The command that takes the law's place while a suspicion is being settled.
+    #[inline]
+    pub fn command(&self, settings: &Settings) -> Option<f64> {
+        self.case.as_ref()?.command(&self.habits, settings.command.min.zip(settings.command.max)?)
+    }
+}
