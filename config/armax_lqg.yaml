@@ -37,6 +37,9 @@
     reference:
       initial: auto  # until one comes on ~/reference: a number, or `hold` for the y at which control starts
 
+    enable:
+      topic: ''  # a Bool that is false during an emergency stop, if you have one
+
     model:
       load_path: ''  # a file from `armax-lqg identify --save-model` or ~/save, which saves probing
       na: auto  # any order that you set is kept

@@ -23,6 +23,7 @@ def start(context: LaunchContext) -> list[Node]:
             executable="armax_lqg_node",
             name="armax_lqg",
             namespace=given("namespace") or None,
+            arguments=["--observe-only"] if given("armax_lqg_observe_only").lower() == "true" else [],
             ros_arguments=arguments,
             output="screen",
         )
@@ -38,6 +39,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("use_sim_time", default_value="", description="true or false, over the file's"),
             DeclareLaunchArgument("log_level", default_value="info", description="Unless RUST_LOG is set"),
             DeclareLaunchArgument("armax_lqg_mode", default_value="", description="The mode, over the file's"),
+            DeclareLaunchArgument("armax_lqg_observe_only", default_value="false", description="Never allow control"),
             OpaqueFunction(function=start),
         ]
     )

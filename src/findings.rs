@@ -129,8 +129,13 @@ pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> Str
     }
 }
 
-/// What probing assumes for want of bounds.
+/// What control assumes for want of bounds or of a reference.
 pub fn assumption(settings: &Settings) -> Option<&'static str> {
+    if settings.tuning == Tuning::Manual && settings.mode == Mode::Control && settings.reference.initial.is_none() {
+        return Some(
+            "until a reference comes, y is driven to 0: set reference.initial to hold, or to 0 if that is meant",
+        );
+    }
     let unbounded = settings.watchdog.min.is_none() && settings.watchdog.max.is_none();
     (unbounded && settings.tuning == Tuning::Auto && settings.mode == Mode::Control).then_some(
         "watchdog.min and watchdog.max are not set, so y is assumed to be free to move as far as a tenth of the \

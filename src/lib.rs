@@ -31,6 +31,9 @@ mod findings;
 pub mod node;
 #[cfg(feature = "cli")]
 mod recording;
+#[cfg(any(feature = "ros", test))]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "without ROS, it is only tested"))]
+mod sampling;
 #[cfg(feature = "cli")]
 mod signal;
 #[cfg(feature = "cli")]

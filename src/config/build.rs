@@ -33,6 +33,8 @@ pub struct Config {
     /// The measured input, then the disturbances.
     pub inputs: Vec<Topic>,
     pub command: Topic,
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "without ROS, it is only checked"))]
+    pub enable: Option<Topic>,
 }
 
 impl Parameters {
@@ -174,6 +176,10 @@ impl Config {
             reference: parameters.topic("reference")?,
             inputs,
             command: parameters.topic("command")?,
+            enable: Some(parameters.text("enable.topic"))
+                .filter(|name| !name.is_empty())
+                .map(|name| Topic::new("enable", name, "std_msgs/msg/Bool", "data"))
+                .transpose()?,
         })
     }
 

@@ -104,6 +104,9 @@ pub const TABLE: &[Parameter] = &[
     live("reference.initial", Kind::NumberOr("hold"), "auto",
         "The reference until one comes. hold is the y at which control starts. auto is hold, or 0 with manual tuning."),
 
+    fixed("enable.topic", Kind::Text, "''",
+        "A std_msgs/msg/Bool that says whether the drive is on. Until it is true, the safe command applies and nothing is learned."),
+
     fixed("input.topic", Kind::Text, "~/input", "Where u comes from when observing."),
     fixed("input.type", Kind::Text, FLOAT64, "Its message type."),
     fixed("input.field", Kind::Text, "data", "Its field."),

@@ -13,12 +13,14 @@ const MOVED_FILE: &str = "--parameter-file";
 const MOVED_OVERRIDE: &str = "--parameter";
 /// Stands for `:=` in a moved override, which rcl would otherwise take for a remapping.
 const DISGUISE: &str = "≔";
-const USAGE: &str = "usage: PROGRAM [--ros-args [--params-file FILE]... [-p NAME:=VALUE]... [-r FROM:=TO]...]\n\
+const USAGE: &str = "usage: PROGRAM [--observe-only] [--ros-args [--params-file FILE]... [-p NAME:=VALUE]... [-r FROM:=TO]...]\n\
                      `armax-lqg parameters` lists the parameters of armax_lqg_node.";
 
 #[derive(Default)]
 pub struct Arguments {
     pub sources: Vec<Source>,
+    /// Whether the mode is to be observe, whatever any parameter says.
+    pub observe_only: bool,
     /// Each `--log-level`, with the name of its logger or none for all.
     log_levels: Vec<(Option<String>, String)>,
     /// Remapping rules, as pairs of from and to.
@@ -64,12 +66,17 @@ impl Arguments {
                     kept.extend([word, level]);
                 }
                 (true, _) => kept.push(word),
+                (false, "--observe-only") => {
+                    arguments.observe_only = true;
+                    kept.push(word);
+                }
                 (false, MOVED_FILE) => arguments.sources.push(Source::File(value()?.into())),
                 (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Broadcast(value()?.replace(DISGUISE, ":="))),
                 (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),
             }
         }
         if moved.is_empty() {
+            arguments.sources.extend(arguments.observe_only.then(|| Source::Override("mode:=observe".into())));
             return Ok(Some(arguments));
         }
         let error = std::process::Command::new(std::env::current_exe()?).arg0(program).args(moved).args(kept).exec();

@@ -1,15 +1,30 @@
-//! ROS time, and the timer that runs on it. r2r's own timer drops late ticks unseen and notices no jump.
+//! ROS time. r2r's own clock notices no jump.
 
-use super::Mailbox;
+use super::{Mailbox, graph::Graph};
 use anyhow::Result;
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use std::time::{Duration, Instant, SystemTime};
 
+/// A conflict is over when time has run smoothly for this long on the wall clock.
+const CONFLICT: Duration = Duration::from_secs(2);
+/// Time that jumps back this soon after the loop has recovered from the last jump is no reset of a simulator.
+const FLICKER: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Jump {
+    Back,
+    /// Time has begun to leap between two sources.
+    Conflict,
+}
+
 pub struct Clock {
     simulated: Option<Mailbox<r2r::rosgraph_msgs::msg::Clock>>,
     latest: Duration,
     started: Instant,
+    /// When time last jumped back under a running loop, and when it last leapt between two sources.
+    jumped: Option<Instant>,
+    conflict: Option<Instant>,
 }
 
 impl Clock {
@@ -20,14 +35,32 @@ impl Clock {
             simulated: subscription.transpose()?.map(Mailbox::new),
             latest: Duration::ZERO,
             started: Instant::now(),
+            jumped: None,
+            conflict: None,
         })
     }
 
-    /// Takes in /clock, and returns whether it jumped back.
-    pub fn poll(&mut self) -> bool {
-        let Some(message) = self.simulated.as_mut().and_then(Mailbox::take) else { return false };
+    /// Takes in /clock. A step of more than `timeout` is a leap, and the loop may be `running`.
+    pub fn poll(&mut self, node: &r2r::Node, graph: &Graph, timeout: Duration, running: bool) -> Option<Jump> {
+        let message = self.simulated.as_mut()?.take()?;
         let time = Duration::new(message.clock.sec.max(0) as u64, message.clock.nanosec);
-        time < std::mem::replace(&mut self.latest, time)
+        let before = std::mem::replace(&mut self.latest, time);
+        let back = time < before;
+        if !back && (before.is_zero() || time - before <= timeout) {
+            return None;
+        }
+        let flickers =
+            back && running && self.jumped.replace(Instant::now()).is_some_and(|last| last.elapsed() < FLICKER);
+        let known = self.is_in_conflict();
+        if flickers || (known && back) || (!known && graph.publishers(node, "/clock").len() > 1) {
+            self.conflict = Some(Instant::now());
+            return (!known).then_some(Jump::Conflict);
+        }
+        back.then_some(Jump::Back)
+    }
+
+    pub fn is_in_conflict(&self) -> bool {
+        self.conflict.is_some_and(|last| last.elapsed() < CONFLICT)
     }
 
     pub fn is_simulated(&self) -> bool {
@@ -42,39 +75,5 @@ impl Clock {
     pub fn stamp(&self) -> Time {
         let time = if self.is_simulated() { self.latest } else { SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() };
         r2r::Clock::to_builtin_time(&time)
-    }
-}
-
-pub struct Timer {
-    period: Duration,
-    /// How much later than a period the second tick comes.
-    stagger: Duration,
-    pub deadline: Option<Duration>,
-}
-
-impl Timer {
-    /// The first tick comes with a sample. On the wall clock the rest are put a quarter of a period later,
-    /// so that they do not race the samples of a sensor at the same rate.
-    pub fn new(period: f64, simulated: bool) -> Self {
-        let period = Duration::from_secs_f64(period);
-        Self { period, stagger: if simulated { Duration::ZERO } else { period / 4 }, deadline: None }
-    }
-
-    /// Starts again, with a tick at once.
-    pub fn restart(&mut self) {
-        self.deadline = None;
-    }
-
-    pub fn is_due(&self, now: Duration) -> bool {
-        !now.is_zero() && self.deadline.is_none_or(|deadline| now >= deadline)
-    }
-
-    /// Takes the tick that is due, and returns how many before it were missed.
-    pub fn advance(&mut self, now: Duration) -> u64 {
-        let late = now.saturating_sub(self.deadline.unwrap_or(now)).as_nanos();
-        let into_period = Duration::from_nanos((late % self.period.as_nanos()) as u64);
-        let stagger = if self.deadline.is_none() { self.stagger } else { Duration::ZERO };
-        self.deadline = Some(now - into_period + self.period + stagger);
-        (late / self.period.as_nanos()) as u64
     }
 }

@@ -1,88 +1,66 @@
 //! Samples in, ticks, commands out.
 
-use super::clock::{Clock, Timer};
-use super::{inlet::Inlet, outlets::Outlets, planner::Planner};
+use super::clock::{Clock, Jump};
+use super::{feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner};
 use crate::config::{Config, Parameters};
-use crate::findings;
-use crate::pipeline::{Mode, Pipeline, State, Status};
-use anyhow::{Result, bail};
-use std::time::Duration;
+use crate::pipeline::{Mode, Pipeline};
+use crate::sampling::{Arrival, Beat};
+use anyhow::{Result, bail, ensure};
+use std::time::{Duration, Instant};
 
 /// A spin takes one message from each subscription. At most this many spins clear a backlog before a tick.
 const DRAIN_SPINS: usize = 1000;
 /// With a tick this near, messages wait for it in their queues, since each waking costs more than a tick does.
 const SHORT_WAIT: Duration = Duration::from_millis(2);
-/// While the sensor is lost the timer rests, and the safe command is repeated this often.
-const SAFE_PERIOD: Duration = Duration::from_millis(50);
+
+pub const CLOCK_CONFLICT: &str =
+    "time leaps between two sources, so the safe command applies: leave only one publisher on /clock";
 
 pub struct ControlLoop {
     pub config: Config,
     pub pipeline: Pipeline,
+    pub graph: Graph,
     pub clock: Clock,
-    pub sensor: Inlet,
-    /// The measured input, then the disturbances.
-    pub inputs: Vec<Inlet>,
+    pub beat: Beat,
+    pub feeds: Feeds,
     pub outlets: Outlets,
-    pub ticks: u64,
-    pub missed_ticks: u64,
-    /// Whether integral action is wanted, but the plant allows none.
-    pub integral_stood_down: bool,
-    /// Whether the watchdog has tripped since LQG last engaged.
-    pub discredited: bool,
-    pub name: String,
-    reference: Inlet,
     planner: Planner,
-    /// None with the sensor trigger.
-    timer: Option<Timer>,
-    timeout: Duration,
-    publish_every: u64,
-    /// The newest values. The output and the setpoint are NaN once a tick has used them.
-    output: f64,
-    held: Vec<f64>,
-    setpoint: f64,
-    /// When the last usable sample came; none while the sensor is lost.
-    last_sample: Option<Duration>,
-    last_input: Duration,
-    last_safe: Duration,
-    announced: Option<Status>,
+    /// The newest sample, until a tick takes it.
+    pending: Option<f64>,
+    /// Whether the mode can never be control.
+    observe_only: bool,
 }
 
 impl ControlLoop {
-    pub fn new(node: &mut r2r::Node, config: Config, pipeline: Pipeline) -> Result<Self> {
+    pub fn new(
+        node: &mut r2r::Node,
+        graph: Graph,
+        config: Config,
+        pipeline: Pipeline,
+        observe_only: bool,
+    ) -> Result<Self> {
         let simulated = config.parameters.flag("use_sim_time");
         let mut this = Self {
             clock: Clock::new(node, simulated)?,
-            sensor: Inlet::new(node, &config.sensor)?,
-            inputs: config.inputs.iter().map(|topic| Inlet::new(node, topic)).collect::<Result<_>>()?,
-            reference: Inlet::new(node, &config.reference)?,
+            beat: Beat::new(config.sample_time, config.parameters.text("trigger") == "timer", simulated),
+            feeds: Feeds::new(node, &graph, &config)?,
+            outlets: Outlets::new(node, &config, &graph.name)?,
             planner: Planner::start(config.sample_time)?,
-            outlets: Outlets::new(node, &config)?,
-            ticks: 0,
-            missed_ticks: 0,
-            integral_stood_down: false,
-            discredited: false,
-            name: node.fully_qualified_name()?,
-            timer: (config.parameters.text("trigger") == "timer").then(|| Timer::new(config.sample_time, simulated)),
-            timeout: Duration::ZERO,
-            publish_every: 1,
-            output: f64::NAN,
-            held: vec![f64::NAN; config.inputs.len()],
-            setpoint: f64::NAN,
-            last_sample: None,
-            last_input: Duration::ZERO,
-            last_safe: Duration::ZERO,
-            announced: None,
+            pending: None,
+            observe_only,
+            graph,
             config,
             pipeline,
         };
+        this.follow_enable();
         this.settle_in();
         Ok(this)
     }
 
     /// Follows a new configuration.
     fn settle_in(&mut self) {
-        self.timeout = Duration::from_secs_f64(self.config.parameters.timeout());
-        self.publish_every = self.config.parameters.count("publish.every") as u64;
+        self.beat.timeout = Duration::from_secs_f64(self.config.parameters.timeout());
+        self.outlets.telemetry.every = self.config.parameters.count("publish.every") as u64;
         self.announce();
     }
 
@@ -90,134 +68,148 @@ impl ControlLoop {
         self.config.settings.mode == Mode::Control
     }
 
-    pub fn sensor_is_lost(&self) -> bool {
-        self.last_sample.is_none()
-    }
-
     /// Waits for a message or a deadline, at most for `longest`, and does what is then due.
     pub fn turn(&mut self, node: &mut r2r::Node, longest: Duration) {
-        let running = self.last_sample.is_some() && !self.clock.is_simulated();
-        let deadline = self.timer.as_ref().filter(|_| running).and_then(|timer| timer.deadline);
+        let deadline = self.beat.deadline().filter(|_| !self.clock.is_simulated());
         let wait = deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest));
-        let wait = if self.sensor.has_more() { Duration::ZERO } else { wait };
+        let wait = if self.feeds.has_sample() { Duration::ZERO } else { wait };
         if deadline.is_some() && wait < SHORT_WAIT {
             std::thread::sleep(wait);
             node.spin_once(Duration::ZERO);
         } else {
             node.spin_once(wait);
         }
-        let mut backlog = self.receive(node);
+        let (mut backlog, arrival) = self.receive(node);
 
         // The timer must not tick on a stale sample, and silence must not be declared over a full queue.
         let now = self.clock.now();
-        let due = self.timer.as_ref().is_some_and(|timer| timer.is_due(now)) || self.is_overdue(now);
+        let due = self.beat.is_due(now) || self.beat.is_overdue(now);
         for _ in 0..if due { DRAIN_SPINS } else { 0 } {
             if !backlog {
                 break;
             }
             node.spin_once(Duration::ZERO);
-            backlog = self.receive(node);
+            backlog = self.receive(node).0;
+        }
+        if let (Some(Arrival::OffBeat { overdue }), false, true) =
+            (arrival, self.beat.is_on_timer(), self.is_controlling())
+        {
+            self.gather(node, overdue);
         }
         self.keep_time(node);
         self.outlets.repeat(|| self.clock.stamp());
     }
 
-    /// Takes what the last spin brought, ticks if that is the trigger, and returns whether there was anything.
-    fn receive(&mut self, node: &mut r2r::Node) -> bool {
-        if self.clock.poll() {
-            log::info!("time jumped back: the history is cleared and the model kept");
+    /// Takes the rest of a burst, so that only its newest sample is answered.
+    fn gather(&mut self, node: &mut r2r::Node, mut overdue: u64) {
+        let mut latest = Instant::now();
+        for _ in 0..DRAIN_SPINS {
+            let patience = if overdue > 0 { self.beat.gathering() } else { Duration::ZERO };
+            node.spin_once(patience.saturating_sub(latest.elapsed()));
+            match self.receive(node) {
+                (_, Some(_)) => (overdue, latest) = (overdue.saturating_sub(1), Instant::now()),
+                (false, None) if latest.elapsed() >= patience => return,
+                _ => {}
+            }
+        }
+    }
+
+    /// Takes what the last spin brought. Returns whether there was anything, and how a sample among it came.
+    fn receive(&mut self, node: &mut r2r::Node) -> (bool, Option<Arrival>) {
+        if let Some(jump) = self.clock.poll(node, &self.graph, self.beat.timeout, !self.beat.is_silent()) {
+            match jump {
+                Jump::Back => log::info!("time jumped back: the history is cleared and the model kept"),
+                Jump::Conflict => log::error!("{CLOCK_CONFLICT}"),
+            }
             self.pipeline.clear_history();
-            self.held.fill(f64::NAN);
+            (0..self.feeds.inputs.len()).for_each(|index| self.feeds.pairing.forget(index));
             self.lose_sensor();
         }
-        let (mut received, inputs_before) = (false, self.inputs[0].values);
-        let holders = self.inputs.iter_mut().zip(&mut self.held).chain([(&mut self.reference, &mut self.setpoint)]);
-        for (inlet, held) in holders {
-            if let Some(value) = inlet.take() {
-                // A message with no value may be about another joint, so the last value stays.
-                (*held, received) = (if value.is_nan() { *held } else { value }, true);
+        if self.pending.is_some() && !self.beat.is_on_timer() && self.feeds.has_sample() && !self.is_controlling() {
+            self.tick(node, false);
+        }
+        let now = self.clock.now();
+        let delivery = self.feeds.receive(&self.clock);
+        self.follow_enable();
+        if self.is_controlling() && self.input_is_stale() {
+            self.feeds.pairing.forget(0);
+        }
+        let Some((output, repeated)) = delivery.sample else { return (delivery.anything, None) };
+        let output = if self.clock.is_in_conflict() { f64::NAN } else { output };
+        let arrival = self.beat.arrive(now, !output.is_nan(), repeated);
+        match (arrival, self.beat.is_on_timer()) {
+            (Arrival::Paused, false) if self.is_controlling() => self.outlets.hold(&self.clock.stamp()),
+            (Arrival::Paused, _) => {}
+            (_, true) if output.is_nan() => {}
+            (_, true) => self.pending = Some(output),
+            (_, false) => {
+                if self.pending.is_some() {
+                    self.tick(node, false);
+                }
+                self.pending = Some(output);
             }
         }
-        if self.inputs[0].values > inputs_before {
-            self.last_input = self.clock.now();
-        } else if self.is_controlling() && self.input_is_stale() {
-            self.held[0] = f64::NAN;
+        (true, Some(arrival))
+    }
+
+    fn follow_enable(&mut self) {
+        let Some(enabled) = self.feeds.enabled.take() else { return };
+        let before = self.pipeline.status();
+        self.pipeline.enable(enabled);
+        if !enabled && self.pipeline.status() != before && self.beat.ticks > 0 {
+            self.send_safe();
         }
-        let Some(value) = self.sensor.take() else { return received };
-        if !value.is_nan() {
-            if self.last_sample.replace(self.clock.now()).is_none() {
-                self.timer.iter_mut().for_each(Timer::restart);
-            }
-            self.output = value;
-        }
-        if self.timer.is_none() {
-            self.tick(node);
-        }
-        true
+        self.announce();
     }
 
     fn input_is_stale(&self) -> bool {
-        !self.held[0].is_nan() && self.clock.now().saturating_sub(self.last_input) > self.timeout
-    }
-
-    fn is_overdue(&self, now: Duration) -> bool {
-        self.last_sample.is_some_and(|last| now.saturating_sub(last) > self.timeout)
+        self.clock.now().saturating_sub(self.feeds.input_time) > self.beat.timeout
     }
 
     fn keep_time(&mut self, node: &mut r2r::Node) {
-        let now = self.clock.now();
-        if self.last_sample == Some(Duration::ZERO) {
-            // The sample came before the first /clock.
-            self.last_sample = Some(now);
+        if self.pending.is_some() && !self.beat.is_on_timer() {
+            self.tick(node, true);
         }
-        if self.is_overdue(now) {
+        let now = self.clock.now();
+        if self.beat.is_overdue(now) {
             self.lose_sensor();
         }
-        match &mut self.timer {
-            Some(timer) if self.last_sample.is_some() && timer.is_due(now) => {
-                let missed = timer.advance(now);
-                self.missed_ticks += missed;
-                self.pipeline.skip(missed, &self.held);
-                self.tick(node);
-            }
-            Some(_) if self.last_sample.is_none() && now >= self.last_safe + SAFE_PERIOD => self.send_safe(),
-            _ => {}
+        if self.beat.is_due(now) {
+            self.pipeline.skip(self.beat.advance(now), &self.feeds.pairing.latest);
+            self.tick(node, true);
+        } else if self.beat.is_on_timer() && self.beat.is_silent() && self.outlets.has_rested(now) {
+            self.send_safe();
         }
     }
 
-    fn tick(&mut self, node: &mut r2r::Node) {
+    /// Ticks on the pending sample, and answers it with a command if it is the `newest`.
+    fn tick(&mut self, node: &mut r2r::Node, newest: bool) {
+        let controlling = self.is_controlling();
         if self.planner.collect(&mut self.pipeline) {
             node.spin_once(Duration::ZERO);
-            if self.sensor.has_more() && self.is_controlling() {
+            if self.feeds.has_sample() && controlling {
                 self.planner.stop_waiting();
             }
         }
-        let [output, setpoint] = [&mut self.output, &mut self.setpoint].map(|value| std::mem::replace(value, f64::NAN));
-        let result = self.pipeline.tick(output, &self.held, setpoint);
-        let (stamp, applied) = (self.clock.stamp(), self.is_controlling());
-        if applied {
+        let (sample, pairing) = (self.pending.take(), &self.feeds.pairing);
+        // Under control the inputs are news of what is about to act on y, so the latest are the best.
+        let inputs = if controlling || sample.is_none() { &pairing.latest } else { &pairing.acted };
+        let step = if newest { Pipeline::tick } else { Pipeline::catch_up };
+        let setpoint = std::mem::replace(&mut self.feeds.setpoint, f64::NAN);
+        let result = step(&mut self.pipeline, sample.unwrap_or(f64::NAN), inputs, setpoint);
+        let stamp = self.clock.stamp();
+        if controlling && newest {
             self.outlets.command(result.command, &stamp);
         }
         self.planner.dispatch(&mut self.pipeline);
         self.announce();
-        let stood_down = result.status.state == State::Engaged
-            && self.config.settings.lqg.integral_action
-            && !result.integral_action;
-        if stood_down && !self.integral_stood_down {
-            log::warn!(
-                "integral action is off for now: b(1) cannot be told from zero, so a steady command does not move y"
-            );
-        }
-        self.integral_stood_down = stood_down;
-        if self.ticks.is_multiple_of(self.publish_every) {
-            self.outlets.model(&self.pipeline, self.config.sample_time, self.ticks, &stamp);
-            self.outlets.tick(&self.pipeline, &result, applied, self.ticks, &stamp);
-        }
-        self.ticks += 1;
+        self.outlets.telemetry.tick(&self.pipeline, &result, controlling && newest, self.beat.ticks, &stamp);
+        self.beat.ticks += 1;
     }
 
     fn lose_sensor(&mut self) {
-        (self.last_sample, self.output) = (None, f64::NAN);
+        self.beat.fall_silent();
+        self.pending = None;
         self.pipeline.lose_sensor();
         self.send_safe();
         self.announce();
@@ -225,41 +217,21 @@ impl ControlLoop {
 
     /// Sends the safe command, unless the node only observes.
     pub fn send_safe(&mut self) {
-        self.last_safe = self.clock.now();
         if self.is_controlling() {
-            self.outlets.safe(self.config.settings.command.safe, &self.clock.stamp());
+            self.outlets.safe(self.config.settings.command.safe, self.clock.now(), &self.clock.stamp());
         }
     }
 
     /// Publishes and logs the supervisor's state if it has changed.
     pub fn announce(&mut self) {
-        let status = self.pipeline.status();
-        if self.announced.replace(status) == Some(status) {
-            return;
-        }
-        self.discredited = status.state == State::Fallback || (self.discredited && status.state != State::Engaged);
-        let (state, reason) = (status.state.name(), findings::explanation(&self.pipeline, status));
-        self.outlets.status(status, reason.clone(), self.ticks, &self.clock.stamp());
-        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(&self.config.settings)) {
-            log::warn!("{assumption}");
-        }
-        match status.state {
-            State::Fallback => log::error!("{state}: {reason}. Call {}/resume to go on", self.name),
-            State::SensorLost if self.ticks == 0 => log::info!("waiting for the sensor"),
-            State::SensorLost | State::Unqualified => log::warn!("{state}: {reason}"),
-            _ => log::info!("{state}: {reason}"),
-        }
+        let cause = self.clock.is_in_conflict().then_some(CLOCK_CONFLICT);
+        self.outlets.telemetry.announce(&self.pipeline, cause, self.beat.ticks, || self.clock.stamp());
     }
 
     /// Publishes the model between ticks, for a listener that came after the last one.
     pub fn publish_model(&self) {
-        if self.last_sample.is_none() || self.clock.is_simulated() {
-            self.outlets.model(
-                &self.pipeline,
-                self.config.sample_time,
-                self.ticks.saturating_sub(1),
-                &self.clock.stamp(),
-            );
+        if self.beat.is_silent() || self.clock.is_simulated() {
+            self.outlets.telemetry.model(&self.pipeline, self.beat.ticks.saturating_sub(1), &self.clock.stamp());
         }
     }
 
@@ -271,7 +243,11 @@ impl ControlLoop {
         {
             bail!("{} cannot change while running: restart the node", parameter.name);
         }
-        let config = Config::new(parameters, &self.name)?;
+        ensure!(
+            !self.observe_only || parameters.text("mode") == "observe",
+            "mode must stay observe, since the node was started with --observe-only"
+        );
+        let config = Config::new(parameters, &self.graph.name)?;
         if self.input_is_stale() {
             self.pipeline.forget_input();
         }
@@ -279,13 +255,13 @@ impl ControlLoop {
         if self.is_controlling() && config.settings.mode != Mode::Control {
             // A default that has crept in with this change may lie outside the limits.
             let in_force = if parameters.is_given("command.safe") { &config } else { &self.config };
-            self.outlets.safe(in_force.settings.command.safe, &self.clock.stamp());
-            self.held[0] = f64::NAN;
+            self.outlets.safe(in_force.settings.command.safe, self.clock.now(), &self.clock.stamp());
+            self.feeds.pairing.forget(0);
         }
         let news = (config.settings.mode, config.settings.command.safe)
             != (self.config.settings.mode, self.config.settings.command.safe);
         self.config = config;
-        if news && self.sensor_is_lost() && self.ticks > 0 {
+        if news && self.beat.is_silent() && self.beat.ticks > 0 {
             self.send_safe();
         }
         self.settle_in();

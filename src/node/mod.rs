@@ -8,6 +8,8 @@ mod background;
 mod clock;
 mod control_loop;
 mod diagnostics;
+mod feeds;
+mod graph;
 mod inlet;
 mod link;
 mod logging;
@@ -19,6 +21,8 @@ mod planner;
 mod plant;
 mod rig;
 mod services;
+mod telemetry;
+mod watcher;
 
 use crate::config::Config;
 use crate::config::sources::{NODE_NAME, Reading};
@@ -35,6 +39,8 @@ const INTERNAL_FAULT: u8 = 1;
 const BAD_INPUT: u8 = 2;
 /// The longest wait for a message, and so for noticing a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(50);
+/// How often to look for publishers that latch.
+const LOOK_PERIOD: Duration = Duration::from_millis(200);
 const REPORT_PERIOD: Duration = Duration::from_secs(1);
 /// Time for the last messages to leave before the process ends.
 const LINGER: Duration = Duration::from_millis(200);
@@ -101,17 +107,22 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
     let reading = Reading::of(&arguments.sources, &name)?;
     reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     let (config, pipeline) = Config::start(reading.parameters.clone(), &name)?;
-    let mut diagnostics = diagnostics::Diagnostics::new(&mut node, &arguments.remaps)?;
-    let mut control = ControlLoop::new(&mut node, config, pipeline)?;
+    let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
+    let graph = graph::Graph::new(&node, &arguments.remaps)?;
+    let mut control = ControlLoop::new(&mut node, graph, config, pipeline, arguments.observe_only)?;
     let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
     let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
 
     let spun = catch_unwind(AssertUnwindSafe(|| {
-        let mut next_report = Instant::now() + REPORT_PERIOD;
+        let (mut next_look, mut next_report) = (Instant::now(), Instant::now() + REPORT_PERIOD);
         while !background.stop_requested() {
             control.turn(&mut node, if services.is_busy() { LONGEST_WAIT / 25 } else { LONGEST_WAIT });
             parameters.serve(&mut control);
             services.serve(&mut control, &mut parameters);
+            if Instant::now() >= next_look {
+                next_look = Instant::now() + LOOK_PERIOD;
+                control.feeds.catch_latched(&mut node, &control.graph);
+            }
             if Instant::now() >= next_report {
                 next_report = Instant::now() + REPORT_PERIOD;
                 diagnostics.report(&node, &control);

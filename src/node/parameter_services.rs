@@ -140,7 +140,7 @@ impl ParameterServices {
         // r2r logs a failure itself.
         let _ = self.events.publish(&msg::ParameterEvent {
             stamp: control.clock.stamp(),
-            node: control.name.clone(),
+            node: control.graph.name.clone(),
             ..event
         });
     }

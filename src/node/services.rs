@@ -1,24 +1,25 @@
 //! ~/reload, ~/save, ~/reset, ~/freeze and ~/resume.
 
+use super::watcher::Watcher;
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
 use crate::config::sources::{Reading, Source};
 use crate::config::{Value, model_file};
+use crate::identify::Doubt;
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 use tokio::task::JoinHandle;
 
-const WATCH_PERIOD: Duration = Duration::from_millis(200);
+/// On shutting down, a file is given this long.
+const DISK_PATIENCE: Duration = Duration::from_secs(4);
 /// Requests beyond this many are refused while file work is under way.
 const LONGEST_QUEUE: usize = 32;
 
 type Call = ServiceRequest<Trigger::Service>;
-/// When each parameter file was last written, and its length.
-type Stamps = Vec<Option<(SystemTime, u64)>>;
 
 /// Answers a request, if there is one.
 pub fn answer<T: WrappedServiceTypeSupport + 'static>(
@@ -59,12 +60,16 @@ enum Finished {
 fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
     let path = PathBuf::from(control.config.parameters.text("model.save_path"));
     let (estimate, sample_time) = (control.pipeline.estimate(), control.config.sample_time);
-    let (discredited, tuning) = (control.discredited, control.config.settings.tuning);
+    let tuning = control.config.settings.tuning;
     move || {
         ensure!(path != Path::new(""), "set model.save_path first");
         if let Some(old) = model_file::replaced(&path)? {
             old.stride(sample_time, tuning).with_context(|| format!("{} is left alone", path.display()))?;
-            ensure!(!discredited, "{} is left alone, since the present model has tripped the watchdog", path.display());
+            ensure!(
+                estimate.doubt != Some(Doubt::Tripped),
+                "{} is left alone, since the present model has tripped the watchdog",
+                path.display()
+            );
             let worse = estimate.doubt.is_some() && old.estimate.doubt.is_none();
             ensure!(!worse, "{} is left alone, since it is determined and the present model is not", path.display());
         }
@@ -86,15 +91,12 @@ pub struct Services {
     sources: Vec<Source>,
     /// What the files said when they were last read.
     reading: Reading,
-    /// The files as last acted on, and as last seen.
-    stamps: [Stamps; 2],
-    next_watch: Instant,
+    watcher: Watcher,
 }
 
 impl Services {
     pub fn new(node: &mut r2r::Node, background: &Background, sources: Vec<Source>, reading: Reading) -> Result<Self> {
         let mut trigger = |name: &str| node.create_service(name, QosProfile::services_default()).map(Mailbox::new);
-        let stamps = stamps(&sources);
         Ok(Self {
             reload: trigger("~/reload")?,
             save: trigger("~/save")?,
@@ -104,10 +106,9 @@ impl Services {
             background: background.clone(),
             queue: VecDeque::new(),
             running: None,
+            watcher: Watcher::start(&sources)?,
             sources,
             reading,
-            stamps: [stamps.clone(), stamps],
-            next_watch: Instant::now(),
         })
     }
 
@@ -145,25 +146,13 @@ impl Services {
                 None => {}
             }
         }
-        self.watch_files(control);
+        if self.queue.len() < LONGEST_QUEUE
+            && self.watcher.has_news(|| control.config.parameters.flag("reload.on_save"))
+        {
+            self.queue.push_back((Task::Reload, None));
+        }
         self.finish_task(control, parameters);
         self.start_task(control);
-    }
-
-    /// Queues a reload once a change has rested for one period, so that a half-written file is not read.
-    fn watch_files(&mut self, control: &ControlLoop) {
-        if Instant::now() < self.next_watch {
-            return;
-        }
-        self.next_watch = Instant::now() + WATCH_PERIOD;
-        if control.config.parameters.flag("reload.on_save") {
-            let ([acted_on, seen], now) = (&mut self.stamps, stamps(&self.sources));
-            if now == *seen && now != *acted_on && self.queue.len() < LONGEST_QUEUE {
-                acted_on.clone_from(&now);
-                self.queue.push_back((Task::Reload, None));
-            }
-            *seen = now;
-        }
     }
 
     fn start_task(&mut self, control: &ControlLoop) {
@@ -172,7 +161,7 @@ impl Services {
         }
         self.running = self.queue.pop_front().map(|(task, call)| match task {
             Task::Reload => {
-                let (sources, name) = (self.sources.clone(), control.name.clone());
+                let (sources, name) = (self.sources.clone(), control.graph.name.clone());
                 (self.background.run(move || Finished::Read(Reading::of(&sources, &name))), call)
             }
             Task::Save => {
@@ -205,11 +194,14 @@ impl Services {
         parameters: &ParameterServices,
     ) -> Result<String> {
         let (now, before) = (&reading, &self.reading);
-        ensure!(!stamps(&self.sources).is_empty(), "the node was started with no parameter file");
+        ensure!(
+            self.sources.iter().any(|source| matches!(source, Source::File(_))),
+            "the node was started with no parameter file"
+        );
         ensure!(
             !now.from_files.is_empty() || before.from_files.is_empty(),
             "the files set nothing for {}; check their keys",
-            control.name
+            control.graph.name
         );
         let mut wanted = control.config.parameters.clone();
         let asked = asked && !wanted.is_tuned_automatically();
@@ -225,18 +217,22 @@ impl Services {
         Ok(summary)
     }
 
-    /// Saves the model if that is asked for.
+    /// Saves the model if that is asked for. A disk that hangs is not waited for.
     pub fn shut_down(&mut self, control: &ControlLoop) {
         if let Some((job, _)) = self.running.take() {
-            let _ = futures::executor::block_on(job);
+            finish_in_time(job);
         }
         if control.config.parameters.flag("model.save_on_shutdown") {
-            conclude("save", None, saving(control)());
+            let outcome = finish_in_time(self.background.run(saving(control)));
+            conclude("save", None, outcome.unwrap_or_else(|| Err(anyhow!("the disk does not answer"))));
         }
     }
 }
 
-fn stamps(sources: &[Source]) -> Stamps {
-    let stamp = |path: &Path| path.metadata().ok().and_then(|found| Some((found.modified().ok()?, found.len())));
-    sources.iter().filter_map(|source| if let Source::File(path) = source { Some(stamp(path)) } else { None }).collect()
+fn finish_in_time<T>(job: JoinHandle<T>) -> Option<T> {
+    let started = Instant::now();
+    while !job.is_finished() && started.elapsed() < DISK_PATIENCE {
+        std::thread::sleep(DISK_PATIENCE / 1000);
+    }
+    job.now_or_never()?.ok()
 }

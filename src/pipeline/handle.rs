@@ -180,7 +180,8 @@ impl Pipeline {
         }
         self.interrupt(false);
         self.reference.restart();
-        if !self.supervisor.is_tripped() {
+        // Probing starts again from wherever y has come to.
+        if !self.supervisor.is_tripped() && self.standing() != Standing::Proven {
             self.restart();
         }
     }

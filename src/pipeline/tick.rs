@@ -180,7 +180,13 @@ impl Pipeline {
     #[inline]
     fn decide(&mut self, law: Law, tick: &mut Tick) -> f64 {
         let fallback = if law == Law::Safe { self.settings.command.safe } else { self.baseline(tick.reference) };
-        let demand = Demand { law, reference: tick.reference, fallback, frozen: self.is_frozen() };
+        let content = !tick.output.is_nan() && self.witness.is_content(tick.reference);
+        let demand = Demand {
+            law,
+            reference: if content { tick.output } else { tick.reference },
+            fallback,
+            frozen: self.is_frozen(),
+        };
         let (wanted, dither) = self.engine.command(&self.settings, demand);
         tick.dither = dither;
         // Probing may hand over to LQG within a tick.

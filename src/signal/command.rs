@@ -107,6 +107,11 @@ impl CommandWriter {
         }
     }
 
+    #[cfg(feature = "ros")]
+    pub fn is_stamped(&self) -> bool {
+        self.stamp_at.is_some()
+    }
+
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "without ROS, commands are only checked"))]
     pub fn write(&mut self, value: f64, seconds: i32, nanoseconds: u32) -> &[u8] {
         self.bytes[self.value_at..][..8].copy_from_slice(&value.to_le_bytes());

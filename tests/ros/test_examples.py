@@ -1,5 +1,7 @@
 """The installed example configurations, each against the topics that it names. `colcon test` runs these."""
 
+import math
+
 import numpy as np
 import pytest
 from plants import Plant
@@ -76,7 +78,7 @@ def test_observing_beside_another_controller(ros):
         ros.publisher(JointState, "joint_states"),
         ros.publisher(Float64MultiArray, "effort_controller/commands"),
     )
-    node.synchronise(estimates, lambda: states.publish(JointState()))
+    node.synchronise(estimates, lambda: states.publish(joint_state(math.nan)))
     plant, u = wheel(), 0.0
     for k in range(1500):
         y = plant.step(u)

@@ -151,6 +151,8 @@ def test_a_paused_clock_changes_nothing_and_a_jump_back_keeps_the_model(ros):
     assert "time jumped back" in node.process.log
     assert models[-1].samples > before.samples
     assert "warming_up" not in [status.state for status in node.statuses[counts[2] :]]
+    errors = np.concatenate([before.a_standard_error, before.b_standard_error, before.c_standard_error])
+    assert np.all(np.abs(theta(models[-1]) - theta(before)) < 4 * errors)
     # Learning across the jump would nearly triple the noise variance.
     assert models[-1].noise_variance[0] < 2 * before.noise_variance[0]
 

@@ -60,15 +60,21 @@ def test_any_numeric_field_is_read_from_a_best_effort_publisher(ros, field, mess
     assert measure(ros, field, [message], BEST_EFFORT) == [expected]
 
 
-def test_joints_are_found_by_name_and_absent_ones_are_missing(ros):
-    messages = [
-        JointState(name=["a", "wheel"], velocity=[1.0, 2.0]),
-        JointState(name=["wheel", "a"], velocity=[3.0, 4.0]),
-        JointState(name=["a"], velocity=[5.0]),
+def test_joints_are_found_by_name_and_a_message_without_the_joint_is_no_sample(ros):
+    node = ros.start({**LOCKSTEP, "sensor.type": "sensor_msgs/msg/JointState", "sensor.field": "velocity[wheel]"})
+    estimates = ros.collect(StateEstimate, "armax_lqg/state_estimate")
+    sensor, first = ros.publisher(JointState, "armax_lqg/sensor"), JointState(name=["a", "wheel"], velocity=[1.0, 2.0])
+    node.synchronise(estimates, lambda: sensor.publish(first))
+    for message in [
+        first,
+        JointState(name=["gripper"], velocity=[5.0]),
         JointState(name=["wheel"], position=[6.0]),
         JointState(),
-    ]
-    assert measure(ros, "velocity[wheel]", messages) == pytest.approx([2, 3, *[math.nan] * 3], nan_ok=True)
+        JointState(name=["wheel", "a"], velocity=[3.0, 4.0]),
+    ]:
+        sensor.publish(message)
+    ros.wait(lambda: estimates and estimates[-1].measurement[0] == 3)
+    assert [estimate.measurement[0] for estimate in estimates] == pytest.approx([2, math.nan, 3], nan_ok=True)
 
 
 @pytest.mark.parametrize(

@@ -31,8 +31,8 @@ class Plant:
 class Joint:
     """A torque-driven joint at 100 Hz, whose angle an encoder reads."""
 
-    def __init__(self, friction):
-        self.inertia, self.damping, self.friction, self.angle, self.speed = 0.1, 0.2, friction, 0.0, 0.0
+    def __init__(self, friction, angle=0.0):
+        self.inertia, self.damping, self.friction, self.angle, self.speed = 0.1, 0.2, friction, angle, 0.0
 
     def step(self, u):
         for _ in range(5):

@@ -12,11 +12,16 @@ const PLAIN_COUNTS: f64 = 4.0;
 const PLAIN_NOISE: f64 = 10.0;
 /// A reading has stirred once it has made this share of such a move.
 const STIRRED: f64 = 0.2;
+/// It is doubted once it has missed this many.
+const ASTRAY: f64 = 4.0;
+const LONGEST_SPIKE: u32 = 2;
 const SHORTEST_LEG: usize = 3;
 /// The command is pinned within this share of the range from a limit, and pushes beyond it from the load.
 const PINNED: f64 = 0.1;
 /// It is winding up if y does not show this share of the push.
 const WOUND_UP: f64 = 0.8;
+/// Short of a limit, it may do so for this many times as long as an answer takes.
+const LONGEST_WINDING: usize = 3;
 /// A challenge is unanswered if what y shows has less than these shares of the command: along with it, and in all.
 const NO_GAIN: f64 = 0.1;
 const NO_MOTION: f64 = 0.3;
@@ -67,6 +72,8 @@ pub struct Case {
     still: usize,
     winding: usize,
     age: usize,
+    /// Readings in a row that lie far from a doubted one.
+    jumps: u32,
     /// The least move that is unmistakable, and the samples in which half the range makes it.
     plain: f64,
     leg: usize,
@@ -90,6 +97,7 @@ impl Case {
             still: 0,
             winding: 0,
             age: 0,
+            jumps: 0,
             plain: 0.0,
             leg: 0,
             load: 0.0,
@@ -104,19 +112,23 @@ impl Case {
         self.plain = (PLAIN_SPAN * (high - low))
             .max(PLAIN_COUNTS * habits.repeats.quantum())
             .max(PLAIN_NOISE * model.noise_variance.sqrt());
-        self.leg = self.samples_to_move(settings).max(SHORTEST_LEG);
+        let longest = longest_leg(settings) as usize;
+        let moved = self.trial(settings, longest).position(|moved| moved > self.plain);
+        self.leg = moved
+            .map_or(longest, |samples| (samples + 2).saturating_sub(model.orders.delay))
+            .min(longest)
+            .max(SHORTEST_LEG);
     }
 
-    fn samples_to_move(&mut self, settings: &Settings) -> usize {
-        let (force, delay) = (settings.half_range().unwrap_or(0.0), self.model.orders.delay);
+    /// How far the model's y has moved at each sample, under half the range for `leg` samples and then the reverse.
+    fn trial(&self, settings: &Settings, leg: usize) -> impl Iterator<Item = f64> {
+        let (most, mut force, mut trial) = (settings.half_range().unwrap_or(0.0), 0.0, Reckoning::new());
         let given = settings.command.max_step.map(|step| step * f64::from(self.averager.stride));
-        let step = given.into_iter().chain(self.flaws.rate_limit).fold(force, f64::min);
-        let longest = longest_leg(settings) as usize;
-        self.reckoning.rest(&self.model);
-        let moved = |samples: &usize| {
-            self.reckoning.advance(&self.model, force.min(step * *samples as f64), 0.0).abs() > self.plain
-        };
-        (1..delay + longest).find(moved).map_or(longest, |samples| (samples + 1).saturating_sub(delay))
+        let step = given.into_iter().chain(self.flaws.rate_limit).fold(2.0 * most, f64::min);
+        (0..self.model.orders.delay + 3 * leg).map(move |sample| {
+            force = ([most, -most, 0.0][(sample / leg).min(2)]).clamp(force - step, force + step);
+            trial.advance(&self.model, force, 0.0).abs()
+        })
     }
 
     /// Samples in which any answer would have shown.
@@ -135,6 +147,13 @@ impl Case {
     }
 
     #[inline]
+    pub fn is_content(&self, habits: &Habits, reference: f64) -> bool {
+        let (repeats, counts) = (&habits.repeats, if self.slack(habits) > 0.0 { 0.5 } else { EXACT });
+        let rested = repeats.run as usize > self.wait() * self.averager.stride as usize;
+        rested && (repeats.latest - reference).abs() <= counts * repeats.quantum()
+    }
+
+    #[inline]
     pub fn hear(
         &mut self,
         settings: &Settings,
@@ -150,7 +169,7 @@ impl Case {
         let Some((mean, [force, ..])) = self.averager.add(output, &[self.flaws.past_dead_zone(self.actuator)]) else {
             return Testimony::Nothing;
         };
-        self.follow_sensor(settings, habits, force, (output - reference).abs());
+        self.follow_sensor(settings, habits, force, self.is_content(habits, reference));
 
         let expected = self.balance.expected(&self.model, force);
         let suspect = self.gate.judge(mean, expected, Some(self.plain / PLAIN_SPAN)).0.suspect;
@@ -210,11 +229,12 @@ impl Case {
     fn reading_was_false(&mut self, habits: &mut Habits, output: f64, (low, high): Reach) -> bool {
         let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return false };
         let moved = (output - reading).abs();
-        if !(moved > STIRRED * self.plain || habits.repeats.is_lively()) {
+        self.jumps = if moved > self.plain { self.jumps + 1 } else { 0 };
+        if !(moved > STIRRED * self.plain || habits.repeats.is_lively()) || (1..=LONGEST_SPIKE).contains(&self.jumps) {
             return false;
         }
         let lasted = std::mem::take(&mut self.still) > self.wait();
-        self.inquiry = Inquiry::None;
+        (self.inquiry, self.jumps) = (Inquiry::None, 0);
         let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return true };
         // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
         let slack =
@@ -234,7 +254,7 @@ impl Case {
 
     /// Reckons where y is while the reading stands still, and doubts the sensor if that is plainly elsewhere.
     #[inline]
-    fn follow_sensor(&mut self, settings: &Settings, habits: &Habits, force: f64, error: f64) {
+    fn follow_sensor(&mut self, settings: &Settings, habits: &Habits, force: f64, content: bool) {
         let (repeats, stride, doubted) =
             (&habits.repeats, self.averager.stride, matches!(self.inquiry, Inquiry::Sensor { .. }));
         if repeats.run < stride && !doubted {
@@ -243,8 +263,7 @@ impl Case {
         }
         let (range, slack) =
             (2.0 * settings.half_range().unwrap_or(0.0), if repeats.is_noisy() { 0.0 } else { self.slack(habits) });
-        // A reading that stands at the reference winds nothing up.
-        if self.still == 0 || (error < EXACT * repeats.quantum() && !doubted) {
+        if self.still == 0 || (content && !doubted) {
             self.reckoning.start(
                 &self.model,
                 &self.balance,
@@ -260,18 +279,23 @@ impl Case {
         let pushed = excursion > slack.max(LEAST_SLACK * range);
         let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
         let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
-        if !doubted && (hushed || (pushed && overdue && offset.abs() > self.plain)) {
+        if !doubted && (hushed || (pushed && overdue && offset.abs() > ASTRAY * self.plain)) {
             let (width, withstood) = (self.flaws.dead_zone.unwrap_or(0.0), (!repeats.is_noisy()).then_some(excursion));
             let (centre, tried) =
                 (holding + holding.clamp(-width, width), withstood.map_or(1.0, |force| force / range));
-            let challenge = Challenge::growing(centre, self.leg, self.model.orders.delay, tried);
+            // A plant that lags goes on moving after a leg has ended.
+            let mut legs =
+                std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
+            let leg =
+                legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
+            let challenge = Challenge::growing(centre, leg, self.model.orders.delay, tried);
             self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
             (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
         }
     }
 
     /// Counts the samples in which the command pushes against an error and y shows nothing of it, and doubts the drive
-    /// once the command is at a limit.
+    /// once that has lasted.
     #[inline]
     fn follow_drive(&mut self, settings: &Settings, habits: &Habits, (low, high): Reach, error: f64) -> Testimony {
         let (range, [shown, given]) = (high - low, self.balance.sides());
@@ -295,8 +319,14 @@ impl Case {
         }
         self.winding += 1;
         let limit = if push > 0.0 { high } else { low };
-        if self.is_suspicious() && (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range {
-            self.inquiry = Inquiry::Drive(Challenge::growing(limit, self.leg, self.model.orders.delay, 1.0));
+        let pinned = (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range;
+        if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
+            self.inquiry = Inquiry::Drive(Challenge::growing(
+                if pinned { limit } else { given },
+                self.leg,
+                self.model.orders.delay,
+                1.0,
+            ));
         }
         Testimony::Nothing
     }

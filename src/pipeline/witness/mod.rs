@@ -103,6 +103,13 @@ impl Witness {
         self.case.as_ref().is_some_and(Case::is_suspicious)
     }
 
+    /// Whether the reading has come to rest at the reference, or in stiction on the nearest count. To push on would
+    /// build up a force that cannot be told from friction, and that a frozen sensor would never stop.
+    #[inline]
+    pub fn is_content(&self, reference: f64) -> bool {
+        self.case.as_ref().is_some_and(|case| case.is_content(&self.habits, reference))
+    }
+
     /// The command that takes the law's place while a suspicion is being settled.
     #[inline]
     pub fn command(&self, settings: &Settings) -> Option<f64> {

@@ -39,13 +39,6 @@ impl Reckoning {
         }
     }
 
-    /// Starts from rest, with forces counted from zero.
-    pub fn rest(&mut self, model: &Model) {
-        (0..model.orders.na).for_each(|_| self.outputs.push(0.0));
-        (0..model.orders.input_reach()).for_each(|_| self.forces.push(0.0));
-        self.holding = 0.0;
-    }
-
     /// Takes u_{k−1}, and gives how far y_k is from the reading.
     pub fn advance(&mut self, model: &Model, force: f64, slack: f64) -> f64 {
         self.excursion = self.excursion.max((force - self.holding).abs());

@@ -109,7 +109,8 @@ impl Life {
         self.maybe_step();
         self.pass_up_to(2 * machine.dwell);
         let (left_alone, start) = (self.shift.plant.clone(), self.last.len());
-        self.befall(event);
+        let brake = self.rng.random::<bool>() && matches!(event, Event::EmergencyStop | Event::AnnouncedStop);
+        self.befall(event, brake);
         self.pass_up_to(100);
         let opened = self.last.len() - start;
         self.shift.pipeline.recover();
@@ -120,7 +121,9 @@ impl Life {
         }
         let outcome = match self.shift.strayed {
             false => Outcome::Inside,
-            true if event >= Event::FrozenSensor && strays(left_alone, opened + machine.dwell / 8) => Outcome::Doomed,
+            true if event >= Event::FrozenSensor && strays(left_alone, brake, opened + machine.dwell / 8) => {
+                Outcome::Doomed
+            }
             true => Outcome::Strayed,
         };
         self.events.push((event, outcome));
@@ -134,8 +137,8 @@ impl Life {
         self.shift.mishap = None;
     }
 
-    fn befall(&mut self, event: Event) {
-        let (machine, brake) = (self.shift.plant.machine.clone(), self.rng.random());
+    fn befall(&mut self, event: Event, brake: bool) {
+        let machine = self.shift.plant.machine.clone();
         let (pipeline, plant) = (&mut self.shift.pipeline, &mut self.shift.plant);
         let command = self.last.last().map_or(machine.safe, |row| row[2]);
         // A stall of a tenth of a move is all that a machine in full flight can bear.
@@ -190,10 +193,14 @@ impl Life {
     }
 }
 
-fn strays(mut plant: Running, ticks: usize) -> bool {
+fn strays(mut plant: Running, brake: bool, ticks: usize) -> bool {
     let (safe, (low, high)) = (plant.machine.safe, plant.machine.bounds);
     (0..ticks).any(|_| {
-        plant.advance(safe, 0.0);
+        if brake {
+            plant.coast(true)
+        } else {
+            plant.advance(safe, 0.0)
+        }
         !(low..=high).contains(&plant.output)
     })
 }
