@@ -11,7 +11,8 @@ foreach(package ament_cmake rosidl_default_generators ${message_packages})
   find_package(${package} REQUIRED)
 endforeach()
 
-set(messages msg/LqgCommand.msg msg/Model.msg msg/StateEstimate.msg msg/Status.msg)
+set(messages
+  msg/LqgCommand.msg msg/Model.msg msg/RobotModel.msg msg/RobotStatus.msg msg/StateEstimate.msg msg/Status.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
 
 # CMake refuses to export an include folder inside the sources, which is where numpy's is if Python's

@@ -1,9 +1,11 @@
 //! What automatic tuning has found and chosen, in an engineer's words.
 
+use crate::config::Config;
 use crate::control::Margins;
+use crate::files::printable;
 use crate::identify::Estimate;
 use crate::model::Model;
-use crate::pipeline::{Mode, Pipeline, Settings, State, Status, Tuning};
+use crate::pipeline::{Mode, Robot, Settings, State, Status, Tuning};
 use crate::words::{decay_and_angle, rounded};
 use nalgebra::Complex;
 use std::f64::consts::TAU;
@@ -99,38 +101,59 @@ fn law(margins: Margins, period: f64) -> Phrases {
 }
 
 /// The plant, the law and what is assumed. Empty under manual tuning, and until y is known to answer.
-pub fn phrases(pipeline: &Pipeline) -> Phrases {
-    let Some((findings, margins)) = pipeline.findings().and_then(|found| Some((found, found.margins?))) else {
+pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
+    let Some((findings, margins)) = robot.findings_of(joint).and_then(|found| Some((found, found.margins?))) else {
         return Phrases::new();
     };
-    let estimate = pipeline.estimate();
-    let period = pipeline.settings().tune.sample_time * f64::from(estimate.stride);
+    let estimate = robot.row_of(joint).estimate;
+    let period = config.sample_time * f64::from(estimate.stride);
+    let others = robot.group_of(joint).iter().filter(|&&other| other != joint);
     let rest = present([
         ("law", findings.wary.then(|| "cautious for now".into())),
         ("assumed room", findings.assumed_room.map(|room| format!("±{}", rounded(room, 2)))),
+        ("coupled with", list(others.map(|&other| printable(&config.joints[other].name)))),
     ]);
     [plant(&estimate, period), law(margins, period), rest].concat()
 }
 
-/// The reason for a state, and under automatic tuning what has been found or what to do.
-pub fn explanation(pipeline: &Pipeline, Status { state, reason }: Status) -> String {
+/// The reason for a joint's state, and under automatic tuning what has been found or what to do.
+pub fn of_joint(robot: &Robot, config: &Config, joint: usize) -> String {
+    let Status { state, reason, .. } = robot.status_of(joint);
     match state {
-        _ if pipeline.settings().tuning == Tuning::Manual => reason.to_string(),
+        _ if config.joints[joint].settings.tuning == Tuning::Manual => reason.to_string(),
         State::WarmingUp => "probing the plant".into(),
         State::Unqualified => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
                                the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
                                Then reset or restart"
             .into(),
         State::Engaged | State::Observing => {
-            let found: Vec<String> = phrases(pipeline).iter().map(|(label, phrase)| format!("{label} {phrase}")).collect();
-            if found.is_empty() { reason.to_string() } else { format!("{reason}: {}", found.join(", ")) }
+            let found = phrases(robot, config, joint).into_iter().map(|(label, phrase)| format!("{label} {phrase}"));
+            let found = found.collect::<Vec<_>>().join(", ");
+            if found.is_empty() { reason.to_string() } else { format!("{reason}: {found}") }
         }
         _ => reason.to_string(),
     }
 }
 
+/// The same for the robot's state. It names the joint that is at fault, or is being waited for.
+pub fn of_robot(robot: &Robot, config: &Config) -> String {
+    let (status, joint) = robot.status();
+    match status.state {
+        _ if config.awaits_description => {
+            "waiting for the URDF, since not every joint has command.min and command.max".into()
+        }
+        _ if config.joints.len() == 1 => of_joint(robot, config, 0),
+        State::Engaged | State::Observing | State::Disabled | State::SensorLost => status.reason.to_string(),
+        _ => config.joints[joint].label() + &of_joint(robot, config, joint),
+    }
+}
+
 /// What control assumes for want of bounds or of a reference.
-pub fn assumption(settings: &Settings) -> Option<&'static str> {
+pub fn assumption(robot: &Robot) -> Option<&'static str> {
+    robot.joints().iter().find_map(|joint| assumed_by(joint.settings()))
+}
+
+fn assumed_by(settings: &Settings) -> Option<&'static str> {
     if settings.tuning == Tuning::Manual && settings.mode == Mode::Control && settings.reference.initial.is_none() {
         return Some(
             "until a reference comes, y is driven to 0: set reference.initial to hold, or to 0 if that is meant",

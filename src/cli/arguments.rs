@@ -31,7 +31,8 @@ pub enum Command {
     /// Run the node's control loop over standard input and output, a line for each tick
     ///
     /// A line holds y and the reference, then optionally the measured input and the disturbances; nan is a missing
-    /// value. The answer holds the command and the supervisor's state.
+    /// value. The answer holds the command and the supervisor's state. With the parameter joints, each but the
+    /// disturbances is a number or a word for every joint.
     Pipe(Tuning),
     /// Validate a parameter file or a model file
     Check {
@@ -52,9 +53,9 @@ pub struct Identify {
     /// A column's name or number from 1, or TOPIC:FIELD. The first input is the actuator; more are disturbances
     #[arg(long, value_name = "SIGNAL")]
     pub input: Vec<String>,
-    /// The signal to model
-    #[arg(long, value_name = "SIGNAL")]
-    pub output: String,
+    /// The signal to model. Several make one joint model, and each then has the input of the same place as its actuator
+    #[arg(long, value_name = "SIGNAL", required = true)]
+    pub output: Vec<String>,
     /// The lengths of a, b and c [default: chosen from the data]
     #[arg(long, value_name = "NA,NB,NC", value_parser = orders)]
     pub orders: Option<[i64; 3]>,

@@ -4,24 +4,26 @@ use super::analysis::Analysis;
 use super::arguments::{Identify, keep_apart};
 use super::learn::{Learned, Learner, Opening, WINDOW};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
-use super::{Outcome, expect, json, report, summary};
-use crate::config::model_file::{self, StoredModel};
-use crate::config::{Config, Parameters, Value};
+use super::{Outcome, expect, json, outputs, proposal, report, summary};
+use crate::config::{Config, ModelFile, Parameters, Value};
 use crate::files::{printable, write_whole};
 use crate::identify::{Candidate, Identifier, IdentifierSettings, select_orders};
-use crate::model::Orders;
-use crate::recording::{Origin, Recording, Request, Timing};
-use crate::signal::CommandWriter;
+use crate::model::{Orders, Source};
+use crate::recording::{Recording, Request, Timing};
 use crate::words;
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
 
 /// Rows enough to learn the usual interval between samples.
 const TIMING_ROWS: usize = 2000;
 const ORDER_NAMES: [&str; 3] = ["model.na", "model.nb", "model.nc"];
 
+/// One output's model.
 pub struct Identified {
+    /// The recording's name, and the output's as a joint.
     pub name: String,
+    pub joint: String,
+    /// What its inputs are, among the inputs and outputs that were asked for.
+    pub sources: Vec<Source>,
     pub request: Request,
     pub learned: Learned,
     pub analysis: Analysis,
@@ -37,7 +39,7 @@ impl Identified {
 }
 
 /// The parameter file, under the flags.
-fn parameters(arguments: &Identify, mut parameters: Parameters, expected: Option<&StoredModel>) -> Result<Parameters> {
+fn parameters(arguments: &Identify, mut parameters: Parameters) -> Result<Parameters> {
     parameters.set("tuning", &"manual".into())?;
     for (name, order) in ORDER_NAMES.iter().zip(arguments.orders.iter().flatten()) {
         parameters.set(name, &Value::Integer(*order)).context("--orders")?;
@@ -49,25 +51,26 @@ fn parameters(arguments: &Identify, mut parameters: Parameters, expected: Option
     ] {
         value.map(|value| parameters.set(name, &value).context(flag)).transpose()?;
     }
-    if let Some(expected) = expected {
-        parameters.suggest_orders(expected.estimate.model.orders)?;
-    }
     Ok(parameters)
 }
 
+/// All but the signals.
 fn request(arguments: &Identify) -> Result<Request> {
-    let Identify { input, output, time, time_unit, rate, from, to, .. } = arguments;
+    let Identify { input, time, time_unit, rate, from, to, .. } = arguments;
     ensure!(input.len() <= Orders::MAX_INPUTS, "give at most {} inputs", Orders::MAX_INPUTS);
     ensure!(from.zip(*to).is_none_or(|(from, to)| from < to), "--from must be before --to");
-    let (output, inputs, time) = (output.clone(), input.clone(), time.clone());
-    Ok(Request { output, inputs, time, time_unit: *time_unit, rate: *rate, from: *from, to: *to })
+    Ok(Request { time: time.clone(), time_unit: *time_unit, rate: *rate, from: *from, to: *to, ..Request::default() })
 }
 
-fn identify(arguments: &Identify, parameters: &Parameters, mut warnings: Vec<String>) -> Result<Identified> {
-    let (settings, request) = (Config::new(parameters, "")?.settings, request(arguments)?);
-    let (recording, progress) = (Recording::open(&arguments.file, &arguments.table.options())?, Progress::new());
+fn identify(
+    arguments: &Identify,
+    parameters: &Parameters,
+    recording: &Recording,
+    request: Request,
+) -> Result<Identified> {
+    let (settings, progress) = (Config::new(parameters, "")?.single()?.clone(), Progress::new());
     let choosing = !ORDER_NAMES.iter().any(|name| parameters.is_given(name));
-    let mut opening = Opening::read(&recording, &request, if choosing { WINDOW } else { TIMING_ROWS })?;
+    let mut opening = Opening::read(recording, &request, if choosing { WINDOW } else { TIMING_ROWS })?;
     let name = recording.name();
     ensure!(
         opening.rows.len() > 1,
@@ -102,17 +105,27 @@ fn identify(arguments: &Identify, parameters: &Parameters, mut warnings: Vec<Str
         )?;
     }
     let orders = candidates.first().map_or(settings.orders, |best| best.orders).with_inputs(request.inputs.len())?;
-    let learned = learner(arguments, orders, &settings.identifier, timing)?.run(&recording, &request, &progress)?;
+    let learned = learner(arguments, orders, &settings.identifier, timing)?.run(recording, &request, &progress)?;
     ensure!(
         learned.missing < learned.samples,
         "{name}: the output {} holds no finite number",
         printable(&request.output)
     );
 
-    warnings.extend((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
+    let mut warnings =
+        Vec::from_iter((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
     let analysis = Analysis::of(&learned);
     warnings.extend(analysis.warnings(&learned));
-    Ok(Identified { name: name.into(), request, learned, analysis, candidates, warnings })
+    Ok(Identified {
+        name: name.into(),
+        joint: String::new(),
+        sources: Vec::new(),
+        request,
+        learned,
+        analysis,
+        candidates,
+        warnings,
+    })
 }
 
 fn learner(
@@ -131,96 +144,63 @@ fn learner(
     })
 }
 
-/// Parameters under which the node observes the same signals, and tunes itself wherever the model allows,
-/// unless the user asked to tune `by_hand`.
-fn node_parameters(
-    result: &Identified,
-    mut parameters: Parameters,
-    model: Option<&Path>,
-    by_hand: bool,
-) -> Result<Parameters> {
-    let (orders, origins) = (result.learned.estimate.model.orders, &result.learned.findings.origins);
-    if orders.nb > 0 && parameters.text("identifier.method") == "hybrid" && !by_hand {
-        parameters.set("tuning", &"auto".into())?;
-    } else {
-        parameters.set("model.nb", &Value::Integer(orders.nb as i64))?;
-    }
-    parameters.suggest_orders(orders)?;
-    parameters.suggest("mode", &"observe".into())?;
-    parameters.suggest("trigger", &"sensor".into())?;
-    if let Some(time) = result.sample_time() {
-        let rate = words::figure(time.recip()).as_str().into();
-        parameters.set("rate_hz", &rate).context("the node cannot run at this recording's rate")?;
-    }
-    if result.request.rate.is_some() && !origins.is_empty() {
-        parameters.set("trigger", &"timer".into())?;
-    }
-    let mut describe = |group: &str, Origin { topic, message_type, field }: &Origin| {
-        [("topic", topic), ("type", message_type), ("field", field)]
-            .into_iter()
-            .try_for_each(|(key, value)| parameters.suggest(&format!("{group}.{key}"), &value.as_str().into()))
-    };
-    ["sensor", "input"].iter().zip(origins).try_for_each(|(group, origin)| describe(group, origin))?;
-    if let Some(input) = origins.get(1).filter(|input| is_plain_command(input)) {
-        describe("command", input)?;
-    }
-    for (key, pick) in [("topics", 0), ("types", 1), ("fields", 2)].into_iter().filter(|_| orders.inputs > 1) {
-        let entry = |input: usize| match origins.get(input) {
-            Some(origin) => [&origin.topic, &origin.message_type, &origin.field][pick].clone(),
-            None => [&format!("~/input{input}"), "std_msgs/msg/Float64", "data"][pick].into(),
-        };
-        parameters.suggest(
-            &format!("disturbances.{key}"),
-            &Value::List((2..=orders.inputs).map(entry).map(Value::Text).collect()),
-        )?;
-    }
-    parameters.set("model.load_path", &Value::Unset)?;
-    if let Some(model) = model.filter(|_| parameters.text("identifier.method") == "hybrid") {
-        parameters.set("model.load_path", &Value::Text(std::path::absolute(model)?.to_string_lossy().into()))?;
-    }
-    Ok(parameters)
-}
-
-/// Whether the node could send this input as it is. An array is left to the user, since its other elements would be zeroed.
-fn is_plain_command(input: &Origin) -> bool {
-    !input.message_type.ends_with("MultiArray")
-        && CommandWriter::new(&input.message_type, &input.field, None, "").is_ok()
-}
-
 pub fn run(arguments: &Identify) -> Result<Outcome> {
     let Identify { file, tuning, results, save_model, save_params, expect, .. } = arguments;
     let written = [&results.trace, &results.report, save_model, save_params].map(Option::as_deref);
     keep_apart(&[Some(file), tuning.params.as_deref(), expect.as_deref()], &written)?;
-    save_model.as_deref().map(model_file::replaced).transpose()?;
-    let (expected, mut warnings) = (expect.as_deref().map(model_file::load).transpose()?, Vec::new());
+    save_model.as_deref().map(ModelFile::replaced).transpose()?;
+    let (names, mut warnings) = (outputs::joint_names(arguments)?, Vec::new());
+    let in_order =
+        |file: ModelFile| file.in_order_of(&names.iter().map(String::as_str).collect::<Vec<_>>()).context("--expect");
+    let expected = expect.as_deref().map(|path| in_order(ModelFile::load(path)?)).transpose()?;
     let stated = tuning.read(&mut warnings)?;
     let by_hand = stated.is_given("tuning") && !stated.is_tuned_automatically();
-    let parameters = parameters(arguments, stated, expected.as_ref())?;
-    let mut result = identify(arguments, &parameters, warnings)?;
+    let parameters = parameters(arguments, stated)?;
+    let (request, recording) = (request(arguments)?, Recording::open(file, &arguments.table.options())?);
 
-    if let Some(path) = save_model {
-        model_file::save(path, &result.learned.estimate, result.sample_time())?;
+    let mut rows = Vec::new();
+    for (output, name) in names.iter().enumerate() {
+        let (mut parameters, expected) = (parameters.of_joint(name), expected.as_ref().map(|file| &file.0[output]));
+        parameters.set("joints", &Value::Unset)?;
+        parameters.set("mode", &Value::Unset)?;
+        expected.map(|entry| parameters.suggest_orders(None, entry.stored.estimate.model.orders)).transpose()?;
+        let fit = |sources: &[Source]| {
+            let request = outputs::request(arguments, &request, output, sources)?;
+            anyhow::Ok(Identified {
+                joint: name.clone(),
+                sources: sources.into(),
+                ..identify(arguments, &parameters, &recording, request)?
+            })
+        };
+        rows.push(outputs::best_row(arguments, output, expected, fit)?);
     }
-    if let Some(path) = save_params {
-        let advice = "# To control the plant: check command.topic, .type and .field, add the limits command.min and .max\n\
-                      # and the bounds watchdog.min and .max, and set mode to control. `armax-lqg parameters` lists the rest.\n";
-        let parameters = node_parameters(&result, parameters, save_model.as_deref(), by_hand)?;
-        write_whole(path, &(advice.to_owned() + &parameters.to_yaml()))?;
+    warnings.extend(rows.iter().flat_map(|row| row.warnings.iter().map(|warning| outputs::about(&rows, row, warning))));
+    let timed = rows[0].sample_time().is_some();
+    if !timed && (save_model.is_some() || save_params.is_some()) {
+        warnings.push("the sample time is unknown, so the node cannot check its rate_hz: give --time or --rate".into());
     }
-    if result.sample_time().is_none() && (save_model.is_some() || save_params.is_some()) {
-        result
-            .warnings
-            .push("the sample time is unknown, so the node cannot check its rate_hz: give --time or --rate".into());
-    }
+
+    let proposal = save_params
+        .as_ref()
+        .map(|_| proposal::parameters(&rows, parameters, save_model.as_deref(), by_hand))
+        .transpose()?;
+    save_model.as_deref().map(|path| outputs::model_file(&rows).save(path)).transpose()?;
+    save_params.as_deref().zip(proposal).map(|(path, proposal)| proposal::save(path, &proposal)).transpose()?;
+    let gains = outputs::gains(arguments, &rows);
+    let facts = summary::facts(arguments, &rows, gains.as_ref());
     if let Some(path) = &results.report {
-        write_whole(path, &report::identified(&result)?)?;
+        write_whole(path, &report::identified(&rows, &facts, &warnings)?)?;
     }
     let tolerance = arguments.tolerance.unwrap_or(expect::DEFAULT_TOLERANCE);
-    let drift = expected.map(|expected| expect::drift(&result, &expected, tolerance)).unwrap_or_default();
+    let mut drift = Vec::new();
+    for (row, entry) in rows.iter().zip(expected.iter().flat_map(|file| &file.0)) {
+        drift
+            .extend(expect::drift(row, &entry.stored, tolerance).iter().map(|drift| outputs::about(&rows, row, drift)));
+    }
     let text = if results.json {
-        format!("{:#}\n", json::identified(&result))
+        format!("{:#}\n", json::identified(&rows, gains.as_ref(), &warnings))
     } else {
-        words::as_text(&summary::facts(&result))
+        words::as_text(&facts)
     };
-    Ok(Outcome { text, warnings: result.warnings, drift })
+    Ok(Outcome { text, warnings, drift })
 }

@@ -5,7 +5,7 @@ use super::summary::RUNNERS_UP;
 use crate::config::model_file::split;
 use crate::identify::Estimate;
 use crate::model::Orders;
-use nalgebra::Complex;
+use nalgebra::{Complex, DMatrix};
 use serde_json::{Value, json};
 
 fn orders(orders: Orders) -> Value {
@@ -31,7 +31,26 @@ pub fn model(estimate: &Estimate) -> Value {
     })
 }
 
-pub fn identified(result: &Identified) -> Value {
+/// One output's result, or with `gains` those of several.
+pub fn identified(rows: &[Identified], gains: Option<&DMatrix<f64>>, warnings: &[String]) -> Value {
+    let named = |row: &Identified| {
+        let mut object = output(row, &row.warnings);
+        (object["output"], object["inputs"]) = (json!(row.request.output), json!(row.request.inputs));
+        object
+    };
+    let Some(gains) = gains else { return output(&rows[0], warnings) };
+    json!({
+        "outputs": rows.iter().map(named).collect::<Vec<_>>(),
+        "dc_gain": gains.row_iter().map(|row| row.iter().copied().collect()).collect::<Vec<Vec<f64>>>(),
+        "one_step_rmse": rows.iter().map(|row| row.analysis.one_step_rmse).collect::<Vec<_>>(),
+        "determined": rows.iter().all(|row| row.learned.estimate.doubt.is_none()),
+        "samples": rows[0].learned.samples,
+        "sample_time": rows[0].sample_time(),
+        "warnings": warnings,
+    })
+}
+
+fn output(result: &Identified, warnings: &[String]) -> Value {
     let Identified { learned, analysis, .. } = result;
     let mut object = model(&learned.estimate);
     let runner_up = |other: &crate::identify::Candidate| json!({ "orders": orders(other.orders), "rmse": other.rmse });
@@ -48,7 +67,7 @@ pub fn identified(result: &Identified) -> Value {
         ("one_step_fit", json!(analysis.one_step_fit)),
         ("free_run_fit", json!(analysis.free_run_fit)),
         ("runners_up", result.candidates.iter().skip(1).take(RUNNERS_UP).map(runner_up).collect()),
-        ("warnings", json!(result.warnings)),
+        ("warnings", json!(warnings)),
     ] {
         object[key] = value;
     }

@@ -4,42 +4,50 @@ use super::{Outcome, arguments::Tuning};
 use crate::config::Config;
 use crate::files::printable;
 use crate::findings;
-use crate::model::Orders;
 use anyhow::{Context, Result, ensure};
 use std::io::{BufRead, ErrorKind, Read, Write};
 
 /// No line of numbers is longer than this many bytes.
 const LONGEST_LINE: u64 = 1 << 16;
 
-/// y, the reference, and then the inputs. Those left out are NaN.
-fn numbers(line: &str, inputs: usize) -> Result<[f64; 2 + Orders::MAX_INPUTS]> {
-    let (mut numbers, mut count) = ([f64::NAN; 2 + Orders::MAX_INPUTS], 0);
-    for word in line.split_whitespace() {
-        let number = word.parse().ok().with_context(|| {
+/// The outputs, the references, and then any inputs.
+fn numbers(line: &str, joints: usize, inputs: usize) -> Result<Vec<f64>> {
+    let number = |word: &str| {
+        word.parse().ok().with_context(|| {
             format!(
                 "{} is not a number: put spaces between numbers, and write a decimal point and nan",
                 printable(word)
             )
-        })?;
-        numbers.get_mut(count).into_iter().for_each(|slot| *slot = number);
-        count += 1;
-    }
+        })
+    };
+    let numbers: Vec<f64> = line.split_whitespace().map(number).collect::<Result<_>>()?;
+    let (count, wanted) = (
+        numbers.len(),
+        match joints {
+            1 => "y and the reference".into(),
+            _ => format!("{joints} outputs and {joints} references"),
+        },
+    );
     ensure!(
-        (2..=2 + inputs).contains(&count),
-        "its count of numbers is {count}: give y and the reference, then at most {inputs} for the measured input and the disturbances"
+        (2 * joints..=2 * joints + inputs).contains(&count),
+        "its count of numbers is {count}: give {wanted}, then at most {inputs} for the measured input and the disturbances"
     );
     Ok(numbers)
 }
 
 pub fn run(tuning: &Tuning) -> Result<Outcome> {
     let mut warnings = Vec::new();
-    let (config, mut pipeline) = Config::start(tuning.read(&mut warnings)?, "")?;
+    let (config, mut robot) = Config::start(tuning.read(&mut warnings)?, "")?;
+    ensure!(
+        !config.awaits_description,
+        "every joint needs command.min and command.max, or a URDF in robot_description"
+    );
     let tell = |line: String| _ = writeln!(std::io::stderr(), "{line}");
-    warnings.extend(findings::assumption(&config.settings).map(String::from));
+    warnings.extend(findings::assumption(&robot).map(String::from));
     warnings.into_iter().for_each(|warning| tell(format!("warning: {warning}")));
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());
-    let (mut bytes, mut announced, mut told_of_refusal) = (Vec::new(), None, false);
+    let (mut bytes, mut announced, mut told_of_refusal, joints) = (Vec::new(), None, false, config.joints.len());
     for number in 1_u64.. {
         bytes.clear();
         if (&mut input).take(LONGEST_LINE).read_until(b'\n', &mut bytes).context("cannot read standard input")? == 0 {
@@ -54,29 +62,25 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
         if line.is_empty() {
             continue;
         }
-        let [y, reference, inputs @ ..] =
-            numbers(line, config.inputs.len()).with_context(|| format!("line {number}"))?;
-        let tick = pipeline.tick(y, &inputs, reference);
-        match writeln!(output, "{:?} {}", tick.command, tick.status.state.name()) {
+        let numbers =
+            numbers(line, joints, joints + config.disturbances.len()).with_context(|| format!("line {number}"))?;
+        let references = &numbers[joints..2 * joints];
+        let ticks = robot.tick(&numbers[..joints], &numbers[2 * joints..], references);
+        let commands = ticks.iter().map(|tick| format!("{:?}", tick.command));
+        let words: Vec<String> = commands.chain(ticks.iter().map(|tick| tick.status.state.name().into())).collect();
+        match writeln!(output, "{}", words.join(" ")) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
             written => written.context("cannot write the command")?,
         }
-        if announced.replace(tick.status) != Some(tick.status) {
-            tell(format!(
-                "line {number}: {}: {}",
-                tick.status.state.name(),
-                findings::explanation(&pipeline, tick.status)
-            ));
+        let status = robot.status().0;
+        if announced.replace(status) != Some(status) {
+            tell(format!("line {number}: {}: {}", status.state.name(), findings::of_robot(&robot, &config)));
         }
-        if !told_of_refusal
-            && reference.is_finite()
-            && tick.reference != reference
-            && pipeline.health().refused_reference.is_some()
-        {
+        if let Some(reference) = robot.refused_reference().filter(|_| !told_of_refusal) {
             tell(format!("line {number}: the reference {reference} lies outside the bounds; all such are refused"));
             told_of_refusal = true;
         }
-        pipeline.plan();
+        robot.plan();
     }
     Ok(Outcome::default())
 }

@@ -10,7 +10,7 @@ use crate::files::write_whole;
 use crate::findings;
 use crate::identify::Estimate;
 use crate::model::{Flaws, Model, Orders, polynomial::is_stable};
-use crate::pipeline::{Pipeline, State, Status, Tick, Tuning};
+use crate::pipeline::{Robot, State, Status, Tick, Tuning};
 use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
 use crate::words::{Facts, add_all, as_text, figure};
 use anyhow::{Result, ensure};
@@ -42,7 +42,7 @@ fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<Str
     let (mut parameters, plant) = (arguments.tuning.read(warnings)?, &stored.estimate.model);
     parameters.set("mode", &"control".into())?;
     if parameters.text("model.load_path").is_empty() {
-        parameters.suggest_orders(plant.orders)?;
+        parameters.suggest_orders(None, plant.orders)?;
     }
     for name in ["disturbances.topics", "disturbances.types", "disturbances.fields"]
         .into_iter()
@@ -100,8 +100,8 @@ struct Run {
     history: Thinned<Snapshot>,
 }
 
-fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline) -> Result<Run> {
-    let (model, progress) = (&stored.estimate.model, Progress::new());
+fn run_loop(arguments: &Simulate, stored: &StoredModel, robot: &mut Robot) -> Result<Run> {
+    let (model, progress, pipeline) = (&stored.estimate.model, Progress::new(), &robot.joints()[0]);
     let columns = ["sample", "time", "y", "prediction", "reference", "u", "dither", "engaged"];
     // Orders that change as the run goes on would fit no columns.
     let traced =
@@ -121,7 +121,8 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
     let rest = resting_output(model);
     for k in 0..arguments.steps {
         let ((reference, load), y) = (scenario(arguments, rest, k), plant.step(input));
-        let tick = pipeline.tick(y, &[input, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], reference);
+        let tick = robot.tick(&[y], &[input, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], &[reference])[0];
+        let pipeline = &robot.joints()[0];
         input = tick.command + load;
         let (time, engaged) = (k as f64 * stored.sample_time.unwrap_or(1.0), tick.status.state == State::Engaged);
         run.cost.add(arguments, model, k, reference, (y, tick.command));
@@ -136,7 +137,7 @@ fn run_loop(arguments: &Simulate, stored: &StoredModel, pipeline: &mut Pipeline)
             run.ticks.offer(k, || (time, tick));
             run.history.offer(k, || Snapshot::of(time, pipeline.estimate()));
         }
-        pipeline.plan();
+        robot.plan();
         if k.is_multiple_of(1 << 14) {
             progress.show(|| format!("simulating: {k} of {} ticks", arguments.steps));
         }
@@ -170,20 +171,22 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let (plant, name) = (&stored.estimate.model, arguments.plant.display().to_string());
     ensure!(plant.b(0).iter().any(|&b| b != 0.0), "{name}: the plant needs a b that is not zero to be controlled");
     warnings.extend(stored.warning());
-    let (config, mut pipeline) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
+    let (config, mut robot) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
+    let settings = config.single()?;
     warnings.extend(stored.check_sample_time(config.sample_time).err().map(|error| error.to_string()));
-    warnings.extend(findings::assumption(&config.settings).map(String::from));
-    let run = run_loop(arguments, &stored, &mut pipeline)?;
+    warnings.extend(findings::assumption(&robot).map(String::from));
+    let run = run_loop(arguments, &stored, &mut robot)?;
+    let pipeline = &robot.joints()[0];
 
-    let (health, command) = (pipeline.health(), &config.settings.command);
-    let weights = Weights { input: health.input_weight, ..config.settings.lqg.weights() };
+    let (health, command) = (pipeline.health(), &settings.command);
+    let weights = Weights { input: health.input_weight, ..settings.lqg.weights() };
     let optimal = optimal_cost(arguments, plant, &weights, command.min.zip(command.max).unwrap_or_default());
     let weigh = |cost: &Cost| weights.output * cost.error + weights.input * cost.effort;
     // The optimum is that of a linear plant.
     let comparable = optimal.as_ref().ok().filter(|_| stored.estimate.flaws.is_like(&Flaws::default()));
     let (cost, optimal_cost) = (weigh(&run.cost), comparable.map_or(f64::NAN, weigh));
     let Status { state, reason } = run.status;
-    let why = if state == State::Engaged { reason.to_string() } else { findings::explanation(&pipeline, run.status) };
+    let why = if state == State::Engaged { reason.to_string() } else { findings::of_robot(&robot, &config) };
     if run.diverged {
         warnings.push(
             "the plant ran away: if it is unstable, hold it with baseline.kp and baseline.kd, and check the limits"
@@ -214,7 +217,7 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     ] {
         add_all(&mut facts, label, [line]);
     }
-    let found = findings::phrases(&pipeline);
+    let found = findings::phrases(&robot, &config, 0);
     add_all(&mut facts, "found", found.iter().map(|(label, phrase)| format!("{label} {phrase}")));
     let found: serde_json::Map<_, _> =
         found.into_iter().map(|(label, phrase)| (label.replace(' ', "_"), phrase.into())).collect();

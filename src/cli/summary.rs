@@ -1,9 +1,10 @@
 //! The result of `identify` in words, for the terminal and for the report.
 
-use super::identify::Identified;
+use super::{arguments::Identify, identify::Identified};
 use crate::files::printable;
 use crate::identify::Estimate;
 use crate::words::{Facts, add_all, complex, duration, figure, pole, rounded, with_error};
+use nalgebra::DMatrix;
 
 pub const RUNNERS_UP: usize = 4;
 
@@ -29,7 +30,26 @@ fn percent(fit: f64) -> String {
     }
 }
 
-pub fn facts(result: &Identified) -> Facts {
+/// Each output's facts in turn, after the `gains` of them all.
+pub fn facts(arguments: &Identify, rows: &[Identified], gains: Option<&DMatrix<f64>>) -> Facts {
+    let mut facts = Facts::new();
+    if let Some(gains) = gains {
+        let line = |(row, output): (usize, &String)| {
+            let inputs = arguments.input.iter().enumerate();
+            let each =
+                inputs.map(|(column, input)| format!("{} from {}", figure(gains[(row, column)]), printable(input)));
+            format!("{}: {}", printable(output), each.collect::<Vec<_>>().join(", "))
+        };
+        add_all(&mut facts, "gains", arguments.output.iter().enumerate().map(line).filter(|_| gains.ncols() > 0));
+    }
+    for row in rows {
+        add_all(&mut facts, "", gains.map(|_| String::new()));
+        facts.extend(row_facts(row));
+    }
+    facts
+}
+
+fn row_facts(result: &Identified) -> Facts {
     let Identified { learned, analysis, request, candidates, .. } = result;
     let (estimate, model, sample_time) = (&learned.estimate, &learned.estimate.model, result.sample_time());
     let mut facts = Facts::new();

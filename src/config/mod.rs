@@ -1,14 +1,21 @@
 //! Parameters and the files that hold them and models.
 
 mod build;
+mod joints;
 pub mod model_file;
 mod parameters;
+mod robot_file;
+mod settings;
 pub mod sources;
 pub mod table;
+mod urdf;
 pub mod yaml;
 
-pub use build::{Config, Topic};
-pub use parameters::Parameters;
+pub use build::Config;
+pub use joints::{Joint, Topic};
+pub use parameters::{Parameters, entry};
+pub use robot_file::{Entry, ModelFile};
+pub use urdf::Description;
 pub use yaml::Value;
 
 /// From 0 for two names with nothing in common to 1 for the same name.

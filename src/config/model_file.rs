@@ -1,7 +1,7 @@
-//! The model file, as docs/file-formats.md describes it.
+//! One output's model in a model file, as docs/file-formats.md describes it.
 
 use super::{Value, suggestion, yaml};
-use crate::files::{listed, printable, write_whole};
+use crate::files::{listed, printable};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Flaws, Model, Sliding};
 use crate::pipeline::Tuning;
@@ -12,9 +12,8 @@ use std::path::Path;
 const FORMAT: &str = "armax_lqg model";
 /// The newest version. A file is written in the oldest that can hold it.
 const VERSION: i64 = 2;
-const KEYS: [&str; 19] = [
-    "format",
-    "version",
+pub(super) const FRAME: [&str; 3] = ["format", "version", "end"];
+pub(super) const KEYS: [&str; 16] = [
     "sample_time",
     "delay",
     "a",
@@ -31,7 +30,6 @@ const KEYS: [&str; 19] = [
     "standard_errors",
     "memory",
     "information",
-    "end",
 ];
 /// A plant written by hand may carry these notes.
 const NOTES: [&str; 3] = ["name", "baseline", "optimal_cost"];
@@ -74,12 +72,16 @@ impl StoredModel {
     }
 }
 
-pub fn load(path: &Path) -> Result<StoredModel> {
-    let value = yaml::load(path).map_err(|error| match error.to_string().as_str() {
+pub(super) fn read(path: &Path) -> Result<Value> {
+    yaml::load(path).map_err(|error| match error.to_string().as_str() {
         "not valid YAML" => error.context("the file is damaged or cut short"),
         _ => error,
-    });
-    value.and_then(|value| interpret(&value)).with_context(|| path.display().to_string())
+    })
+}
+
+/// Reads a file that has one output.
+pub fn load(path: &Path) -> Result<StoredModel> {
+    read(path).and_then(|value| interpret(&value)).with_context(|| path.display().to_string())
 }
 
 /// Whether a YAML file is meant as a model and not as parameters.
@@ -87,8 +89,8 @@ pub fn is_model(file: &Value) -> bool {
     file.get("format").is_some() || file.get("a").is_some_and(|a| a.list().is_some())
 }
 
-fn check_frame(file: &Value) -> Result<()> {
-    let Value::Map(entries) = file else { bail!("the file is cut short, or is not a model file") };
+pub(super) fn check_frame(file: &Value) -> Result<()> {
+    ensure!(matches!(file, Value::Map(_)), "the file is cut short, or is not a model file");
     ensure!(is_model(file), "not a model file: it needs at least a list `a`, such as a: [-1.5, 0.7]");
     if let Some(format) = file.get("format") {
         match file.get("version") {
@@ -103,18 +105,32 @@ fn check_frame(file: &Value) -> Result<()> {
             }
         }
     }
-    match entries.iter().find(|(key, _)| !KEYS.contains(&key.as_str()) && !NOTES.contains(&key.as_str())) {
+    Ok(())
+}
+
+/// Refuses a key that is not among these.
+pub(super) fn check_keys(map: &Value, known: &[&[&str]]) -> Result<()> {
+    let (Value::Map(entries), known) = (map, known.concat()) else {
+        bail!("expected `key: value` pairs, not {}", map.shown())
+    };
+    match entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
         Some((key, _)) => {
-            let known = suggestion(key, KEYS)
-                .map_or(format!("the keys are {}", listed(KEYS)), |key| format!("did you mean {key}?"));
+            let known = suggestion(key, known.iter().copied())
+                .map_or(format!("the keys are {}", listed(&known)), |key| format!("did you mean {key}?"));
             bail!("there is no key {}: {known}", printable(key))
         }
         None => Ok(()),
     }
 }
 
-fn interpret(file: &Value) -> Result<StoredModel> {
+pub(super) fn interpret(file: &Value) -> Result<StoredModel> {
     check_frame(file)?;
+    ensure!(file.get("joints").is_none(), "the file has a model of several outputs, and only one is wanted here");
+    check_keys(file, &[&FRAME, &KEYS, &NOTES])?;
+    interpret_model(file)
+}
+
+pub(super) fn interpret_model(file: &Value) -> Result<StoredModel> {
     let wrong = |key: &str, rule: &str, value: &Value| anyhow!("{key} must be {rule}, not {}", value.shown());
     let number =
         |key: &str| file.get(key).map(|value| value.number().ok_or_else(|| wrong(key, "a number", value))).transpose();
@@ -189,19 +205,29 @@ fn render_flaws(Flaws { rate_limit, dead_zone, friction, sliding }: Flaws) -> St
     lines.chain(friction.map(|_| format!("output_is: {output}\n"))).collect()
 }
 
-fn render(estimate: &Estimate, tick_time: Option<f64>) -> String {
+/// A whole file with this in it.
+pub(super) fn framed(version: i64, contents: &str) -> String {
+    format!(
+        "format: {FORMAT}\nversion: {version}\n\
+         # y[k] + a1 y[k-1] + ... = offset + b1 u[k-delay] + ... + w[k] + c1 w[k-1] + ..., with one b for each input\n\
+         {contents}end: true\n"
+    )
+}
+
+pub(super) fn render(estimate: &Estimate, sample_time: Option<f64>) -> String {
+    framed(if render_flaws(estimate.flaws).is_empty() { 1 } else { 2 }, &render_model(estimate, sample_time))
+}
+
+pub(super) fn render_model(estimate: &Estimate, sample_time: Option<f64>) -> String {
     let (model, flaws) = (&estimate.model, render_flaws(estimate.flaws));
-    let version = if flaws.is_empty() { 1 } else { 2 };
     let polynomials = |indent: &str, values: &[f64]| {
         let (a, b, c) = split(model, values);
         let b = Value::List(b.into_iter().map(Value::of_numbers).collect());
         format!("{indent}a: {}\n{indent}b: {b}\n{indent}c: {}\n", Value::of_numbers(a), Value::of_numbers(c))
     };
     let mut text = format!(
-        "format: {FORMAT}\nversion: {version}\n\
-         # y[k] + a1 y[k-1] + ... = offset + b1 u[k-delay] + ... + w[k] + c1 w[k-1] + ..., with one b for each input\n\
-         sample_time: {}\ndelay: {}\n{}offset: {}\nnoise_variance: {}\n{flaws}samples: {}\ndetermined: {}\n",
-        tick_time.map_or(Value::Unset, |time| Value::Number(time * f64::from(estimate.stride))),
+        "sample_time: {}\ndelay: {}\n{}offset: {}\nnoise_variance: {}\n{flaws}samples: {}\ndetermined: {}\n",
+        sample_time.map_or(Value::Unset, Value::Number),
         model.orders.delay,
         polynomials("", model.coefficients()),
         Value::Number(model.offset),
@@ -220,17 +246,7 @@ fn render(estimate: &Estimate, tick_time: Option<f64>) -> String {
             text += &format!("  - {}\n", Value::of_numbers(column.as_slice()));
         }
     }
-    text + "end: true\n"
-}
-
-/// Reads what a save would replace. A file that this release cannot read as a model is never replaced.
-pub fn replaced(path: &Path) -> Result<Option<StoredModel>> {
-    let occupied = std::fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0);
-    occupied.then(|| load(path)).transpose().context("the existing file is left alone; move it, or save elsewhere")
-}
-
-pub fn save(path: &Path, estimate: &Estimate, tick_time: Option<f64>) -> Result<()> {
-    write_whole(path, &render(estimate, tick_time))
+    text
 }
 
 #[cfg(test)]
@@ -251,11 +267,10 @@ mod tests {
     #[test]
     fn only_flaws_need_version_2() {
         let mut estimate = interpret(&yaml::parse(VERSION_1).unwrap()).unwrap().estimate;
-        estimate.stride = 4;
-        assert!(render(&estimate, Some(0.01)).contains("version: 1\n"));
+        assert!(render(&estimate, Some(0.04)).contains("version: 1\n"));
         estimate.flaws =
             Flaws { rate_limit: Some(0.1), dead_zone: Some(2.0), friction: Some(3.0), sliding: Sliding::Speed };
-        let text = render(&estimate, Some(0.01));
+        let text = render(&estimate, Some(0.04));
         let again = interpret(&yaml::parse(&text).unwrap()).unwrap();
         assert!(text.contains("version: 2\n") && again.estimate.flaws == estimate.flaws);
         assert!(again.stride(0.01, Tuning::Auto).is_ok_and(|stride| stride == 4));

@@ -1,7 +1,10 @@
 use super::table::{Kind, Parameter, TABLE, index_of};
 use super::{Value, suggestion, yaml};
 use crate::files::printable;
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
+use std::collections::BTreeMap;
+
+const MOST_OWN: usize = 4096;
 
 /// A value for every parameter, each valid on its own. [`super::Config`] checks them together.
 #[derive(Clone, Debug, PartialEq)]
@@ -9,6 +12,28 @@ pub struct Parameters {
     values: Vec<Value>,
     /// Which were set, not left at their defaults.
     given: Vec<bool>,
+    /// The joints' own values, by the joint and the parameter's place in the table.
+    own: BTreeMap<(String, usize), Value>,
+}
+
+/// The joint and the parameter in `joint.NAME.PARAMETER`. A joint's name may have dots in it.
+fn split_joint(name: &str) -> Option<(&str, usize)> {
+    let rest = name.strip_prefix("joint.")?;
+    rest.match_indices('.').find_map(|(dot, _)| Some((&rest[..dot], index_of(&rest[dot + 1..])?)))
+}
+
+/// The table's entry for a name, which may be a joint's own.
+pub fn entry(name: &str) -> Option<&'static Parameter> {
+    index_of(name).or(split_joint(name).map(|(_, index)| index)).map(|index| &TABLE[index])
+}
+
+/// A name as YAML, in quotes if a joint's name needs them.
+fn key(name: &str) -> String {
+    if name.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c)) {
+        name.into()
+    } else {
+        Value::Text(name.into()).to_string()
+    }
 }
 
 fn default_of(parameter: &Parameter) -> Value {
@@ -50,13 +75,16 @@ fn conform(parameter: &Parameter, value: &Value) -> Option<Value> {
 
 impl Default for Parameters {
     fn default() -> Self {
-        Self { values: TABLE.iter().map(default_of).collect(), given: vec![false; TABLE.len()] }
+        Self { values: TABLE.iter().map(default_of).collect(), given: vec![false; TABLE.len()], own: BTreeMap::new() }
     }
 }
 
 impl Parameters {
     /// Sets one parameter. An unset value restores its default.
     pub fn set(&mut self, name: &str, value: &Value) -> Result<()> {
+        if let Some((joint, index)) = split_joint(name) {
+            return self.set_own(joint, index, value).with_context(|| printable(name));
+        }
         let index = index_of(name).ok_or_else(|| match Self::nearest(name) {
             Some(nearest) => anyhow!("there is no parameter {}: did you mean {nearest}?", printable(name)),
             None => anyhow!("there is no parameter {}: `armax-lqg parameters` lists them", printable(name)),
@@ -79,8 +107,48 @@ impl Parameters {
         Ok(())
     }
 
-    fn nearest(name: &str) -> Option<&'static str> {
-        suggestion(name, TABLE.iter().map(|parameter| parameter.name))
+    fn set_own(&mut self, joint: &str, index: usize, value: &Value) -> Result<()> {
+        let (name, mut alone) = (TABLE[index].name, Self::default());
+        ensure!(TABLE[index].is_for_joints(), "{name} is the same for all joints: set it with no joint's name");
+        ensure!(self.own.len() < MOST_OWN, "the joints have over {MOST_OWN} values of their own, the limit");
+        alone.set(name, value)?;
+        if alone.given[index] {
+            self.own.insert((joint.into(), index), alone.values.swap_remove(index));
+        } else {
+            self.own.remove(&(joint.into(), index));
+        }
+        Ok(())
+    }
+
+    fn nearest(name: &str) -> Option<String> {
+        let own = name.strip_prefix("joint.").and_then(|rest| rest.split_once('.'));
+        let (prefix, name) =
+            own.map_or((String::new(), name), |(joint, name)| (format!("joint.{}.", printable(joint)), name));
+        suggestion(name, TABLE.iter().map(|parameter| parameter.name)).map(|nearest| prefix + nearest)
+    }
+
+    /// The joints that have values of their own, each with the parameter.
+    pub fn owners(&self) -> impl Iterator<Item = (&str, &'static str)> {
+        self.own.keys().map(|(joint, index)| (joint.as_str(), TABLE[*index].name))
+    }
+
+    /// The names in the table, and those of the joints' own values.
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        let own = self.owners().map(|(joint, name)| format!("joint.{joint}.{name}"));
+        TABLE.iter().map(|parameter| parameter.name.into()).chain(own)
+    }
+
+    /// The parameters as they apply to one joint.
+    pub fn of_joint(&self, joint: &str) -> Self {
+        let mut merged = Self { values: self.values.clone(), given: self.given.clone(), own: BTreeMap::new() };
+        for ((_, index), value) in self.own.iter().filter(|((owner, _), _)| owner == joint) {
+            (merged.values[*index], merged.given[*index]) = (value.clone(), true);
+        }
+        merged
+    }
+
+    fn own_value(&self, name: &str) -> Option<&Value> {
+        split_joint(name).and_then(|(joint, index)| self.own.get(&(joint.into(), index)))
     }
 
     /// Sets a parameter unless it was given.
@@ -95,40 +163,50 @@ impl Parameters {
     /// The value as it should be shown and copied: unset if the planner chooses it.
     #[cfg(feature = "ros")]
     pub fn stated(&self, name: &str) -> &Value {
-        let tuned = index_of(name).is_some_and(|index| TABLE[index].is_tuned() && !self.given[index]);
+        let tuned =
+            entry(name).is_some_and(|entry| entry.is_tuned() && !self.is_given(entry.name) && !self.is_given(name));
         if tuned && self.is_tuned_automatically() { &Value::Unset } else { self.get(name) }
     }
 
-    /// Sets the orders that were not given, unless the planner is to choose them.
-    pub fn suggest_orders(&mut self, orders: crate::model::Orders) -> Result<()> {
+    /// The names whose stated values are not the same in both.
+    #[cfg(feature = "ros")]
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let names = self.names().chain(other.names().skip(TABLE.len()).filter(|name| !self.is_given(name)));
+        names.filter(|name| self.stated(name) != other.stated(name)).collect()
+    }
+
+    /// Sets the orders that were not given, for all or for one joint, unless the planner is to choose them.
+    pub fn suggest_orders(&mut self, joint: Option<&str>, orders: crate::model::Orders) -> Result<()> {
         if self.is_tuned_automatically() {
             return Ok(());
         }
         for (name, order) in [("na", orders.na), ("nb", orders.nb), ("nc", orders.nc), ("delay", orders.delay)] {
-            self.suggest(&format!("model.{name}"), &Value::Integer(order as i64))?;
+            let common = format!("model.{name}");
+            if !self.is_given(&common) {
+                let name = joint.map_or(common.clone(), |joint| format!("joint.{joint}.{common}"));
+                self.suggest(&name, &Value::Integer(order as i64))?;
+            }
         }
         Ok(())
     }
 
     pub fn is_given(&self, name: &str) -> bool {
-        index_of(name).is_some_and(|index| self.given[index])
+        index_of(name).map_or_else(|| self.own_value(name).is_some(), |index| self.given[index])
     }
 
-    /// Unset for an optional number left so, and for a name that is not in the table.
+    /// Unset for an optional number left so, and for a name that is not in the table. A joint has the common
+    /// value unless it has its own.
     pub fn get(&self, name: &str) -> &Value {
-        index_of(name).map_or(&Value::Unset, |index| &self.values[index])
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (&'static Parameter, &Value)> {
-        TABLE.iter().zip(&self.values)
+        let common = || entry(name).and_then(|entry| index_of(entry.name)).map(|index| &self.values[index]);
+        self.own_value(name).or_else(common).unwrap_or(&Value::Unset)
     }
 
     /// The parameters that were given, as a file that any node of ours would take.
     pub fn to_yaml(&self) -> String {
-        let given = self.iter().filter(|(parameter, value)| self.is_given(parameter.name) && value.list() != Some(&[]));
-        let lines = given.map(|(parameter, value)| match value {
-            Value::Unset => format!("    {}: {}\n", parameter.name, parameter.default),
-            _ => format!("    {}: {value}\n", parameter.name),
+        let given = self.names().filter(|name| self.is_given(name) && self.get(name).list() != Some(&[]));
+        let lines = given.map(|name| match (self.get(&name), entry(&name)) {
+            (Value::Unset, Some(entry)) => format!("    {}: {}\n", key(&name), entry.default),
+            (value, _) => format!("    {}: {value}\n", key(&name)),
         });
         format!("/**:\n  ros__parameters:\n{}", lines.collect::<String>())
     }
@@ -142,10 +220,10 @@ mod tests {
     #[test]
     fn the_defaults_are_valid_and_are_the_librarys() {
         let defaults = Parameters::default();
-        for (parameter, value) in defaults.iter() {
+        for (parameter, value) in TABLE.iter().zip(&defaults.values) {
             assert_eq!(*value == Value::Unset, parameter.is_optional(), "{}", parameter.name);
         }
-        let mut settings = Config::new(&defaults, "").unwrap().settings;
+        let mut settings = Config::new(&defaults, "").unwrap().joints.remove(0).settings;
         settings.excitation.seed = 0;
         assert_eq!(settings, Settings::default());
     }

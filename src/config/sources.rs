@@ -1,7 +1,6 @@
 //! Parameter files and command-line overrides, matched to a node as rclcpp matches them.
 
-use super::table::{TABLE, index_of};
-use super::{Parameters, Value, yaml};
+use super::{Parameters, Value, entry, table::TABLE, yaml};
 use crate::files::{listed, printable};
 use anyhow::{Context, Result, bail, ensure};
 use std::path::{Path, PathBuf};
@@ -65,7 +64,7 @@ impl Section {
 
     /// Whether the section seems meant for one of our nodes.
     fn is_ours(&self) -> bool {
-        let known = self.values.iter().filter(|(name, _)| name.contains('.') && index_of(name).is_some()).count();
+        let known = self.values.iter().filter(|(name, _)| name.contains('.') && entry(name).is_some()).count();
         self.is_shared() || self.tokens().last() == Some(&NODE_NAME) || known > 0
     }
 }
@@ -75,7 +74,7 @@ fn flatten(prefix: &str, value: Value, values: &mut Vec<(String, Value)>) -> Res
         Value::Map(entries) => entries.into_iter().try_for_each(|(key, value)| {
             flatten(&if prefix.is_empty() { key } else { format!("{prefix}.{key}") }, value, values)
         }),
-        Value::Unset if index_of(prefix).is_none() => Ok(()),
+        Value::Unset if entry(prefix).is_none() => Ok(()),
         Value::Unset => bail!("{prefix} has no value: give one, or remove the line"),
         _ => {
             ensure!(!prefix.is_empty(), "{MARKER} must hold `name: value` pairs");
@@ -213,7 +212,9 @@ pub fn override_for(rule: &str, node: &str) -> Result<Option<(String, Value)>> {
 fn is_foreign(name: &str) -> bool {
     let group = |name: &'_ str| name.split_once('.').map(|(group, _)| group.to_owned());
     let in_our_group = group(name).is_some() && TABLE.iter().any(|parameter| group(parameter.name) == group(name));
-    !in_our_group && TABLE.iter().all(|parameter| super::likeness(name, parameter.name) < NEAR_MISS)
+    !in_our_group
+        && !name.starts_with("joint.")
+        && TABLE.iter().all(|parameter| super::likeness(name, parameter.name) < NEAR_MISS)
 }
 
 #[cfg(test)]

@@ -35,6 +35,17 @@ impl Parameter {
         matches!(self.name, "model.na" | "model.nb" | "model.nc" | "model.delay" | "lqg.discount")
     }
 
+    /// Whether a joint may have a value of its own.
+    pub fn is_for_joints(&self) -> bool {
+        let (group, key) = self.name.split_once('.').unwrap_or(("", self.name));
+        match group {
+            "" => key == "mode",
+            "description" | "enable" | "disturbances" | "publish" | "reload" => false,
+            "model" => self.is_tuned(),
+            _ => !matches!(key, "topic" | "type" | "length" | "frame_id") && self.name != "sensor.timeout",
+        }
+    }
+
     /// What it accepts, worded to follow "must be".
     pub fn rule(&self) -> String {
         let rule = match self.kind {
@@ -86,6 +97,10 @@ pub const TABLE: &[Parameter] = &[
     fixed("rate_hz", Kind::Number(0.001, 100_000.0), "100.0",
         "Ticks a second. With the sensor trigger, set it to the sensor's rate."),
     fixed("use_sim_time", Kind::Bool, "false", "Take the time from /clock."),
+    fixed("joints", Kind::Texts, "[]",
+        "Up to 32 names, which one node then runs together. joint.NAME.PARAMETER is that joint's own value."),
+    fixed("robot_description", Kind::Text, "''", "A URDF, for the joints' limits and bounds where they are not set."),
+    fixed("description.topic", Kind::Text, "/robot_description", "Where that comes from if it is not given. Empty for nowhere."),
 
     fixed("sensor.topic", Kind::Text, "~/sensor", "Where y comes from."),
     fixed("sensor.type", Kind::Text, FLOAT64, "Its message type."),
@@ -123,6 +138,8 @@ pub const TABLE: &[Parameter] = &[
         "The field that carries the command, such as linear.x, data[1] or effort[elbow]. All others are zero."),
     fixed("command.length", Kind::Integer(1, 1024), "auto", "The length of a Float64MultiArray. auto ends it at the index."),
     fixed("command.frame_id", Kind::Text, "''", "The frame of a stamped command."),
+    fixed("command.interface", Kind::Choice(&["effort", "velocity", "position"]), "effort",
+        "Which limits of the URDF apply to the command, unless its field says."),
     live("command.min", ANY, "none", "The lowest command."),
     live("command.max", ANY, "none", "The highest command."),
     live("command.safe", ANY, "0.0", "The command when in doubt. It goes out at once, whatever the slew rate."),

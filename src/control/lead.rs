@@ -12,8 +12,13 @@ fn minmod(left: f64, right: f64) -> f64 {
     if left * right > 0.0 { left.abs().min(right.abs()).copysign(left) } else { 0.0 }
 }
 
+/// What to add to the reference, and its first and second backward differences.
+pub type Motion = [f64; 3];
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lead {
+    /// The motion, if the reference's future is known.
+    foreseen: Option<Motion>,
     latest: Option<f64>,
     /// Ticks since it changed, and between its last two changes.
     age: f64,
@@ -28,12 +33,27 @@ pub struct Lead {
 }
 
 impl Lead {
+    /// Takes the reference as a function of the samples from now, for a plant that answers after `delay`.
+    pub fn foresee(&mut self, path: impl Fn(f64) -> f64, delay: f64) {
+        // The parabola through the path where the command will act, traced back to now.
+        let [before, then, after] = [-1.0, 0.0, 1.0].map(|shift| path(delay + shift));
+        let (speed, acceleration) = ((after - before) / 2.0, after - 2.0 * then + before);
+        let now = then - delay * speed + delay * delay / 2.0 * acceleration;
+        self.foreseen = Some([now - path(0.0), speed - (delay + 0.5) * acceleration, acceleration]);
+    }
+
     /// What to add to the reference. `gains` is from [`Law::lead`](super::Law::lead).
     pub fn next(&mut self, reference: f64, gains: [f64; 2]) -> f64 {
+        let [shift, speed, acceleration] = self.motion(reference, gains[0]);
+        shift + gains[0] * speed + gains[1] * acceleration
+    }
+
+    /// How the reference moves, for a loop with this lag.
+    pub fn motion(&mut self, reference: f64, lag: f64) -> Motion {
         let change = reference - self.latest.replace(reference).unwrap_or(reference);
         self.age += 1.0;
         if change != 0.0 {
-            let slope = if self.age <= LONGEST_STAIR.max(gains[0]) { change / self.age } else { 0.0 };
+            let slope = if self.age <= LONGEST_STAIR.max(lag) { change / self.age } else { 0.0 };
             let bend = (slope - self.slope) / self.age;
             self.acceleration = minmod(bend, self.bend);
             self.speed = minmod(slope, self.slope + self.acceleration * self.age);
@@ -41,7 +61,7 @@ impl Lead {
         } else if self.age > self.interval {
             (self.speed, self.acceleration) = (0.0, 0.0);
         }
-        approach(&mut self.smoothed, self.acceleration, (SMOOTHING * gains[0]).max(1.0).recip());
-        (gains[0] + self.age) * self.speed + gains[1] * self.smoothed
+        approach(&mut self.smoothed, self.acceleration, (SMOOTHING * lag).max(1.0).recip());
+        self.foreseen.take().unwrap_or([self.age * self.speed, self.speed, self.smoothed])
     }
 }

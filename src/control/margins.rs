@@ -68,7 +68,13 @@ impl Sweep {
     }
 
     pub fn margins(&self, law: &Law) -> Margins {
-        let sensitivity: Vec<Complex<f64>> = self.exposures(law).map(|[sensitivity, ..]| sensitivity).collect();
+        Margins::of(&self.exposures(law).map(|[sensitivity, ..]| sensitivity).collect::<Vec<_>>())
+    }
+}
+
+impl Margins {
+    /// From a loop's sensitivity at each of the [`frequencies`].
+    pub(crate) fn of(sensitivity: &[Complex<f64>]) -> Self {
         let peak_sensitivity = sensitivity.iter().map(|s| s.norm_sqr().sqrt()).fold(0.0, f64::max);
         let open: Vec<(f64, Complex<f64>)> = frequencies().zip(sensitivity.iter().map(|s| s.inv() - 1.0)).collect();
         let mut margins = Margins { bandwidth: f64::NAN, gain: f64::INFINITY, phase: 180.0, peak_sensitivity };

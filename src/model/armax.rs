@@ -2,6 +2,11 @@ use super::{Orders, StateSpace, polynomial, vector::Long};
 use crate::{Error, error::require};
 use nalgebra::Complex;
 
+/// A plant that takes more samples than this to settle counts as one that does not.
+const SLOWEST_SETTLING: f64 = 1000.0;
+/// Mass times stiffness over the square of the damping is ¼ at critical damping.
+const DAMPED: f64 = 0.4;
+
 /// An ARMAX model:
 ///
 /// y_k + a₁y_{k−1} + … = offset + Σ over inputs (b₁u_{k−delay} + …) + w_k + c₁w_{k−1} + …
@@ -94,6 +99,19 @@ impl Model {
     #[inline]
     pub(crate) fn a_sum(&self) -> f64 {
         1.0 + self.a().iter().sum::<f64>()
+    }
+
+    /// The stiffness, damping and mass in a(z) ≈ stiffness + damping·s + mass·s², with z = eˢ.
+    pub(crate) fn a_moments(&self) -> [f64; 3] {
+        let moment = |power: i32| self.a().iter().zip(1..).map(|(a, lag)| a * f64::from(lag).powi(power)).sum::<f64>();
+        [self.a_sum(), -moment(1), moment(2) / 2.0]
+    }
+
+    /// The time constant in samples, if y settles under a steady command as a speed or a level does, with no swing.
+    pub(crate) fn settling(&self) -> Option<f64> {
+        let [stiffness, damping, mass] = self.a_moments();
+        Some(damping / stiffness)
+            .filter(|time| (0.0..SLOWEST_SETTLING).contains(time) && mass / damping < DAMPED * time)
     }
 
     /// b(1) of one input.

@@ -1,9 +1,12 @@
 //! Samples in, ticks, commands out.
 
 use super::clock::{Clock, Jump};
-use super::{feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner};
-use crate::config::{Config, Parameters};
-use crate::pipeline::{Mode, Pipeline};
+use super::{
+    description::DescriptionFeed, feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner,
+    references::References,
+};
+use crate::config::{Config, Description, Joint, Parameters, entry};
+use crate::pipeline::{Mode, Robot, Tick};
 use crate::sampling::{Arrival, Beat};
 use anyhow::{Result, bail, ensure};
 use std::time::{Duration, Instant};
@@ -18,54 +21,73 @@ pub const CLOCK_CONFLICT: &str =
 
 pub struct ControlLoop {
     pub config: Config,
-    pub pipeline: Pipeline,
+    pub robot: Robot,
     pub graph: Graph,
     pub clock: Clock,
     pub beat: Beat,
     pub feeds: Feeds,
+    pub references: References,
+    pub description: DescriptionFeed,
     pub outlets: Outlets,
     planner: Planner,
-    /// The newest sample, until a tick takes it.
-    pending: Option<f64>,
+    /// Whether `outputs` is a sample that no tick has taken.
+    pending: bool,
+    /// A tick's arguments.
+    outputs: Vec<f64>,
+    inputs: Vec<f64>,
+    goals: Vec<f64>,
     /// Whether the mode can never be control.
     observe_only: bool,
 }
 
 impl ControlLoop {
-    pub fn new(
-        node: &mut r2r::Node,
-        graph: Graph,
-        config: Config,
-        pipeline: Pipeline,
-        observe_only: bool,
-    ) -> Result<Self> {
-        let simulated = config.parameters.flag("use_sim_time");
+    pub fn new(node: &mut r2r::Node, graph: Graph, config: Config, robot: Robot, observe_only: bool) -> Result<Self> {
+        let (simulated, joints) = (config.parameters.flag("use_sim_time"), config.joints.len());
         let mut this = Self {
             clock: Clock::new(node, simulated)?,
             beat: Beat::new(config.sample_time, config.parameters.text("trigger") == "timer", simulated),
             feeds: Feeds::new(node, &graph, &config)?,
+            references: References::new(node, &config)?,
+            description: DescriptionFeed::new(node, &config)?,
             outlets: Outlets::new(node, &config, &graph.name)?,
-            planner: Planner::start(config.sample_time)?,
-            pending: None,
+            planner: Planner::start(config.sample_time, joints)?,
+            pending: false,
+            outputs: vec![f64::NAN; joints],
+            inputs: vec![f64::NAN; joints + config.disturbances.len()],
+            goals: vec![f64::NAN; joints],
             observe_only,
             graph,
             config,
-            pipeline,
+            robot,
         };
         this.follow_enable();
-        this.settle_in();
+        this.settle_in()?;
         Ok(this)
     }
 
     /// Follows a new configuration.
-    fn settle_in(&mut self) {
+    fn settle_in(&mut self) -> Result<()> {
         self.beat.timeout = Duration::from_secs_f64(self.config.parameters.timeout());
         self.outlets.telemetry.every = self.config.parameters.count("publish.every") as u64;
         self.announce();
+        self.outlets.follow(&self.config, &self.clock.stamp())
     }
 
     pub fn is_controlling(&self) -> bool {
-        self.config.settings.mode == Mode::Control
+        self.config.is_controlling()
+    }
+
+    /// Looks for publishers that latch, and takes a URDF that has come.
+    pub fn look_around(&mut self, node: &mut r2r::Node) {
+        self.references.catch_latched(node, &self.graph);
+        let others =
+            self.feeds.enable.iter_mut().map(|feed| &mut feed.subscription).chain(&mut self.description.subscription);
+        others.for_each(|subscription| subscription.catch_latched(node, &self.graph));
+        if let Some(description) = self.description.take() {
+            let outcome =
+                description.and_then(|description| self.configure(&self.config.parameters.clone(), Some(description)));
+            self.description.refusal = outcome.err().map(|cause| format!("the URDF is refused: {cause:#}"));
+        }
     }
 
     /// Waits for a message or a deadline, at most for `longest`, and does what is then due.
@@ -121,32 +143,34 @@ impl ControlLoop {
                 Jump::Back => log::info!("time jumped back: the history is cleared and the model kept"),
                 Jump::Conflict => log::error!("{CLOCK_CONFLICT}"),
             }
-            self.pipeline.clear_history();
-            (0..self.feeds.inputs.len()).for_each(|index| self.feeds.pairing.forget(index));
+            self.robot.clear_history();
+            self.feeds.pairing.forget(self.inputs.len());
             self.lose_sensor();
         }
-        if self.pending.is_some() && !self.beat.is_on_timer() && self.feeds.has_sample() && !self.is_controlling() {
+        if self.pending && !self.beat.is_on_timer() && self.feeds.has_sample() && !self.is_controlling() {
             self.tick(node, false);
         }
         let now = self.clock.now();
         let delivery = self.feeds.receive(&self.clock);
+        let anything = self.references.receive(&self.clock) || delivery.anything;
         self.follow_enable();
         if self.is_controlling() && self.input_is_stale() {
-            self.feeds.pairing.forget(0);
+            self.feeds.pairing.forget(self.outputs.len());
         }
-        let Some((output, repeated)) = delivery.sample else { return (delivery.anything, None) };
-        let output = if self.clock.is_in_conflict() { f64::NAN } else { output };
-        let arrival = self.beat.arrive(now, !output.is_nan(), repeated);
+        let Some(repeated) = delivery.sample else { return (anything, None) };
+        let usable = self.feeds.muster.is_usable() && !self.clock.is_in_conflict();
+        let arrival = self.beat.arrive(now, usable, repeated);
         match (arrival, self.beat.is_on_timer()) {
             (Arrival::Paused, false) if self.is_controlling() => self.outlets.hold(&self.clock.stamp()),
             (Arrival::Paused, _) => {}
-            (_, true) if output.is_nan() => {}
-            (_, true) => self.pending = Some(output),
-            (_, false) => {
-                if self.pending.is_some() {
+            (_, on_timer) => {
+                if self.pending && !on_timer {
                     self.tick(node, false);
                 }
-                self.pending = Some(output);
+                let fresh =
+                    self.outputs.iter_mut().zip(&self.feeds.muster.sample).filter(|(_, new)| usable && !new.is_nan());
+                fresh.for_each(|(output, &new)| *output = new);
+                self.pending |= usable || !on_timer;
             }
         }
         (true, Some(arrival))
@@ -154,9 +178,9 @@ impl ControlLoop {
 
     fn follow_enable(&mut self) {
         let Some(enabled) = self.feeds.enabled.take() else { return };
-        let before = self.pipeline.status();
-        self.pipeline.enable(enabled);
-        if !enabled && self.pipeline.status() != before && self.beat.ticks > 0 {
+        let before = self.robot.status();
+        self.robot.enable(enabled);
+        if !enabled && self.robot.status() != before && self.beat.ticks > 0 {
             self.send_safe();
         }
         self.announce();
@@ -167,7 +191,7 @@ impl ControlLoop {
     }
 
     fn keep_time(&mut self, node: &mut r2r::Node) {
-        if self.pending.is_some() && !self.beat.is_on_timer() {
+        if self.pending && !self.beat.is_on_timer() {
             self.tick(node, true);
         }
         let now = self.clock.now();
@@ -175,7 +199,9 @@ impl ControlLoop {
             self.lose_sensor();
         }
         if self.beat.is_due(now) {
-            self.pipeline.skip(self.beat.advance(now), &self.feeds.pairing.latest);
+            let missed = self.beat.advance(now);
+            self.robot.skip(missed, &self.feeds.pairing.latest);
+            self.references.course.skip(missed);
             self.tick(node, true);
         } else if self.beat.is_on_timer() && self.beat.is_silent() && self.outlets.has_rested(now) {
             self.send_safe();
@@ -185,32 +211,42 @@ impl ControlLoop {
     /// Ticks on the pending sample, and answers it with a command if it is the `newest`.
     fn tick(&mut self, node: &mut r2r::Node, newest: bool) {
         let controlling = self.is_controlling();
-        if self.planner.collect(&mut self.pipeline) {
+        if self.planner.collect(&mut self.robot) {
             node.spin_once(Duration::ZERO);
             if self.feeds.has_sample() && controlling {
                 self.planner.stop_waiting();
             }
         }
-        let (sample, pairing) = (self.pending.take(), &self.feeds.pairing);
         // Under control the inputs are news of what is about to act on y, so the latest are the best.
-        let inputs = if controlling || sample.is_none() { &pairing.latest } else { &pairing.acted };
-        let step = if newest { Pipeline::tick } else { Pipeline::catch_up };
-        let setpoint = std::mem::replace(&mut self.feeds.setpoint, f64::NAN);
-        let result = step(&mut self.pipeline, sample.unwrap_or(f64::NAN), inputs, setpoint);
+        let (sampled, pairing, joints) = (std::mem::take(&mut self.pending), &self.feeds.pairing, &self.config.joints);
+        for (index, input) in self.inputs.iter_mut().enumerate() {
+            let controlled = joints.get(index).map_or(controlling, |joint| joint.settings.mode == Mode::Control);
+            *input = if controlled || !sampled { pairing.latest[index] } else { pairing.acted[index] };
+        }
+        self.references.course.advance(self.clock.now().as_secs_f64());
+        self.references.steer(&mut self.robot, &self.config, &self.outputs, &mut self.goals);
+        let step = if newest || !controlling { Robot::tick } else { Robot::catch_up };
+        let ticks = step(&mut self.robot, &self.outputs, &self.inputs, &self.goals);
         let stamp = self.clock.stamp();
         if controlling && newest {
-            self.outlets.command(result.command, &stamp);
+            let command = |(tick, Joint { settings, .. }): (&Tick, &Joint)| {
+                if settings.mode == Mode::Control { tick.command } else { settings.command.safe }
+            };
+            self.outlets.command(ticks.iter().zip(joints).map(command), &stamp);
         }
-        self.planner.dispatch(&mut self.pipeline);
+        self.outputs.fill(f64::NAN);
+        self.planner.dispatch(&mut self.robot);
         self.announce();
-        self.outlets.telemetry.tick(&self.pipeline, &result, controlling && newest, self.beat.ticks, &stamp);
+        self.outlets.telemetry.tick(&self.robot, &self.config, controlling && newest, self.beat.ticks, &stamp);
         self.beat.ticks += 1;
     }
 
     fn lose_sensor(&mut self) {
         self.beat.fall_silent();
-        self.pending = None;
-        self.pipeline.lose_sensor();
+        self.pending = false;
+        self.outputs.fill(f64::NAN);
+        self.references.course.abandon();
+        self.robot.lose_sensor();
         self.send_safe();
         self.announce();
     }
@@ -218,53 +254,80 @@ impl ControlLoop {
     /// Sends the safe command, unless the node only observes.
     pub fn send_safe(&mut self) {
         if self.is_controlling() {
-            self.outlets.safe(self.config.settings.command.safe, self.clock.now(), &self.clock.stamp());
+            self.outlets.safe(
+                self.config.joints.iter().map(|joint| joint.settings.command.safe),
+                self.clock.now(),
+                &self.clock.stamp(),
+            );
         }
     }
 
     /// Publishes and logs the supervisor's state if it has changed.
     pub fn announce(&mut self) {
         let cause = self.clock.is_in_conflict().then_some(CLOCK_CONFLICT);
-        self.outlets.telemetry.announce(&self.pipeline, cause, self.beat.ticks, || self.clock.stamp());
+        self.outlets.telemetry.announce(&self.robot, &self.config, cause, self.beat.ticks, || self.clock.stamp());
     }
 
     /// Publishes the model between ticks, for a listener that came after the last one.
     pub fn publish_model(&self) {
         if self.beat.is_silent() || self.clock.is_simulated() {
-            self.outlets.telemetry.model(&self.pipeline, self.beat.ticks.saturating_sub(1), &self.clock.stamp());
+            self.outlets.telemetry.model(
+                &self.robot,
+                &self.config,
+                self.beat.ticks.saturating_sub(1),
+                &self.clock.stamp(),
+            );
         }
     }
 
     /// Applies new parameters whole, or refuses them and changes nothing.
     pub fn reconfigure(&mut self, parameters: &Parameters) -> Result<()> {
         let current = &self.config.parameters;
-        if let Some((parameter, _)) =
-            parameters.iter().find(|(parameter, value)| parameter.fixed && *value != current.get(parameter.name))
+        let is_fixed = |name: &String| entry(name).is_some_and(|entry| entry.fixed);
+        if let Some(name) = parameters
+            .differences(current)
+            .into_iter()
+            .find(|name| is_fixed(name) && parameters.get(name) != current.get(name))
         {
-            bail!("{} cannot change while running: restart the node", parameter.name);
+            bail!("{name} cannot change while running: restart the node");
         }
         ensure!(
             !self.observe_only || parameters.text("mode") == "observe",
             "mode must stay observe, since the node was started with --observe-only"
         );
-        let config = Config::new(parameters, &self.graph.name)?;
+        self.configure(parameters, self.description.heard.clone())
+    }
+
+    fn configure(&mut self, parameters: &Parameters, description: Option<Description>) -> Result<()> {
+        let config = Config::described(parameters, &self.graph.name, description.as_ref())?;
+        ensure!(
+            !(config.awaits_description && self.is_controlling()),
+            "every joint under control needs command.min and command.max, since no URDF has come"
+        );
         if self.input_is_stale() {
-            self.pipeline.forget_input();
+            self.robot.forget_input();
         }
-        self.pipeline.reconfigure(config.settings.clone())?;
-        if self.is_controlling() && config.settings.mode != Mode::Control {
+        self.robot.reconfigure(&config.joints.iter().map(|joint| joint.settings.clone()).collect::<Vec<_>>())?;
+        let pairs = || config.joints.iter().zip(&self.config.joints);
+        if self.is_controlling() && !config.is_controlling() {
             // A default that has crept in with this change may lie outside the limits.
-            let in_force = if parameters.is_given("command.safe") { &config } else { &self.config };
-            self.outlets.safe(in_force.settings.command.safe, self.clock.now(), &self.clock.stamp());
-            self.feeds.pairing.forget(0);
+            let in_force = |(new, old): (&Joint, &Joint)| {
+                let given = parameters.of_joint(&new.name).is_given("command.safe");
+                if given { new.settings.command.safe } else { old.settings.command.safe }
+            };
+            self.outlets.safe(pairs().map(in_force), self.clock.now(), &self.clock.stamp());
+            self.feeds.pairing.forget(self.outputs.len());
         }
-        let news = (config.settings.mode, config.settings.command.safe)
-            != (self.config.settings.mode, self.config.settings.command.safe);
-        self.config = config;
+        let safety = |joint: &Joint| (joint.settings.mode, joint.settings.command.safe);
+        let news = pairs().any(|(new, old)| safety(new) != safety(old));
+        if pairs().any(|(new, old)| new.settings.mode != old.settings.mode) {
+            self.references.course.abandon();
+        }
+        (self.config, self.description.heard) = (config, description);
+        self.settle_in()?;
         if news && self.beat.is_silent() && self.beat.ticks > 0 {
             self.send_safe();
         }
-        self.settle_in();
         Ok(())
     }
 }

@@ -1,94 +1,77 @@
-//! All that comes in: samples, with the inputs, the reference and the enabling that go with them.
+//! What comes in about the plant: samples, with the inputs and the enabling that go with them.
 
-use super::inlet::{Inlet, Subscription};
+use super::inlet::{Feed, Inlet, Subscription};
 use super::{clock::Clock, graph::Graph};
 use crate::config::{Config, Topic};
-use crate::sampling::Pairing;
+use crate::pipeline::Mode;
+use crate::sampling::{Muster, Pairing};
 use anyhow::Result;
 use std::time::Duration;
-
-pub struct Feed {
-    pub inlet: Inlet,
-    subscription: Subscription,
-}
-
-impl Feed {
-    fn new(node: &mut r2r::Node, topic: &Topic) -> Result<Self> {
-        Ok(Self { inlet: Inlet::new(topic)?, subscription: Subscription::new(node, topic)? })
-    }
-
-    fn take(&mut self, received: &mut bool) -> Option<f64> {
-        let message = self.subscription.take()?;
-        *received = true;
-        self.inlet.value(&message)
-    }
-}
 
 pub struct Input {
     pub inlet: Inlet,
     /// None if it is read from the sensor's own messages.
     subscription: Option<Subscription>,
-    /// A value that is to follow the sample that it was found with.
-    after: Option<f64>,
+    /// The place of its first value among the inputs.
+    first: usize,
+    /// Whether its values are to follow the sample that they were found with.
+    after: bool,
+}
+
+impl Input {
+    fn hand_over(&self, pairing: &mut Pairing) {
+        self.inlet.usable().for_each(|(index, value)| pairing.input(self.first + index, value));
+    }
 }
 
 pub struct Feeds {
     pub sensor: Feed,
-    /// The measured input, then the disturbances.
+    pub muster: Muster,
+    /// The usable samples so far.
+    pub samples: u64,
+    /// The measured inputs, then each disturbance.
     pub inputs: Vec<Input>,
-    reference: Feed,
     pub enable: Option<Feed>,
     pub pairing: Pairing,
-    /// The newest reference and the newest word on the drive, until they are used.
-    pub setpoint: f64,
+    /// The newest word on the drive, until it is used.
     pub enabled: Option<bool>,
-    /// When the measured input last came.
+    /// When a measured input last came.
     pub input_time: Duration,
-    /// The last sample, and the nanoseconds by which the stamp of its message led our own.
-    output: f64,
+    /// The nanoseconds by which the stamp of the last sample led our own.
     pub stamp_lead: Option<i64>,
 }
 
 /// What one spin brought.
-#[derive(Default)]
 pub struct Delivery {
     pub anything: bool,
-    /// y, and whether it is the same as the last.
-    pub sample: Option<(f64, bool)>,
+    /// If the muster has a new sample: whether it is the same as the last.
+    pub sample: Option<bool>,
 }
 
 impl Feeds {
     pub fn new(node: &mut r2r::Node, graph: &Graph, config: &Config) -> Result<Self> {
-        let sensor = Feed::new(node, &config.sensor)?;
-        let input = |topic: &Topic| {
-            let inlet = Inlet::new(topic)?;
-            let shared = graph.resolve(&topic.name) == graph.resolve(&config.sensor.name)
-                && inlet.topic.message_type == sensor.inlet.topic.message_type;
-            Ok(Input {
-                inlet,
-                subscription: (!shared).then(|| Subscription::new(node, topic)).transpose()?,
-                after: None,
-            })
+        let (sensor, joints) = (Feed::new(node, &config.topics(|joint| &joint.sensor))?, config.joints.len());
+        let input = |(first, topics): (usize, Vec<&Topic>)| {
+            let (inlet, sensed) = (Inlet::new(&topics)?, &sensor.inlet.topic);
+            let shared = graph.resolve(&inlet.topic.name) == graph.resolve(&sensed.name)
+                && inlet.topic.message_type == sensed.message_type;
+            let subscription = (!shared).then(|| Subscription::new(node, topics[0])).transpose()?;
+            Ok(Input { inlet, subscription, first, after: false })
         };
+        let disturbances = (joints..).zip(config.disturbances.iter().map(|topic| vec![topic]));
+        let inputs = [(0, config.topics(|joint| &joint.input))].into_iter().chain(disturbances);
+        let lead = config.joints.iter().position(|joint| joint.settings.mode == Mode::Control);
         Ok(Self {
-            inputs: config.inputs.iter().map(input).collect::<Result<_>>()?,
-            reference: Feed::new(node, &config.reference)?,
-            enable: config.enable.as_ref().map(|topic| Feed::new(node, topic)).transpose()?,
-            pairing: Pairing::new(config.inputs.len()),
-            setpoint: f64::NAN,
+            inputs: inputs.map(input).collect::<Result<_>>()?,
+            muster: Muster::new(joints, lead.unwrap_or(0)),
+            samples: 0,
+            enable: config.enable.as_ref().map(|topic| Feed::new(node, &[topic])).transpose()?,
+            pairing: Pairing::new(joints + config.disturbances.len()),
             enabled: config.enable.as_ref().map(|_| false),
             input_time: Duration::ZERO,
-            output: f64::NAN,
             stamp_lead: None,
             sensor,
         })
-    }
-
-    pub fn catch_latched(&mut self, node: &mut r2r::Node, graph: &Graph) {
-        self.enable
-            .iter_mut()
-            .chain([&mut self.reference])
-            .for_each(|feed| feed.subscription.catch_latched(node, graph));
     }
 
     pub fn has_sample(&mut self) -> bool {
@@ -98,32 +81,34 @@ impl Feeds {
     /// Takes the next message of each topic.
     pub fn receive(&mut self, clock: &Clock) -> Delivery {
         let message = self.sensor.subscription.take();
-        let sample = message.as_ref().and_then(|message| self.sensor.inlet.read(message));
-        let mut anything = message.is_some();
-        self.setpoint = self.reference.take(&mut anything).unwrap_or(self.setpoint);
-        let word = self.enable.as_mut().and_then(|feed| feed.take(&mut anything));
-        self.enabled = word.map(|value| value != 0.0).or(self.enabled);
+        let sample = message.as_ref().and_then(|message| self.muster.add(self.sensor.inlet.read(message)));
+        let word = self.enable.as_mut().and_then(Feed::take);
+        let mut anything = message.is_some() || word.is_some();
+        self.enabled = word.and_then(|inlet| inlet.usable().next()).map(|(_, value)| value != 0.0).or(self.enabled);
 
-        for (index, input) in self.inputs.iter_mut().enumerate() {
+        for input in &mut self.inputs {
             let own = input.subscription.as_mut().map(Subscription::take);
-            anything |= matches!(own, Some(Some(_)));
-            input.after = own.as_ref().unwrap_or(&message).as_ref().and_then(|message| input.inlet.value(message));
-            if index == 0 && input.after.is_some() {
+            let Some(message) = own.as_ref().unwrap_or(&message) else { continue };
+            input.inlet.read(message);
+            anything = true;
+            let Some((index, _)) = input.inlet.usable().next() else { continue };
+            if input.first == 0 {
                 self.input_time = clock.now();
             }
-            if let Some(value) = input.after.take_if(|_| own.is_some() && self.pairing.comes_first(index)) {
-                self.pairing.input(index, value);
+            input.after = own.is_none() || !self.pairing.comes_first(input.first + index);
+            if !input.after {
+                input.hand_over(&mut self.pairing);
             }
         }
-        let sample = sample.map(|output| {
-            self.pairing.sample(!output.is_nan());
-            let stamp =
-                message.and_then(|message| self.sensor.inlet.reader.stamp(&message)).filter(|&stamp| stamp != 0);
+        if let Some(message) = message.filter(|_| sample.is_some()) {
+            self.pairing.sample(self.muster.is_usable());
+            self.samples += u64::from(self.muster.is_usable());
+            let stamp = self.sensor.inlet.fields[0].reader.stamp(&message).filter(|&stamp| stamp != 0);
             self.stamp_lead = stamp.map(|stamp| stamp.saturating_sub(clock.stamp().into()));
-            (output, std::mem::replace(&mut self.output, output) == output)
-        });
-        for (index, input) in self.inputs.iter_mut().enumerate() {
-            input.after.take().into_iter().for_each(|value| self.pairing.input(index, value));
+        }
+        for input in self.inputs.iter_mut().filter(|input| input.after) {
+            input.after = false;
+            input.hand_over(&mut self.pairing);
         }
         Delivery { anything, sample }
     }

@@ -2,6 +2,7 @@
 
 use super::{Mailbox, graph::Graph};
 use crate::config::Topic;
+use crate::files::printable;
 use crate::model::vector::usable;
 use crate::signal::{FieldReader, Unreadable, full_type_name};
 use anyhow::{Context, Result};
@@ -12,7 +13,7 @@ const QUEUE: usize = 1000;
 
 /// A topic's messages, as bytes.
 pub struct Subscription {
-    topic: Topic,
+    pub topic: Topic,
     live: Mailbox<Vec<u8>>,
     latched: Option<Mailbox<Vec<u8>>>,
 }
@@ -32,9 +33,11 @@ fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Mai
 }
 
 impl Subscription {
-    /// Subscribes best-effort, which every publisher matches.
+    /// Subscribes best-effort, which every publisher matches. A trajectory is long and is sent once, so it is reliable.
     pub fn new(node: &mut r2r::Node, topic: &Topic) -> Result<Self> {
-        let live = subscribe(node, topic, QosProfile::sensor_data().keep_last(QUEUE))?;
+        let qos =
+            if topic.is_trajectory() { QosProfile::default() } else { QosProfile::sensor_data().keep_last(QUEUE) };
+        let live = subscribe(node, topic, qos)?;
         Ok(Self { topic: topic.clone(), live, latched: None })
     }
 
@@ -55,39 +58,95 @@ impl Subscription {
     }
 }
 
-/// Reads one field, and keeps count of how that goes.
-pub struct Inlet {
-    pub topic: Topic,
+/// One joint's field, and how reading it has gone.
+pub struct Field {
+    pub name: String,
     pub reader: FieldReader,
-    pub messages: u64,
     pub values: u64,
     /// Why a message gave no value, if one has not since the last that did.
     pub fault: Option<String>,
 }
 
-impl Inlet {
-    pub fn new(topic: &Topic) -> Result<Self> {
-        let (reader, message_type) = (FieldReader::for_topic(topic)?, full_type_name(&topic.message_type));
-        Ok(Self { topic: Topic { message_type, ..topic.clone() }, reader, messages: 0, values: 0, fault: None })
-    }
-
-    /// The value, which is NaN if it is unusable. None if the message is about other joints.
-    pub fn read(&mut self, message: &[u8]) -> Option<f64> {
-        self.messages += 1;
+impl Field {
+    fn read(&mut self, message: &[u8]) -> Result<f64, Unreadable> {
         let read = self.reader.read(message);
         match read {
             Ok(value) if usable(value) => {
                 (self.values, self.fault) = (self.values + 1, None);
-                return Some(value);
+                return read;
             }
             Ok(value) => _ = self.fault.get_or_insert_with(|| format!("its value is {value:e}")),
             Err(fault) => _ = self.fault.get_or_insert_with(|| self.reader.explain(fault, message)),
         }
-        (read != Err(Unreadable::NoSuchName)).then_some(f64::NAN)
+        read.map(|_| f64::NAN)
+    }
+}
+
+/// Reads a field for each joint from one topic's messages.
+pub struct Inlet {
+    pub topic: Topic,
+    pub fields: Vec<Field>,
+    pub messages: u64,
+    /// From the last message: NaN where a value is unusable, and None for a joint that it does not name.
+    pub values: Vec<Option<f64>>,
+    /// Whether its array was too short for some joint.
+    pub fell_short: bool,
+}
+
+impl Inlet {
+    /// Takes each joint's part of the topic.
+    pub fn new(topics: &[&Topic]) -> Result<Self> {
+        let field = |(reader, topic): (FieldReader, &&Topic)| {
+            let joint = topic.joint.as_ref().map(|(name, _)| format!(" for {}", printable(name)));
+            Field { name: topic.field.clone() + &joint.unwrap_or_default(), reader, values: 0, fault: None }
+        };
+        Ok(Self {
+            fields: FieldReader::for_joints(topics.iter().copied())?.into_iter().zip(topics).map(field).collect(),
+            topic: Topic { message_type: full_type_name(&topics[0].message_type), ..topics[0].clone() },
+            messages: 0,
+            values: vec![None; topics.len()],
+            fell_short: false,
+        })
     }
 
-    /// The value, if it is usable.
-    pub fn value(&mut self, message: &[u8]) -> Option<f64> {
-        self.read(message).filter(|value| !value.is_nan())
+    pub fn read(&mut self, message: &[u8]) -> &[Option<f64>] {
+        (self.messages, self.fell_short) = (self.messages + 1, false);
+        for (field, value) in self.fields.iter_mut().zip(&mut self.values) {
+            let read = field.read(message);
+            self.fell_short |= matches!(read, Err(Unreadable::TooShort(_)));
+            *value = (read != Err(Unreadable::NoSuchName)).then(|| read.unwrap_or(f64::NAN));
+        }
+        &self.values
+    }
+
+    /// The usable values of the last message, each with its joint.
+    pub fn usable(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.values
+            .iter()
+            .enumerate()
+            .filter_map(|(joint, value)| Some((joint, value.filter(|value| !value.is_nan())?)))
+    }
+
+    /// The values that it has ever given.
+    pub fn count(&self) -> u64 {
+        self.fields.iter().map(|field| field.values).sum()
+    }
+}
+
+/// A topic with a subscription of its own.
+pub struct Feed {
+    pub inlet: Inlet,
+    pub subscription: Subscription,
+}
+
+impl Feed {
+    pub fn new(node: &mut r2r::Node, topics: &[&Topic]) -> Result<Self> {
+        Ok(Self { inlet: Inlet::new(topics)?, subscription: Subscription::new(node, topics[0])? })
+    }
+
+    /// Reads the next message, if there is one.
+    pub fn take(&mut self) -> Option<&Inlet> {
+        self.inlet.read(&self.subscription.take()?);
+        Some(&self.inlet)
     }
 }

@@ -7,6 +7,7 @@ mod arguments;
 mod background;
 mod clock;
 mod control_loop;
+mod description;
 mod diagnostics;
 mod feeds;
 mod graph;
@@ -14,11 +15,14 @@ mod inlet;
 mod link;
 mod logging;
 mod machine;
+mod messages;
 mod options;
 mod outlets;
 mod parameter_services;
 mod planner;
 mod plant;
+mod problems;
+mod references;
 mod rig;
 mod services;
 mod telemetry;
@@ -106,10 +110,10 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
 
     let reading = Reading::of(&arguments.sources, &name)?;
     reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    let (config, pipeline) = Config::start(reading.parameters.clone(), &name)?;
+    let (config, robot) = Config::start(reading.parameters.clone(), &name)?;
     let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
     let graph = graph::Graph::new(&node, &arguments.remaps)?;
-    let mut control = ControlLoop::new(&mut node, graph, config, pipeline, arguments.observe_only)?;
+    let mut control = ControlLoop::new(&mut node, graph, config, robot, arguments.observe_only)?;
     let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
     let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
 
@@ -121,7 +125,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
             services.serve(&mut control, &mut parameters);
             if Instant::now() >= next_look {
                 next_look = Instant::now() + LOOK_PERIOD;
-                control.feeds.catch_latched(&mut node, &control.graph);
+                control.look_around(&mut node);
             }
             if Instant::now() >= next_report {
                 next_report = Instant::now() + REPORT_PERIOD;

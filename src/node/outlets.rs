@@ -1,7 +1,7 @@
 //! What the node publishes. r2r logs a failure to publish, and the loop must go on, so none is handled here.
 
 use super::telemetry::Telemetry;
-use crate::config::Config;
+use crate::config::{Config, Joint};
 use crate::signal::{CommandWriter, full_type_name};
 use anyhow::{Context, Result};
 use r2r::QosProfile;
@@ -16,7 +16,9 @@ pub struct Outlets {
     pub actuator: r2r::PublisherUntyped,
     pub writer: CommandWriter,
     pub telemetry: Telemetry,
-    latest: Option<f64>,
+    /// Each joint's last command, once there has been one, and whether the joint has a place in the message.
+    latest: Vec<f64>,
+    commanded: Vec<bool>,
     /// How often the last command is still to be repeated, and when it was last sent.
     repeating: Option<(u32, Instant)>,
     /// The ROS time of the last safe command.
@@ -25,34 +27,53 @@ pub struct Outlets {
 
 impl Outlets {
     pub fn new(node: &mut r2r::Node, config: &Config, node_name: &str) -> Result<Self> {
-        let (writer, topic) = (CommandWriter::for_config(config)?, &config.command);
+        let (writer, topic) = (CommandWriter::for_joints(config, config.joints.iter())?, &config.joints[0].command);
         Ok(Self {
             actuator: node
                 .create_publisher_untyped(&topic.name, &full_type_name(&topic.message_type), QosProfile::default())
                 .context("command.topic: cannot publish; is it in use here with another type?")?,
             writer,
-            telemetry: Telemetry::new(node, node_name)?,
-            latest: None,
+            telemetry: Telemetry::new(node, config, node_name)?,
+            latest: Vec::new(),
+            commanded: vec![true; config.joints.len()],
             repeating: None,
             safe_time: Duration::ZERO,
         })
     }
 
-    pub fn command(&mut self, value: f64, stamp: &Time) {
-        (self.latest, self.repeating) = (Some(value), None);
+    /// Gives a place to the joints that have one under this configuration. Any that loses its place is left safe.
+    pub fn follow(&mut self, config: &Config, stamp: &Time) -> Result<()> {
+        let commanded: Vec<bool> = config.joints.iter().map(Joint::is_commanded).collect();
+        if commanded == self.commanded || !config.is_controlling() {
+            return Ok(());
+        }
+        let writer = CommandWriter::for_joints(config, config.joints.iter().filter(|joint| joint.is_commanded()))?;
+        for (latest, joint) in self.latest.iter_mut().zip(&config.joints).filter(|(_, joint)| !joint.is_commanded()) {
+            *latest = joint.settings.command.safe;
+        }
+        self.hold(stamp);
+        (self.writer, self.commanded) = (writer, commanded);
+        Ok(())
+    }
+
+    pub fn command(&mut self, values: impl Iterator<Item = f64>, stamp: &Time) {
+        self.latest.clear();
+        self.latest.extend(values);
+        self.repeating = None;
         self.hold(stamp);
     }
 
     /// Sends the last command again.
     pub fn hold(&mut self, stamp: &Time) {
-        if let Some(value) = self.latest {
-            let _ = self.actuator.publish_raw(self.writer.write(value, stamp.sec, stamp.nanosec));
+        if !self.latest.is_empty() {
+            let values = self.latest.iter().zip(&self.commanded).filter(|(_, sent)| **sent).map(|(value, _)| *value);
+            let _ = self.actuator.publish_raw(self.writer.write(values, stamp.sec, stamp.nanosec));
         }
     }
 
     /// Sends a safe command, and has it repeated for a while unless another command follows.
-    pub fn safe(&mut self, value: f64, now: Duration, stamp: &Time) {
-        self.command(value, stamp);
+    pub fn safe(&mut self, values: impl Iterator<Item = f64>, now: Duration, stamp: &Time) {
+        self.command(values, stamp);
         (self.repeating, self.safe_time) = (Some((REPEATS, Instant::now())), now);
     }
 

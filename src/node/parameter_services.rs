@@ -1,8 +1,8 @@
 //! The standard parameter services. r2r's own check values one by one and publish no events.
 
 use super::{Mailbox, control_loop::ControlLoop, services::answer};
-use crate::config::table::{Kind, Parameter, TABLE, index_of};
-use crate::config::{Parameters, Value};
+use crate::config::table::Kind;
+use crate::config::{Parameters, Value, entry};
 use anyhow::Result;
 use r2r::rcl_interfaces::{msg, srv};
 use r2r::{QosProfile, ServiceRequest};
@@ -32,7 +32,7 @@ fn type_of(kind: Kind) -> u8 {
 /// A number left unset shows as the word `auto` or `none`, so that a dump loads again.
 fn to_message(parameters: &Parameters, name: &str) -> msg::ParameterValue {
     let (mut message, value) = (msg::ParameterValue::default(), parameters.stated(name));
-    let Some(parameter) = index_of(name).map(|index| &TABLE[index]) else { return message };
+    let Some(parameter) = entry(name) else { return message };
     message.type_ = type_of(parameter.kind);
     match value {
         Value::Unset if parameter.is_tuned() => (message.type_, message.string_value) = (STRING, "auto".into()),
@@ -68,7 +68,7 @@ fn from_message(message: &msg::ParameterValue) -> Value {
 
 fn describe(parameters: &Parameters, name: &str) -> msg::ParameterDescriptor {
     let mut descriptor = msg::ParameterDescriptor { name: name.into(), ..Default::default() };
-    let Some(parameter) = index_of(name).map(|index| &TABLE[index]) else { return descriptor };
+    let Some(parameter) = entry(name) else { return descriptor };
     descriptor.type_ = type_of(parameter.kind);
     descriptor.description = parameter.help.into();
     descriptor.additional_constraints = format!("Must be {}. Default: {}.", parameter.rule(), parameter.default);
@@ -86,16 +86,16 @@ fn describe(parameters: &Parameters, name: &str) -> msg::ParameterDescriptor {
     descriptor
 }
 
-fn list(request: &srv::ListParameters::Request) -> msg::ListParametersResult {
+fn list(parameters: &Parameters, request: &srv::ListParameters::Request) -> msg::ListParametersResult {
     let shallow = |rest: &str| request.depth == 0 || (rest.matches('.').count() as u64) < request.depth;
-    let wanted = |name: &&str| match &request.prefixes[..] {
+    let wanted = |name: &String| match &request.prefixes[..] {
         [] => shallow(name),
         prefixes => prefixes
             .iter()
             .filter_map(|prefix| name.strip_prefix(prefix))
             .any(|rest| rest.is_empty() || rest.strip_prefix('.').is_some_and(shallow)),
     };
-    let names: Vec<String> = TABLE.iter().map(|parameter| parameter.name).filter(wanted).map(String::from).collect();
+    let names: Vec<String> = parameters.names().filter(wanted).collect();
     let mut prefixes: Vec<String> = names.iter().filter_map(|name| Some(name.rsplit_once('.')?.0.into())).collect();
     prefixes.dedup();
     msg::ListParametersResult { names, prefixes }
@@ -113,10 +113,8 @@ pub struct ParameterServices {
     events: r2r::Publisher<msg::ParameterEvent>,
 }
 
-fn messages<'a>(parameters: &Parameters, which: impl Iterator<Item = &'a Parameter>) -> Vec<msg::Parameter> {
-    which
-        .map(|parameter| msg::Parameter { name: parameter.name.into(), value: to_message(parameters, parameter.name) })
-        .collect()
+fn messages(parameters: &Parameters, names: impl Iterator<Item = String>) -> Vec<msg::Parameter> {
+    names.map(|name| msg::Parameter { value: to_message(parameters, &name), name }).collect()
 }
 
 impl ParameterServices {
@@ -131,7 +129,7 @@ impl ParameterServices {
             describe: Mailbox::new(node.create_service("~/describe_parameters", qos())?),
             events: node.create_publisher("/parameter_events", QosProfile::parameter_events())?,
         };
-        let new_parameters = messages(&control.config.parameters, TABLE.iter());
+        let new_parameters = messages(&control.config.parameters, control.config.parameters.names());
         services.publish(control, msg::ParameterEvent { new_parameters, ..Default::default() });
         Ok(services)
     }
@@ -149,13 +147,12 @@ impl ParameterServices {
     pub fn apply(&self, control: &mut ControlLoop, wanted: &Parameters) -> Result<String> {
         let before = control.config.parameters.clone();
         control.reconfigure(wanted)?;
-        let changed =
-            || TABLE.iter().filter(|parameter| wanted.stated(parameter.name) != before.stated(parameter.name));
-        let changed_parameters = messages(wanted, changed());
-        if changed_parameters.is_empty() {
+        let changed = wanted.differences(&before);
+        if changed.is_empty() {
             return Ok("nothing changed".into());
         }
-        let summary = format!("changed {}", changed().map(|parameter| parameter.name).collect::<Vec<_>>().join(", "));
+        let summary = format!("changed {}", changed.join(", "));
+        let changed_parameters = messages(wanted, changed.into_iter());
         log::info!("{summary}");
         self.publish(control, msg::ParameterEvent { changed_parameters, ..Default::default() });
         Ok(summary)
@@ -184,7 +181,7 @@ impl ParameterServices {
         answer(self.get_types.take(), |request| srv::GetParameterTypes::Response {
             types: request.names.iter().map(|name| to_message(parameters, name).type_).collect(),
         });
-        answer(self.list.take(), |request| srv::ListParameters::Response { result: list(request) });
+        answer(self.list.take(), |request| srv::ListParameters::Response { result: list(parameters, request) });
         answer(self.describe.take(), |request| srv::DescribeParameters::Response {
             descriptors: request.names.iter().map(|name| describe(parameters, name)).collect(),
         });

@@ -1,19 +1,22 @@
-//! The thread that makes plans beside the tick.
+//! The threads that make plans beside the tick.
 
-use crate::pipeline::Pipeline;
-use crate::tune::{Report, Request};
+use crate::pipeline::{Robot, RobotReport, RobotRequest};
 use anyhow::Result;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+/// A robot has one thread for each core, within these numbers. With only one, a joint would wait for a group's long plan.
+const THREADS: (usize, usize) = (2, 4);
 /// Ticks outrun the wall clock when they take less than this share of their period, over about this many of them.
 const HURRIED: f64 = 0.7;
 const PACE_TICKS: f64 = 500.0;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 pub struct Planner {
-    requests: Sender<Request>,
-    reports: Receiver<Report>,
+    requests: Sender<RobotRequest>,
+    reports: Receiver<std::thread::Result<RobotReport>>,
     period: f64,
     /// When the last tick was, the mean seconds between ticks, and how many that rests on.
     last_tick: Option<Instant>,
@@ -23,31 +26,37 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn start(period: f64) -> Result<Self> {
-        let ((requests, work), (results, reports)) = (channel::<Request>(), channel());
-        let plan = move || work.iter().try_for_each(|request| results.send(request.run()));
-        std::thread::Builder::new().name("planner".into()).spawn(plan)?;
+    pub fn start(period: f64, joints: usize) -> Result<Self> {
+        let ((requests, work), (results, reports)) = (channel::<RobotRequest>(), channel());
+        let (work, cores) = (Arc::new(Mutex::new(work)), std::thread::available_parallelism().map_or(1, usize::from));
+        for _ in 0..cores.clamp(THREADS.0, THREADS.1).min(joints) {
+            let (work, results) = (work.clone(), results.clone());
+            let plan = move || {
+                let mut work = std::iter::from_fn(|| work.lock().ok()?.recv().ok());
+                work.try_for_each(|request| results.send(catch_unwind(AssertUnwindSafe(|| request.run()))).ok())
+            };
+            std::thread::Builder::new().name("planner".into()).spawn(plan)?;
+        }
         Ok(Self { requests, reports, period, last_tick: None, pace: (period, 0.0), free_running: false })
     }
 
-    /// Hands over a plan that is ready, and returns whether it had to wait for one.
+    /// Hands over the plans that are ready, and returns whether it had to wait for one.
     ///
     /// In real time it never waits. A simulator in lock-step that outruns the clock would leave the planner less time
     /// than a real plant does, so there a plan that is due is waited for.
-    pub fn collect(&mut self, pipeline: &mut Pipeline) -> bool {
-        let hurried = self.pace.0 < HURRIED * self.period && !self.free_running;
-        let mut report = self.reports.recv_timeout(Duration::ZERO);
-        let waits = report.is_err() && hurried && pipeline.awaits_plan();
-        if waits {
-            report = self.reports.recv_timeout(LONGEST_WAIT);
-            self.last_tick = None;
+    pub fn collect(&mut self, robot: &mut Robot) -> bool {
+        let (hurried, mut waited) = (self.pace.0 < HURRIED * self.period && !self.free_running, false);
+        loop {
+            let mut report = self.reports.try_recv().ok();
+            if report.is_none() && hurried && robot.awaits_plan() {
+                report = self.reports.recv_timeout(LONGEST_WAIT).ok();
+                (self.last_tick, waited) = (None, true);
+            }
+            match report {
+                Some(report) => robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault))),
+                None => return waited,
+            }
         }
-        match report {
-            Ok(report) => pipeline.deliver_plan(report),
-            Err(RecvTimeoutError::Disconnected) => panic!("the planner has stopped"),
-            Err(RecvTimeoutError::Timeout) => {}
-        }
-        waits
     }
 
     /// Notes that samples kept coming during a wait, so that there is never another.
@@ -56,13 +65,13 @@ impl Planner {
     }
 
     /// After a tick: starts any planning that is wanted.
-    pub fn dispatch(&mut self, pipeline: &mut Pipeline) {
+    pub fn dispatch(&mut self, robot: &mut Robot) {
         if let Some(last) = self.last_tick.replace(Instant::now()) {
             self.pace.1 = PACE_TICKS.min(self.pace.1 + 1.0);
             self.pace.0 += (last.elapsed().as_secs_f64().min(self.pace.1 * self.period) - self.pace.0) / self.pace.1;
         }
-        if let Some(request) = pipeline.request_plan() {
-            // A planner that has stopped is noticed before the next tick.
+        while let Some(request) = robot.request_plan() {
+            // The threads last as long as this end of the channel.
             let _ = self.requests.send(request);
         }
     }

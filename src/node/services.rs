@@ -3,8 +3,7 @@
 use super::watcher::Watcher;
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
 use crate::config::sources::{Reading, Source};
-use crate::config::{Value, model_file};
-use crate::identify::Doubt;
+use crate::config::{ModelFile, Value};
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
@@ -59,21 +58,13 @@ enum Finished {
 /// The saving of the present model, to be run on any thread.
 fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
     let path = PathBuf::from(control.config.parameters.text("model.save_path"));
-    let (estimate, sample_time) = (control.pipeline.estimate(), control.config.sample_time);
-    let tuning = control.config.settings.tuning;
+    let (learned, config) = (ModelFile::of(&control.robot, &control.config), control.config.clone());
     move || {
         ensure!(path != Path::new(""), "set model.save_path first");
-        if let Some(old) = model_file::replaced(&path)? {
-            old.stride(sample_time, tuning).with_context(|| format!("{} is left alone", path.display()))?;
-            ensure!(
-                estimate.doubt != Some(Doubt::Tripped),
-                "{} is left alone, since the present model has tripped the watchdog",
-                path.display()
-            );
-            let worse = estimate.doubt.is_some() && old.estimate.doubt.is_none();
-            ensure!(!worse, "{} is left alone, since it is determined and the present model is not", path.display());
+        if let Some(old) = ModelFile::replaced(&path)? {
+            learned.may_replace(&old, &config).with_context(|| format!("{} is left alone", path.display()))?;
         }
-        model_file::save(&path, &estimate, Some(sample_time))?;
+        learned.save(&path)?;
         Ok(format!("wrote {}", path.display()))
     }
 }
@@ -118,11 +109,11 @@ impl Services {
 
     pub fn serve(&mut self, control: &mut ControlLoop, parameters: &mut ParameterServices) {
         if let Some(call) = self.reset.take() {
-            control.pipeline.reset();
+            control.robot.reset();
             conclude("reset", Some(call), Ok("the model is forgotten".into()));
         }
         if let Some(call) = self.resume.take() {
-            let outcome = if control.pipeline.recover() {
+            let outcome = if control.robot.recover() {
                 Ok("the trip is cleared".into())
             } else {
                 Err(anyhow!("the watchdog has not tripped"))
@@ -130,7 +121,7 @@ impl Services {
             conclude("resume", Some(call), outcome);
         }
         answer(self.freeze.take(), |request| {
-            control.pipeline.freeze(request.data);
+            control.robot.freeze(request.data);
             let message = if request.data { "learning and dither are stopped" } else { "learning goes on" };
             log::info!("freeze: {message}");
             SetBool::Response { success: true, message: message.into() }

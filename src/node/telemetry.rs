@@ -1,28 +1,29 @@
 //! What the node says of itself. r2r logs a failure to publish, and the loop must go on, so none is handled here.
 
+use super::messages::Snapshot;
+use crate::config::Config;
 use crate::findings;
-use crate::pipeline::{Pipeline, State, Status, Tick};
+use crate::pipeline::{Robot, State, Status};
 use anyhow::Result;
 use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
-use r2r::std_msgs::msg::Header;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
 
 pub struct Telemetry {
     node_name: String,
     /// Ticks from one set of messages to the next.
     pub every: u64,
-    /// Whether integral action is wanted, but the plant allows none.
-    pub integral_stood_down: bool,
-    announced: Option<Status>,
+    /// For each joint, whether integral action is wanted but the plant allows none.
+    pub integral_stood_down: Vec<bool>,
+    /// What was last announced: the robot's state and whether it awaited its URDF, and each joint's state and group.
+    announced: Option<(Status, bool)>,
+    joints_announced: Vec<Option<(Status, Option<usize>)>>,
     estimate: Publisher<msg::StateEstimate>,
     model: Publisher<msg::Model>,
     decision: Publisher<msg::LqgCommand>,
     status: Publisher<msg::Status>,
-}
-
-fn header(stamp: &Time) -> Header {
-    Header { stamp: stamp.clone(), frame_id: String::new() }
+    /// If the joints have names.
+    robot: Option<(Publisher<msg::RobotStatus>, Publisher<msg::RobotModel>)>,
 }
 
 /// Builds and publishes a message only if something listens.
@@ -33,30 +34,57 @@ fn offer<T: WrappedTypesupport + 'static>(publisher: &Publisher<T>, message: imp
 }
 
 impl Telemetry {
-    pub fn new(node: &mut r2r::Node, node_name: &str) -> Result<Self> {
-        let deep = || QosProfile::default().keep_last(100);
+    pub fn new(node: &mut r2r::Node, config: &Config, node_name: &str) -> Result<Self> {
+        let (deep, latched) =
+            (QosProfile::default().keep_last(100), QosProfile::default().keep_last(1).transient_local());
+        let robot = if config.joints[0].name.is_empty() {
+            None
+        } else {
+            Some((
+                node.create_publisher("~/robot_status", latched.clone())?,
+                node.create_publisher("~/robot_model", deep.clone())?,
+            ))
+        };
         Ok(Self {
             node_name: node_name.into(),
             every: 1,
-            integral_stood_down: false,
+            integral_stood_down: vec![false; config.joints.len()],
             announced: None,
-            estimate: node.create_publisher("~/state_estimate", deep())?,
-            model: node.create_publisher("~/model", deep())?,
-            decision: node.create_publisher("~/lqg_command", deep())?,
-            status: node.create_publisher("~/status", QosProfile::default().keep_last(1).transient_local())?,
+            joints_announced: vec![None; config.joints.len()],
+            estimate: node.create_publisher("~/state_estimate", deep.clone())?,
+            model: node.create_publisher("~/model", deep.clone())?,
+            decision: node.create_publisher("~/lqg_command", deep)?,
+            status: node.create_publisher("~/status", latched)?,
+            robot,
         })
     }
 
-    /// Publishes and logs the supervisor's state if it has changed. The node may know a `cause` for a lost sensor.
-    pub fn announce(&mut self, pipeline: &Pipeline, cause: Option<&str>, tick: u64, stamp: impl FnOnce() -> Time) {
-        let status = pipeline.status();
-        if self.announced.replace(status) == Some(status) {
+    /// Publishes and logs the states that have changed. The node may know a `cause` for a lost sensor.
+    pub fn announce(
+        &mut self,
+        robot: &Robot,
+        config: &Config,
+        cause: Option<&str>,
+        tick: u64,
+        stamp: impl Fn() -> Time,
+    ) {
+        if let Some((publisher, _)) = &self.robot {
+            let changed = self.joints_announced.iter_mut().enumerate().fold(false, |changed, (joint, announced)| {
+                let now = (robot.status_of(joint), robot.group_of(joint).first().copied());
+                announced.replace(now) != Some(now) || changed
+            });
+            if changed {
+                let _ = publisher.publish(&Snapshot { robot, config, tick, stamp: &stamp() }.robot_status());
+            }
+        }
+        let status = robot.status().0;
+        if self.announced.replace((status, config.awaits_description)) == Some((status, config.awaits_description)) {
             return;
         }
         let cause = cause.filter(|_| status.state == State::SensorLost);
         let (state, message) =
-            (status.state.name(), cause.map_or_else(|| findings::explanation(pipeline, status), String::from));
-        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(pipeline.settings())) {
+            (status.state.name(), cause.map_or_else(|| findings::of_robot(robot, config), String::from));
+        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(robot)) {
             log::warn!("{assumption}");
         }
         match status.state {
@@ -65,79 +93,33 @@ impl Telemetry {
             State::SensorLost | State::Unqualified => log::warn!("{state}: {message}"),
             _ => log::info!("{state}: {message}"),
         }
-        let (header, reason) = (header(&stamp()), status.reason.name().into());
+        let (header, reason) =
+            (Snapshot { robot, config, tick, stamp: &stamp() }.header(), status.reason.name().into());
         let _ = self.status.publish(&msg::Status { header, tick, state: state.into(), reason, message });
     }
 
-    pub fn tick(&mut self, pipeline: &Pipeline, result: &Tick, applied: bool, tick: u64, stamp: &Time) {
-        let stood_down =
-            result.status.state == State::Engaged && pipeline.settings().lqg.integral_action && !result.integral_action;
-        if stood_down && !self.integral_stood_down {
-            log::warn!(
-                "integral action is off for now: b(1) cannot be told from zero, so a steady command does not move y"
-            );
+    pub fn tick(&mut self, robot: &Robot, config: &Config, applied: bool, tick: u64, stamp: &Time) {
+        for ((result, joint), known) in robot.ticks().iter().zip(&config.joints).zip(&mut self.integral_stood_down) {
+            let stood_down =
+                result.status.state == State::Engaged && joint.settings.lqg.integral_action && !result.integral_action;
+            if !std::mem::replace(known, stood_down) && stood_down {
+                log::warn!(
+                    "{}integral action is off for now: b(1) cannot be told from zero, so a steady command does not move y",
+                    joint.label()
+                );
+            }
         }
-        self.integral_stood_down = stood_down;
-        if !tick.is_multiple_of(self.every) {
-            return;
+        if tick.is_multiple_of(self.every) {
+            let snapshot = Snapshot { robot, config, tick, stamp };
+            self.model(robot, config, tick, stamp);
+            offer(&self.estimate, || snapshot.estimate());
+            offer(&self.decision, || snapshot.decision(applied));
         }
-        self.model(pipeline, tick, stamp);
-        offer(&self.estimate, || msg::StateEstimate {
-            header: header(stamp),
-            tick,
-            state: pipeline.state().into(),
-            measurement: vec![result.output],
-            prediction: vec![result.prediction.value],
-            innovation: vec![if result.prediction.error.is_nan() { 0.0 } else { result.prediction.error }],
-            noise_variance: vec![result.noise_variance],
-            suspect: vec![result.prediction.suspect],
-        });
-        offer(&self.decision, || msg::LqgCommand {
-            header: header(stamp),
-            tick,
-            command: vec![result.command],
-            dither: vec![result.dither],
-            saturated: vec![result.saturated],
-            gain: pipeline.gain(),
-            reference: vec![result.reference],
-            applied,
-            integral_action: result.integral_action,
-            state: result.status.state.name().into(),
-        });
     }
 
-    pub fn model(&self, pipeline: &Pipeline, tick: u64, stamp: &Time) {
-        offer(&self.model, || {
-            let estimate = pipeline.estimate();
-            let (model, orders) = (&estimate.model, estimate.model.orders);
-            let split = |values: &[f64]| {
-                [0..orders.na, orders.na..orders.arx(), orders.arx()..values.len()].map(|part| values[part].to_vec())
-            };
-            let ([a, b, c], [a_standard_error, b_standard_error, c_standard_error]) =
-                (split(&model.theta), split(&estimate.standard_errors));
-            msg::Model {
-                header: header(stamp),
-                tick,
-                sample_time: pipeline.settings().tune.sample_time * f64::from(estimate.stride),
-                outputs: 1,
-                inputs: orders.inputs as u32,
-                na: orders.na as u32,
-                nb: orders.nb as u32,
-                nc: orders.nc as u32,
-                delay: orders.delay as u32,
-                a,
-                b,
-                c,
-                a_standard_error,
-                b_standard_error,
-                c_standard_error,
-                offset: vec![model.offset],
-                noise_variance: vec![model.noise_variance],
-                dc_gain: (0..orders.inputs).map(|input| model.dc_gain(input)).collect(),
-                samples: estimate.samples,
-                determined: estimate.doubt.is_none(),
-                doubt: estimate.doubt.map(|doubt| doubt.to_string()).unwrap_or_default(),
-            }
-        });
+    pub fn model(&self, robot: &Robot, config: &Config, tick: u64, stamp: &Time) {
+        let snapshot = Snapshot { robot, config, tick, stamp };
+        offer(&self.model, || snapshot.model());
+        self.robot.iter().for_each(|(_, publisher)| offer(publisher, || snapshot.robot_model()));
     }
 }

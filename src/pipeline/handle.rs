@@ -1,7 +1,12 @@
 //! The pipeline, and what can be done to it between ticks.
 
 use super::supervisor::{Standing, Supervisor};
-use super::{Health, Mode, Settings, Status, disturbances::DisturbanceGate, engine::Engine, witness::Witness};
+use super::{
+    Health, Mode, Settings, Status,
+    disturbances::DisturbanceGate,
+    engine::Engine,
+    witness::{Company, Witness},
+};
 use super::{angle::Unwrapper, reference::Reference, watchdog::Watchdog, whiteness::Whiteness};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Orders};
@@ -9,7 +14,7 @@ use crate::tune::{Findings, Report, Request, Tuner};
 use crate::{Error, error::require};
 
 /// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
-const LONGEST_SKIP: u64 = 10;
+pub const LONGEST_SKIP: u64 = 10;
 
 /// Identification, estimation and control of one plant. A tick allocates nothing and cannot fail.
 ///
@@ -40,6 +45,8 @@ pub struct Pipeline {
     pub(super) supervisor: Supervisor,
     pub(super) watchdog: Watchdog,
     pub(super) witness: Box<Witness>,
+    /// In a robot: what the witness is to go by, while a group's law leads this joint.
+    pub(super) company: Option<Company>,
     pub(super) unwrapper: Unwrapper,
     pub(super) gates: [DisturbanceGate; Orders::MAX_INPUTS - 1],
     pub(super) whiteness: Whiteness,
@@ -68,6 +75,7 @@ impl Pipeline {
             supervisor: Supervisor::default(),
             watchdog: Watchdog::default(),
             witness: Box::default(),
+            company: None,
             unwrapper: Unwrapper::default(),
             gates: Default::default(),
             whiteness: Whiteness::default(),
@@ -79,11 +87,7 @@ impl Pipeline {
         })
     }
 
-    /// Applies new settings whole, or refuses them and changes nothing.
-    ///
-    /// New weights keep the model. New orders are fitted to the recent samples over the coming ticks,
-    /// and take over when they are ready. The number of inputs and the length of the history cannot change.
-    pub fn reconfigure(&mut self, settings: Settings) -> Result<(), Error> {
+    pub(super) fn admits(&self, settings: &Settings) -> Result<(), Error> {
         settings.validate()?;
         require(settings.history == self.settings.history, "identifier.history", "cannot change while running")?;
         require(
@@ -91,7 +95,15 @@ impl Pipeline {
             "the number of inputs",
             "cannot change while running",
         )?;
-        require(settings.tuning == self.settings.tuning, "tuning", "cannot change while running")?;
+        require(settings.tuning == self.settings.tuning, "tuning", "cannot change while running")
+    }
+
+    /// Applies new settings whole, or refuses them and changes nothing.
+    ///
+    /// New weights keep the model. New orders are fitted to the recent samples over the coming ticks,
+    /// and take over when they are ready. The number of inputs and the length of the history cannot change.
+    pub fn reconfigure(&mut self, settings: Settings) -> Result<(), Error> {
+        self.admits(&settings)?;
         self.engine.reconfigure(&self.settings, &settings)?;
         let old = std::mem::replace(&mut self.settings, settings);
         if self.settings.mode != old.mode {
@@ -110,7 +122,7 @@ impl Pipeline {
 
     /// Control starts anew. After a trip the model must prove itself again, unless it is frozen.
     fn restart(&mut self) {
-        self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_tripped());
+        self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_at_fault());
         self.supervisor.restart(!self.supervisor.doubts_model());
         self.witness.stand_down();
         self.watchdog = Watchdog::default();
@@ -119,7 +131,7 @@ impl Pipeline {
         }
     }
 
-    fn tuner(&mut self) -> Option<&mut Tuner> {
+    pub(super) fn tuner(&mut self) -> Option<&mut Tuner> {
         if let Engine::Auto(auto) = &mut self.engine { Some(&mut auto.tuner) } else { None }
     }
 
@@ -144,6 +156,13 @@ impl Pipeline {
     /// Whether a report is due at the next tick, and has not been delivered. The tick will do without it.
     pub fn awaits_plan(&self) -> bool {
         matches!(&self.engine, Engine::Auto(auto) if auto.tuner.is_waiting())
+    }
+
+    /// Before a tick under automatic tuning: the reference as a function of the ticks from now, for feed-forward.
+    pub fn foresee(&mut self, path: impl Fn(f64) -> f64) {
+        if !self.supervisor.is_tripped() {
+            self.tuner().into_iter().for_each(|tuner| tuner.foresee(&path));
+        }
     }
 
     /// What automatic tuning has found and chosen.

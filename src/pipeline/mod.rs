@@ -7,6 +7,7 @@ mod engine;
 mod handle;
 mod manual;
 mod reference;
+mod robot;
 mod settings;
 mod status;
 mod supervisor;
@@ -17,6 +18,7 @@ mod whiteness;
 mod witness;
 
 pub use handle::Pipeline;
+pub use robot::{Robot, RobotReport, RobotRequest};
 pub use settings::{
     BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings, Settings, Tuning,
     WatchdogSettings,

@@ -1,7 +1,7 @@
 //! The reference in force: the last acceptable one, or else the initial one.
 
 use super::{InitialReference, Mode, Settings};
-use crate::model::vector::usable;
+use crate::model::{Model, vector::usable};
 
 /// After a trip, y is held at least this share of the span of the bounds inside them.
 const INSET: f64 = 0.05;
@@ -14,7 +14,7 @@ pub struct Reference {
     /// y when control started, or when the reference timed out.
     held: Option<f64>,
     /// What the fallback holds, while the watchdog is tripped.
-    refuge: Option<f64>,
+    pub refuge: Option<f64>,
     /// The latest reference, if it was refused for lying outside the bounds.
     pub refused: Option<f64>,
     pub timed_out: bool,
@@ -46,13 +46,23 @@ impl Reference {
     }
 
     /// What the fallback holds: `reference.initial` if the user gave a number, and otherwise y as it was at the trip.
-    pub fn refuge(&mut self, settings: &Settings, output: f64) -> f64 {
-        if let (Some(InitialReference::Value(value)), false) = (settings.reference.initial, settings.unwrap_angle) {
-            return value;
+    /// With no word from the user, a robot's joint whose `model` shows y to be a speed is brought to zero.
+    pub fn refuge(&mut self, settings: &Settings, mut output: f64, model: Option<&Model>) -> f64 {
+        if let Some(refuge) = self.refuge {
+            return refuge;
+        }
+        match settings.reference.initial {
+            Some(InitialReference::Value(value)) if !settings.unwrap_angle => return *self.refuge.insert(value),
+            None if model.and_then(Model::settling).is_some()
+                && (settings.bounds().0..=settings.bounds().1).contains(&0.0) =>
+            {
+                output = 0.0
+            }
+            _ => {}
         }
         let (min, max) = settings.bounds();
         let inset = settings.watchdog.min.zip(settings.watchdog.max).map_or(0.0, |(min, max)| INSET * (max - min));
-        *self.refuge.get_or_insert(output.max(min + inset).min(max - inset))
+        *self.refuge.insert(output.max(min + inset).min(max - inset))
     }
 
     /// Ends the holding after a trip.

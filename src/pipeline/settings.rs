@@ -233,7 +233,7 @@ impl Settings {
 
     /// The least and the greatest y allowed.
     #[inline]
-    pub(super) fn bounds(&self) -> (f64, f64) {
+    pub(crate) fn bounds(&self) -> (f64, f64) {
         (self.watchdog.min.unwrap_or(f64::MIN), self.watchdog.max.unwrap_or(f64::MAX))
     }
 

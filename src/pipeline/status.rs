@@ -68,6 +68,8 @@ pub enum Reason {
     Unresponsive,
     /// The drive is said to be off.
     NotEnabled,
+    /// Another joint of the robot has tripped.
+    OtherJoint,
 }
 
 impl Reason {
@@ -88,6 +90,7 @@ impl Reason {
             Self::SensorFrozen => "sensor_frozen",
             Self::Unresponsive => "unresponsive",
             Self::NotEnabled => "not_enabled",
+            Self::OtherJoint => "other_joint",
         }
     }
 }
@@ -114,6 +117,7 @@ impl fmt::Display for Reason {
             }
             Self::Unresponsive => "y does not answer the command: the drive is off or jammed",
             Self::NotEnabled => "enable.topic is not true, so the safe command applies and nothing is learned",
+            Self::OtherJoint => "another joint has tripped, so this one is stopped",
         })
     }
 }

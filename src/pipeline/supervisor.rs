@@ -46,6 +46,9 @@ pub struct Supervisor {
     record: Record,
     sensor: Sensor,
     pub disabled: bool,
+    /// Whether the learned law may hold y after a trip, as in a robot, and whether it has failed at that.
+    pub holds: bool,
+    let_go: bool,
     /// Ticks in a row out of bounds, and whether the last sample was suspect.
     outside: u32,
     suspect: bool,
@@ -55,11 +58,24 @@ impl Supervisor {
     /// Ends any trip. The model stays in doubt unless it is `trusted`.
     pub fn restart(&mut self, trusted: bool) {
         self.record = if trusted { Record::Clean } else { Record::OnProbation };
-        (self.outside, self.suspect) = (0, false);
+        (self.outside, self.suspect, self.let_go) = (0, false, false);
     }
 
     pub fn trip(&mut self, reason: Reason) {
+        self.let_go |= self.is_at_fault();
         self.record = Record::Tripped(reason);
+    }
+
+    pub fn is_at_fault(&self) -> bool {
+        self.tripped().is_some_and(|reason| reason != Reason::OtherJoint)
+    }
+
+    /// Whether it has tripped for a reason that leaves the law able to hold y.
+    #[inline]
+    pub fn is_holding(&self) -> bool {
+        self.holds
+            && !self.let_go
+            && matches!(self.tripped(), Some(Reason::OtherJoint | Reason::OutOfBounds | Reason::Saturated))
     }
 
     #[inline]
@@ -74,7 +90,7 @@ impl Supervisor {
 
     /// Whether there has been a trip since the model last qualified.
     pub fn doubts_model(&self) -> bool {
-        self.record != Record::Clean
+        self.record == Record::OnProbation || self.is_at_fault()
     }
 
     pub fn lose_sensor(&mut self) {
@@ -98,7 +114,9 @@ impl Supervisor {
             self.check_bounds(settings, output, prediction);
         }
         self.record = match (self.record, standing) {
-            (Record::Clean | Record::OnProbation, Standing::Failed(reason)) => Record::Tripped(reason),
+            (Record::Clean | Record::OnProbation | Record::Tripped(Reason::OtherJoint), Standing::Failed(reason)) => {
+                Record::Tripped(reason)
+            }
             (Record::OnProbation, Standing::Proven) => Record::Clean,
             (record, _) => record,
         };
@@ -119,7 +137,12 @@ impl Supervisor {
         let half_width = settings.watchdog.min.zip(settings.watchdog.max).map_or(0.0, |(min, max)| (max - min) / 2.0);
         let excused = prediction.suspect && !was_suspect && self.outside == 1 && margin > half_width / 2.0;
         match self.tripped() {
-            None if !excused => self.trip(Reason::OutOfBounds),
+            None | Some(Reason::OtherJoint) if !excused => self.trip(Reason::OutOfBounds),
+            Some(_) if self.is_holding() => {
+                let beyond = (min - output).max(output - max);
+                self.let_go = self.outside > settings.watchdog.patience
+                    || (half_width > 0.0 && beyond > half_width && !prediction.suspect);
+            }
             Some(_)
                 if self.outside > settings.watchdog.patience
                     && self.law(settings, Standing::Learning) == Law::Baseline =>
@@ -136,10 +159,10 @@ impl Supervisor {
             _ if self.sensor_is_lost() || self.disabled => Law::Safe,
             Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Law::Safe,
             Some(_) if settings.watchdog.fallback == Fallback::Safe => Law::Safe,
-            Some(_) => Law::Baseline,
-            None if standing == Standing::Proven => Law::Lqg,
-            None if settings.mode == Mode::Observe => Law::Baseline,
-            None => Law::Probing,
+            Some(_) if !self.is_holding() => Law::Baseline,
+            _ if standing == Standing::Proven => Law::Lqg,
+            _ if settings.mode == Mode::Observe => Law::Baseline,
+            _ => Law::Probing,
         }
     }
 

@@ -2,7 +2,11 @@
 
 use super::engine::{Demand, Sample};
 use super::supervisor::{Law, Standing};
-use super::{Mode, Pipeline, Reason, State, Status, watchdog::Watchdog, witness::Testimony};
+use super::{
+    Mode, Pipeline, Reason, State, Status,
+    watchdog::Watchdog,
+    witness::{Company, Testimony},
+};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
@@ -38,9 +42,16 @@ impl Pipeline {
     /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
         let (mut tick, law) = self.take_in(output, inputs, reference);
-        let wanted = self.decide(law, &mut tick);
-        self.actuate(law, wanted, &mut tick);
+        let goal = self.goal(law, &mut tick);
+        self.give_out(law, goal, &mut tick);
         tick
+    }
+
+    /// The rest of a tick: the command, within its limits and under the watchdog's eye.
+    #[inline]
+    pub(super) fn give_out(&mut self, law: Law, goal: f64, tick: &mut Tick) {
+        let wanted = self.decide(law, goal, tick);
+        self.actuate(law, wanted, tick);
     }
 
     /// Like [`Self::tick`], for a sample that a newer one has already followed. It is learned from and checked, and the
@@ -55,10 +66,10 @@ impl Pipeline {
 
     /// All of a tick that comes before the command: a tick with the safe command, and the law that may act.
     #[inline]
-    fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
+    pub(super) fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
         let before = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
         let (output, reference) = self.condition(output, reference);
-        self.examine(output, reference);
+        self.examine(output, self.reference.refuge.unwrap_or(reference));
         let prediction = self.learn(output, inputs);
         let law = self.supervise(output, &prediction, before);
         let tick = Tick {
@@ -97,9 +108,11 @@ impl Pipeline {
     /// Asks whether y answers the command.
     #[inline]
     pub(super) fn examine(&mut self, output: f64, reference: f64) {
-        let in_charge =
-            self.settings.mode == Mode::Control && !self.supervisor.is_tripped() && !self.supervisor.disabled;
-        match self.witness.hear(&self.settings, output, reference, self.applied) {
+        let in_charge = self.settings.mode == Mode::Control
+            && (!self.supervisor.is_tripped() || self.supervisor.is_holding())
+            && !self.supervisor.disabled;
+        let side = self.company.as_ref().map_or(0.0, |company| company.side_push);
+        match self.witness.hear(&self.settings, output, reference, self.applied, side) {
             Testimony::Answers => self.vouch(),
             Testimony::Jumped => {
                 self.engine.unlearn();
@@ -118,7 +131,7 @@ impl Pipeline {
     }
 
     fn vouch(&mut self) {
-        match self.engine.chart() {
+        match self.company.as_ref().map(Company::chart).or_else(|| self.engine.chart()) {
             Some(chart) => self.witness.take(&self.settings, chart),
             None => return self.witness.stand_down(),
         }
@@ -127,8 +140,8 @@ impl Pipeline {
 
     /// Whether learning and the dither are stopped, by the user or for the witness.
     #[inline]
-    fn is_frozen(&self) -> bool {
-        self.frozen || self.witness.is_suspicious()
+    pub(super) fn is_frozen(&self) -> bool {
+        self.frozen || self.witness.is_suspicious() || self.supervisor.is_tripped()
     }
 
     /// Brings the state estimate, the model and the gain up to y_k.
@@ -178,15 +191,13 @@ impl Pipeline {
 
     /// u_k before limits and dither.
     #[inline]
-    fn decide(&mut self, law: Law, tick: &mut Tick) -> f64 {
-        let fallback = if law == Law::Safe { self.settings.command.safe } else { self.baseline(tick.reference) };
-        let content = !tick.output.is_nan() && self.witness.is_content(tick.reference);
-        let demand = Demand {
-            law,
-            reference: if content { tick.output } else { tick.reference },
-            fallback,
-            frozen: self.is_frozen(),
+    fn decide(&mut self, law: Law, goal: f64, tick: &mut Tick) -> f64 {
+        let (gains, y) = (&self.settings.baseline, self.engine.outputs());
+        let fallback = match law {
+            Law::Safe => self.settings.command.safe,
+            _ => self.settings.rest() - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]),
         };
+        let demand = Demand { law, reference: goal, fallback, frozen: self.is_frozen() };
         let (wanted, dither) = self.engine.command(&self.settings, demand);
         tick.dither = dither;
         // Probing may hand over to LQG within a tick.
@@ -197,15 +208,23 @@ impl Pipeline {
         self.witness.command(&self.settings).unwrap_or(wanted)
     }
 
+    /// What the law is to steer for. After a trip that is no longer the reference.
     #[inline]
-    fn baseline(&mut self, mut reference: f64) -> f64 {
-        let (gains, y) = (&self.settings.baseline, self.engine.outputs());
-        if self.supervisor.is_tripped() {
-            reference = self.reference.refuge(&self.settings, y[0]);
-        } else {
+    pub(super) fn goal(&mut self, law: Law, tick: &mut Tick) -> f64 {
+        if !self.supervisor.is_tripped() {
             self.reference.release();
+        } else if law != Law::Safe {
+            let refuge = self.reference.refuge(
+                &self.settings,
+                self.engine.outputs()[0],
+                self.supervisor.holds.then(|| self.engine.model()),
+            );
+            if !self.supervisor.is_holding() {
+                return refuge;
+            }
+            tick.reference = refuge;
         }
-        self.settings.rest() - gains.kp * (y[0] - reference) - gains.kd * (y[0] - y[1])
+        if !tick.output.is_nan() && self.witness.is_content(tick.reference) { tick.output } else { tick.reference }
     }
 
     /// Limits the command, and shows it to the watchdog. `tick` comes in with the safe command.

@@ -22,8 +22,13 @@ impl Pairing {
         (self.latest[index], self.ages[index]) = (value, 0);
     }
 
-    pub fn forget(&mut self, index: usize) {
-        (self.latest[index], self.acted[index]) = (f64::NAN, f64::NAN);
+    /// Forgets this many of the first inputs.
+    pub fn forget(&mut self, count: usize) {
+        self.latest
+            .iter_mut()
+            .zip(&mut self.acted)
+            .take(count)
+            .for_each(|pair| (*pair.0, *pair.1) = (f64::NAN, f64::NAN));
     }
 
     /// Notes a sample, which may be a missing one.

@@ -34,6 +34,10 @@ impl FieldReader {
         self.number(&self.steps, message)
     }
 
+    pub fn reads_as(&self, other: &Self) -> bool {
+        self.steps == other.steps
+    }
+
     /// The header's stamp in nanoseconds.
     pub fn stamp(&self, message: &[u8]) -> Option<i64> {
         let [seconds, nanoseconds] = self.stamp.as_ref()?.each_ref().map(|steps| self.number(steps, message).ok());

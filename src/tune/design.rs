@@ -1,7 +1,7 @@
 //! Choosing the weights by rehearsal: the input weight R, and how fast the estimator follows a load.
 
 use super::rehearsal::{self, Job, LOST, noise_gains};
-use super::{Mandate, uncertainty::Uncertainty};
+use super::{Mandate, trial::Yardstick, uncertainty::Uncertainty};
 use crate::control::{Feedback, Law, Margins, Sweep, Weights, frequencies};
 use crate::estimate::Observer;
 use crate::identify::batch::Fit;
@@ -10,13 +10,13 @@ use crate::model::{Model, Plant, spectrum::Spectrum};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Both searches run over the frequencies FASTEST·RATIOⁿ, in radians a sample, for n from 0 to SLOWEST.
-const FASTEST: f64 = 3.0;
-const RATIO: f64 = 0.8;
-const SLOWEST: i32 = 40;
+pub const FASTEST: f64 = 3.0;
+pub const RATIO: f64 = 0.8;
+pub const SLOWEST: i32 = 40;
 const COARSE: usize = 3;
 const STARTS: usize = 2;
 /// The filter follows a load at these shares of its own crossover.
-const LOADS: [f64; 3] = [f64::INFINITY, 0.5, 0.2];
+pub const LOADS: [f64; 3] = [f64::INFINITY, 0.5, 0.2];
 /// Steps in the regulator, the filter and the load. Good choices lie along ridges, where one is traded for another.
 const MOVES: [[i32; 3]; 9] =
     [[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1], [1, -1, 0], [0, -1, 1], [-1, -1, 1], [1, -2, 0], [2, -1, 0]];
@@ -24,16 +24,16 @@ const MOST_TRIED: usize = 70;
 /// A rehearsal is cut short once it is sure to cost this many times the best so far.
 const PROMISING: f64 = 1.3;
 /// The load, as a share of the range between the command limits. Friction adds to it.
-const LOAD: f64 = 0.03;
+pub const LOAD: f64 = 0.03;
 /// A soft law takes the plant to be this many times stronger, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
-const DWELL_MOVES: usize = 8;
-const DWELL: (usize, usize) = (80, 800);
+pub const DWELL_MOVES: usize = 8;
+pub const DWELL: (usize, usize) = (80, 800);
 /// The model's standard error may be this share of what would make the loop unstable.
 const RISK: f64 = 0.2;
 /// The knee of the approach that suits a pure mass, and how far it is searched from there.
-const KNEE: f64 = 0.8;
+pub const KNEE: f64 = 0.8;
 const KNEES: [f64; 8] = [4.0, 2.0, 1.2, 0.8, 0.5, 0.3, 0.15, 0.07];
 /// A large step may overshoot by this share, beyond the least that any knee gives.
 const OVERSHOOT: f64 = 0.02;
@@ -42,7 +42,7 @@ const LINEAR_OVERSHOOT: f64 = 0.05;
 /// Errors up to this many standard deviations of the noise are left to the linear loop.
 const NOISE_SPAN: f64 = 10.0;
 /// When the user gives the weights, a step and a load are expected once in this many ticks.
-const TICKS_BETWEEN_JOBS: f64 = 1e6;
+pub const TICKS_BETWEEN_JOBS: f64 = 1e6;
 
 /// At the middle speed, the sensitivity may peak at this, and moving the command over its range costs as much as a step of error.
 const PEAK_SENSITIVITY: f64 = 2.1;
@@ -63,11 +63,11 @@ pub struct Brief<'a> {
 }
 
 impl Brief<'_> {
-    fn peak_sensitivity(&self) -> f64 {
+    pub fn peak_sensitivity(&self) -> f64 {
         1.0 + (PEAK_SENSITIVITY - 1.0) * 6_f64.powf(self.speed - 0.5)
     }
 
-    fn movement_price(&self) -> f64 {
+    pub fn movement_price(&self) -> f64 {
         400_f64.powf(0.5 - self.speed)
     }
 }
@@ -101,6 +101,10 @@ pub struct Design {
 }
 
 impl Design {
+    pub fn yardstick(&self) -> Yardstick {
+        Yardstick { noise: self.noise, reference_gain: self.law.feedback.reference_gain, cost: self.cost }
+    }
+
     /// The bandwidth, with a floor that also stands for a loop whose gain never reaches 1.
     pub fn bandwidth(&self) -> f64 {
         self.margins.bandwidth.max(1e-3)
@@ -131,7 +135,7 @@ pub struct Designer<'a> {
 }
 
 /// Ticks that the plant needs to move by `step`, or most of the way that it will ever go.
-fn ticks_to_move(model: &Model, range: f64, step: f64) -> usize {
+pub fn ticks_to_move(model: &Model, range: f64, step: f64) -> usize {
     let mut plant = Plant::new(Model { offset: 0.0, ..model.clone() });
     let direction = model.b_sum(0).signum();
     let moved = |_: &usize| direction * plant.step(&[0.3 * range], 0.0) >= 0.7 * step;

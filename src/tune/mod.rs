@@ -1,5 +1,6 @@
 //! `tuning: auto`: bounded probing, a planner that works beside the tick, and a trial of each plan.
 
+pub(crate) mod coupled;
 mod design;
 mod history;
 mod mandate;
@@ -14,6 +15,7 @@ mod trial;
 mod tuner;
 mod uncertainty;
 
+pub use coupled::Row;
 pub(crate) use mandate::Mandate;
 pub use mandate::{Kept, TuneSettings};
 pub use planner::{Findings, Report, Request};

@@ -11,12 +11,12 @@ const RUN_IN: usize = 400;
 const DEAD_ZONE_GAIN: f64 = 4.0;
 
 /// The command that gets `force` past a dead zone.
-fn across_dead_zone(flaws: &Flaws, force: f64) -> f64 {
+pub fn across_dead_zone(flaws: &Flaws, force: f64) -> f64 {
     force + flaws.dead_zone.map_or(0.0, |width| ((DEAD_ZONE_GAIN - 1.0) * force).clamp(-width, width))
 }
 
 /// The inverse of [`across_dead_zone`].
-fn force_of(flaws: &Flaws, command: f64) -> f64 {
+pub fn force_of(flaws: &Flaws, command: f64) -> f64 {
     command - flaws.dead_zone.map_or(0.0, |width| (command * (1.0 - 1.0 / DEAD_ZONE_GAIN)).clamp(-width, width))
 }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 /// y is known to answer if b's standard error is below this share of b, and well enough to control below the second.
 const ANSWERS: f64 = 0.2;
-const DETERMINED: f64 = 0.1;
+pub const DETERMINED: f64 = 0.1;
 /// The whole range of the command must move y by this many times its noise.
 const FEEBLE: f64 = 3.0;
 /// A law is sound if the model's standard error is below this share of what would make its loop unstable.
@@ -28,11 +28,11 @@ const ROWS_FOR_NEW_LIMIT: usize = 400;
 const ROOM_OVER_SEEN: f64 = 4.0;
 const ROOM_OVER_NOISE: f64 = 100.0;
 /// Until the reference has made a step, one of this share of the room is rehearsed.
-const USUAL_STEP: f64 = 0.125;
+pub const USUAL_STEP: f64 = 0.125;
 /// A probe tells all that a law needs once its legs last this many times the loop's lag, and this many samples.
-const TELLING: (f64, f64) = (1.5, 8.0);
+pub const TELLING: (f64, f64) = (1.5, 8.0);
 /// Each setback takes this much off the speed.
-const SETBACK: f64 = 0.15;
+pub const SETBACK: f64 = 0.15;
 
 /// A model with the laws made for it.
 #[derive(Clone, Debug)]

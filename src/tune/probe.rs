@@ -13,6 +13,8 @@ const LARGE_SIZE: f64 = 0.3;
 const UNBOUNDED_SIZE: f64 = 0.1;
 /// The largest size beside a law that is holding y.
 const HELD_SIZE: f64 = 0.2;
+/// The size with which a plant that is already known is surveyed anew.
+const SURVEY_SIZE: f64 = 0.04;
 /// Growth from one triplet to the next.
 const SIZE_GROWTH: f64 = 2.0;
 const HOLD_GROWTH: f64 = 1.45;
@@ -107,6 +109,11 @@ impl Probe {
             silence: 0,
             chance,
         }
+    }
+
+    /// A probe that goes straight to a survey of this many samples with small triplets, for a plant whose scale is known.
+    pub fn survey(home: f64, seed: u64, hold: f64, samples: u32) -> Self {
+        Self { size: SURVEY_SIZE, hold, survey: Some(samples.into()), ..Self::new(home, seed) }
     }
 
     /// The size in the command's units.

@@ -5,7 +5,7 @@ use crate::estimate::Observer;
 use crate::model::Model;
 
 /// The command may stray this share of the range from its steady value, either way.
-const REACH: f64 = 0.4;
+pub const REACH: f64 = 0.4;
 /// No run costs more than this, so that one hopeless rival does not hide how the others fare.
 pub const LOST: f64 = 3.0;
 

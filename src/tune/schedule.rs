@@ -1,31 +1,35 @@
 //! When plans are asked for, and when they take effect.
 
-use super::Report;
 use std::time::Duration;
 
 /// The time that a plan is given: this much, and this much more for each row.
 const ALLOWANCE: (f64, f64) = (0.012, 40e-6);
 
 /// Where the one piece of planning that may be under way stands.
-#[derive(Clone, Debug, Default)]
-enum Stage {
-    #[default]
+#[derive(Clone, Debug)]
+enum Stage<R> {
     Idle,
     Wanted,
-    /// Ticks until the report is due, and the report if it has come.
-    Running(u64, Option<Report>),
+    /// Ticks until the report is due, and the report with its serial number if it has come.
+    Running(u64, Option<(u64, R)>),
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Schedule {
-    stage: Stage,
+#[derive(Clone, Debug)]
+pub struct Schedule<R> {
+    stage: Stage<R>,
     /// Counts requests, and skips one to disown a request that is under way.
     serial: u64,
     /// Whether to ask again once the present request is answered.
     again: bool,
 }
 
-impl Schedule {
+impl<R> Default for Schedule<R> {
+    fn default() -> Self {
+        Self { stage: Stage::Idle, serial: 0, again: false }
+    }
+}
+
+impl<R> Schedule<R> {
     pub fn is_idle(&self) -> bool {
         matches!(self.stage, Stage::Idle)
     }
@@ -42,17 +46,17 @@ impl Schedule {
         self.serial += 1;
     }
 
-    /// If a plan is wanted: its serial number, and the time that it is given.
-    pub fn start(&mut self, rows: usize, sample_time: f64) -> Option<(u64, Duration)> {
+    /// If a plan is wanted: its serial number, and the time that it is given, as for this many single loops.
+    pub fn start(&mut self, rows: usize, loops: usize, sample_time: f64) -> Option<(u64, Duration)> {
         let Stage::Wanted = self.stage else { return None };
-        let ticks = ((ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
+        let ticks = (loops as f64 * (ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
         (self.stage, self.serial) = (Stage::Running(ticks as u64, None), self.serial + 1);
         Some((self.serial, Duration::from_secs_f64(ticks * sample_time)))
     }
 
-    pub fn deliver(&mut self, report: Report) {
+    pub fn deliver(&mut self, serial: u64, report: R) {
         if let Stage::Running(_, slot) = &mut self.stage {
-            *slot = Some(report);
+            *slot = Some((serial, report));
         }
     }
 
@@ -62,12 +66,11 @@ impl Schedule {
     }
 
     /// Counts a tick. Gives the report that is due, and whether it still counts.
-    pub fn tick(&mut self) -> Option<(Report, bool)> {
+    pub fn tick(&mut self) -> Option<(R, bool)> {
         let Stage::Running(left, slot) = &mut self.stage else { return None };
         *left = left.saturating_sub(1);
-        let report = slot.take_if(|_| *left == 0)?;
+        let (serial, report) = slot.take_if(|_| *left == 0)?;
         self.stage = if std::mem::take(&mut self.again) { Stage::Wanted } else { Stage::Idle };
-        let counts = report.serial == self.serial;
-        Some((report, counts))
+        Some((report, serial == self.serial))
     }
 }

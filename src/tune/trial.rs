@@ -1,6 +1,5 @@
 //! Watches a law at work for what its rehearsal did not show.
 
-use super::design::Design;
 use crate::control::Reach;
 
 /// The command has turned when it has come back by this many times its noise, and by this share of its range.
@@ -26,6 +25,17 @@ pub enum Fault {
     /// It has been ringing for this many samples.
     Rings(usize),
     GetsAway,
+}
+
+/// What a law's rehearsal has led one to expect.
+#[derive(Clone, Copy, Debug)]
+pub struct Yardstick {
+    /// The standard deviations of y and of the command at rest.
+    pub noise: (f64, f64),
+    /// The command for a unit of the reference.
+    pub reference_gain: f64,
+    /// The mean error in steps plus the mean movement of the command in ranges.
+    pub cost: f64,
 }
 
 /// Finds where a signal turns round.
@@ -82,7 +92,7 @@ impl Trial {
     /// Takes one sample. `step` and `room` are in the units of y. If the model is `surprised`, any growing swing counts.
     pub fn watch(
         &mut self,
-        design: &Design,
+        design: &Yardstick,
         (step, room): (f64, f64),
         (low, high): Reach,
         (output, reference, command): (f64, f64, f64),
@@ -104,8 +114,7 @@ impl Trial {
         }
 
         // Swings that the reference asks for are not the loop's own.
-        let (hysteresis, gain) =
-            ((TURN_NOISE * design.noise.1).max(TURN_RANGE * range), design.law.feedback.reference_gain);
+        let (hysteresis, gain) = ((TURN_NOISE * design.noise.1).max(TURN_RANGE * range), design.reference_gain);
         let turned = self.reference.next(reference, (hysteresis / gain.abs()).min(step / 10.0)).is_some();
         if turned || ((change - speed) * gain).abs() > hysteresis {
             self.run = Run::default();

@@ -5,6 +5,7 @@ mod plots;
 
 use super::identify::Identified;
 use super::learn::Step;
+use super::outputs::about;
 use super::simulate::Simulated;
 use crate::files::printable;
 use crate::pipeline::Tick;
@@ -16,7 +17,12 @@ use html_escape::encode_text;
 const STYLE: &str = include_str!("style.css");
 const COEFFICIENTS: &str = "Coefficients over time, with 95 % bands";
 
-fn page(title: &str, facts: &Facts, warnings: &[String], sections: Vec<(&str, Vec<Chart>)>) -> Result<String> {
+fn page(
+    title: &str,
+    facts: &Facts,
+    warnings: &[String],
+    sections: Vec<(impl AsRef<str>, Vec<Chart>)>,
+) -> Result<String> {
     let title = encode_text(title);
     let mut html = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
@@ -31,12 +37,18 @@ fn page(title: &str, facts: &Facts, warnings: &[String], sections: Vec<(&str, Ve
     html += "</table>\n";
     for (heading, charts) in sections.into_iter().filter(|(_, charts)| !charts.is_empty()) {
         let figures = charts.iter().map(Chart::figure).collect::<Result<String>>()?;
-        html += &format!("<h2>{heading}</h2>\n<section>\n{figures}</section>\n");
+        html += &format!("<h2>{}</h2>\n<section>\n{figures}</section>\n", encode_text(heading.as_ref()));
     }
     Ok(html + "</html>\n")
 }
 
-pub fn identified(result: &Identified) -> Result<String> {
+pub fn identified(rows: &[Identified], facts: &Facts, warnings: &[String]) -> Result<String> {
+    let named = |row| sections(row).into_iter().map(move |(heading, charts)| (about(rows, row, heading), charts));
+    page(&format!("Model of {}", rows[0].name), facts, warnings, rows.iter().flat_map(named).collect())
+}
+
+/// One output's plots.
+fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
     let Identified { learned, analysis, request, .. } = result;
     let (model, tail, sample_time) = (&learned.estimate.model, &learned.tail, result.sample_time());
     let (time, name) = (plots::time_label(sample_time), printable(&request.output));
@@ -80,13 +92,12 @@ pub fn identified(result: &Identified) -> Result<String> {
     } else {
         "Data and prediction"
     };
-    let sections = vec![
+    vec![
         (heading, data),
         (COEFFICIENTS, plots::coefficients(&learned.history, model.orders, None, sample_time)),
         ("Residual correlations", residuals),
         ("Dynamics", plots::dynamics(&systems, sample_time)),
-    ];
-    page(&format!("Model of {}", result.name), &super::summary::facts(result), &result.warnings, sections)
+    ]
 }
 
 pub fn simulated(result: &Simulated) -> Result<String> {

@@ -1,11 +1,13 @@
 //! Fitting a whole record at once: its orders, delay, noise model, initial state and the actuator's flaws.
 
 mod candidate;
+mod links;
 mod record;
 mod scan;
 mod search;
 mod signals;
 
+pub use links::{find_links, fit_row};
 pub use record::{Record, extremes};
 pub use search::{DELAYS_IN_RECORD, Given};
 

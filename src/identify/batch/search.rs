@@ -58,6 +58,11 @@ impl Given {
     }
 }
 
+/// The filters that a record of this length can bear.
+pub fn poles(rows: usize) -> impl Iterator<Item = f64> {
+    POLES.into_iter().filter(move |pole| *pole == 0.0 || (1.0 - pole) * rows as f64 >= FILTER_SPANS)
+}
+
 /// A structure as least squares found it.
 #[derive(Clone, Copy)]
 struct Sketch {
@@ -105,10 +110,6 @@ impl Search<'_> {
         (self.given.na.unwrap_or(order), self.given.nb.unwrap_or(order + 1))
     }
 
-    fn poles(&self) -> impl Iterator<Item = f64> {
-        POLES.into_iter().filter(|pole| *pole == 0.0 || (1.0 - pole) * self.record.len() as f64 >= FILTER_SPANS)
-    }
-
     /// The sketch with its best delay.
     fn scanned(&self, sketch: Sketch, longest: usize) -> Sketch {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
@@ -136,7 +137,7 @@ impl Search<'_> {
             // A low order takes lags for delay, so a higher one needs no longer a delay than they do.
             let found = sketches.iter().map(|sketch| sketch.delay + SPARE_DELAY).max().filter(|_| sketches.len() > 1);
             let longest = found.map_or(longest, |found| found.min(longest));
-            sketches.extend(self.best(self.poles().map(|pole| Sketch { order, pole, ..like }), longest));
+            sketches.extend(self.best(poles(self.record.len()).map(|pole| Sketch { order, pole, ..like }), longest));
         }
         sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
         sketches

@@ -91,7 +91,7 @@ impl Case {
             averager: Averager::new(stride),
             gate: SpikeGate::default(),
             actuator: command,
-            balance: Balance::at_rest(model, habits.repeats.latest, flaws.past_dead_zone(command)),
+            balance: Balance::at_rest(model, habits.repeats.latest, flaws.past_dead_zone(command) + habits.side_push),
             reckoning: Reckoning::new(),
             undoing: None,
             still: 0,
@@ -166,7 +166,9 @@ impl Case {
             return Testimony::Jumped;
         }
         self.actuator = self.flaws.slewed(command, self.actuator);
-        let Some((mean, [force, ..])) = self.averager.add(output, &[self.flaws.past_dead_zone(self.actuator)]) else {
+        let Some((mean, [force, ..])) =
+            self.averager.add(output, &[self.flaws.past_dead_zone(self.actuator) + habits.side_push])
+        else {
             return Testimony::Nothing;
         };
         self.follow_sensor(settings, habits, force, self.is_content(habits, reference));
@@ -217,7 +219,8 @@ impl Case {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
                 let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
                 let most = excursion.max(PINNED * (high - low));
-                let force = holding - impulse.clamp(-most, most) - self.friction(habits).copysign(impulse);
+                let force =
+                    holding - habits.side_push - impulse.clamp(-most, most) - self.friction(habits).copysign(impulse);
                 Some(force + self.flaws.dead_zone.map_or(0.0, |width| width.copysign(force)))
             }
             Inquiry::Drive(challenge) | Inquiry::Sensor { challenge, .. } => challenge.command((low, high)),
@@ -267,7 +270,7 @@ impl Case {
             self.reckoning.start(
                 &self.model,
                 &self.balance,
-                settings.limited(self.balance.holding),
+                settings.limited(self.balance.holding - habits.side_push) + habits.side_push,
                 self.plain / 2.0,
                 slack,
             );
@@ -281,8 +284,10 @@ impl Case {
         let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
         if !doubted && (hushed || (pushed && overdue && offset.abs() > ASTRAY * self.plain)) {
             let (width, withstood) = (self.flaws.dead_zone.unwrap_or(0.0), (!repeats.is_noisy()).then_some(excursion));
-            let (centre, tried) =
-                (holding + holding.clamp(-width, width), withstood.map_or(1.0, |force| force / range));
+            let (centre, tried) = (
+                holding - habits.side_push + holding.clamp(-width, width),
+                withstood.map_or(1.0, |force| force / range),
+            );
             // A plant that lags goes on moving after a leg has ended.
             let mut legs =
                 std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
@@ -319,6 +324,7 @@ impl Case {
         }
         self.winding += 1;
         let limit = if push > 0.0 { high } else { low };
+        let given = given - habits.side_push;
         let pinned = (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range;
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
             self.inquiry = Inquiry::Drive(Challenge::growing(

@@ -26,6 +26,21 @@ pub struct Chart<'a> {
     pub stride: u32,
 }
 
+/// A joint's row in the model of its group, and what the others' commands do to y as a command of its own.
+#[derive(Clone, Debug)]
+pub struct Company {
+    pub model: Model,
+    pub flaws: Flaws,
+    pub stride: u32,
+    pub side_push: f64,
+}
+
+impl Company {
+    pub fn chart(&self) -> Chart<'_> {
+        Chart { model: &self.model, flaws: self.flaws, stride: self.stride }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Testimony {
     Nothing,
@@ -45,6 +60,7 @@ struct Habits {
     /// The least and the greatest y so far.
     seen: Option<(f64, f64)>,
     mean_command: Option<f64>,
+    side_push: f64,
     /// The force that stiction has been found to withstand.
     slack: f64,
 }
@@ -78,10 +94,18 @@ impl Witness {
         self.case.get_or_insert_with(|| Case::new(chart, &self.habits)).take(settings, chart, &self.habits);
     }
 
-    /// Takes y_k, which is NaN if missing, the reference, and u_{k−1}.
+    /// Takes y_k, which is NaN if missing, the reference, u_{k−1}, and what other joints add to that.
     #[inline]
-    pub fn hear(&mut self, settings: &Settings, output: f64, reference: f64, command: f64) -> Testimony {
+    pub fn hear(
+        &mut self,
+        settings: &Settings,
+        output: f64,
+        reference: f64,
+        command: f64,
+        side_push: f64,
+    ) -> Testimony {
         let habits = &mut self.habits;
+        habits.side_push = side_push;
         approach(habits.mean_command.get_or_insert(command), command, MEAN_RATE);
         if !output.is_nan() {
             habits.repeats.add(output);

@@ -30,8 +30,7 @@ impl Reckoning {
         let (orders, latest) = (model.orders, balance.outputs.ago(0));
         let moving = f64::from((latest - balance.outputs.ago(orders.na)).abs() > noise);
         (self.holding, self.excursion) = (holding, 0.0);
-        // a(z) ≈ a(1) + damping·s + mass·s², with z = eˢ.
-        let mass = model.a().iter().zip(1..).map(|(a, lag)| a * f64::from(lag * lag)).sum::<f64>() / 2.0;
+        let [.., mass] = model.a_moments();
         self.impulse = moving * mass / model.b_sum(0) * (latest - balance.outputs.ago(1));
         (0..orders.na).rev().for_each(|lag| self.outputs.push(moving * (balance.outputs.ago(lag) - latest)));
         for lag in (0..orders.input_reach()).rev() {

@@ -44,9 +44,13 @@ impl Tuner {
         if self.history.quiet > plan.dwell / 4 {
             self.ringings = 0;
         }
-        if let Some(fault) =
-            self.trial.watch(design, (plan.step, plan.room), (low, high), sample, self.activity.surprised.is_some())
-        {
+        if let Some(fault) = self.trial.watch(
+            &design.yardstick(),
+            (plan.step, plan.room),
+            (low, high),
+            sample,
+            self.activity.surprised.is_some(),
+        ) {
             if fault != Fault::GetsAway {
                 self.ringings =
                     if self.trial.is_violent((low, high)) { self.ringings + 1 } else { self.ringings.max(1) };

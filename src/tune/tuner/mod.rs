@@ -4,7 +4,8 @@ mod engaged;
 mod planning;
 mod probing;
 
-use super::planner::{Findings, Plan, Request};
+use super::coupled::News;
+use super::planner::{Findings, Plan, Report, Request};
 use super::probe::{Heard, Probe};
 use super::sampler::{Averager, Cadence, SpikeGate};
 use super::{Mandate, history::History, pilot::Pilot, schedule::Schedule, trial::Trial};
@@ -17,7 +18,7 @@ use std::sync::Arc;
 const EVENT_STEP: f64 = 0.03;
 const EVENT_NOISE: f64 = 6.0;
 /// The loop is given up when it has rung violently this many times with no calm between.
-const LAST_RINGING: u32 = 6;
+pub const LAST_RINGING: u32 = 6;
 
 /// How far tuning has got.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +29,19 @@ pub enum Progress {
     Ready,
     /// No law has stopped the ringing.
     Ringing,
+}
+
+/// The law of a group of joints, when that acts in place of the tuner's own.
+#[derive(Clone, Copy, Debug)]
+pub struct Escort {
+    /// u_k before limits, or NaN if it has none yet.
+    pub command: f64,
+    /// Whether it needs no more probing, and whether it has kept on ringing.
+    pub proven: bool,
+    pub ringing: bool,
+    /// In ticks: the leg beyond which a probe tells nothing new, and the time that a move may take.
+    pub telling_hold: f64,
+    pub pace: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -68,11 +82,12 @@ struct Activity {
 pub struct Tuner {
     mandate: Mandate,
     history: History,
-    schedule: Schedule,
+    schedule: Schedule<Report>,
     gate: SpikeGate,
     cadence: Cadence,
     averager: Averager,
     phase: Phase,
+    pub escort: Option<Escort>,
     pilot: Option<Pilot>,
     /// The plan before, while the present one is on trial, and the moves that the trial still needs.
     understudy: Option<(Box<Plan>, u32)>,
@@ -111,6 +126,7 @@ impl Tuner {
             cadence: Cadence::default(),
             averager: Averager::new(1),
             phase: Phase::Watching,
+            escort: None,
             pilot: None,
             understudy: None,
             vouched: None,
@@ -156,6 +172,7 @@ impl Tuner {
             self.interrupt();
             self.heard = Heard::default();
             self.pilot.iter_mut().for_each(|pilot| pilot.plan.sound = false);
+            self.escort.iter_mut().for_each(|escort| (escort.proven, escort.ringing) = (false, false));
         }
     }
 
@@ -279,11 +296,21 @@ impl Tuner {
         if self.sampled {
             self.note_reference(reference);
             if controlling && matches!(self.phase, Phase::Watching) {
-                let probe = Probe::new(self.output, self.mandate.excitation.seed);
-                self.phase =
-                    if self.sound_pilot().is_some() { Phase::Engaged } else { Phase::Probing { probe, caught: None } };
+                let (seed, stride) = (self.mandate.excitation.seed, self.averager.stride);
+                let probe = match self.escort {
+                    Some(escort) => Probe::survey(
+                        self.output,
+                        seed,
+                        escort.telling_hold / f64::from(2 * stride),
+                        self.mandate.warm_up / stride,
+                    ),
+                    None => Probe::new(self.output, seed),
+                };
+                self.phase = if self.is_proven() { Phase::Engaged } else { Phase::Probing { probe, caught: None } };
             }
             self.decision = match self.phase {
+                Phase::Probing { .. } if self.escort.is_some() => (f64::NAN, self.probe_in_company(frozen)),
+                _ if self.escort.is_some() => (f64::NAN, 0.0),
                 Phase::Watching => {
                     (self.steer(reference).filter(|_| self.sound_pilot().is_some()).unwrap_or(f64::NAN), 0.0)
                 }
@@ -293,8 +320,8 @@ impl Tuner {
             };
         }
         // The baseline law acts at every tick, however few samples the model takes.
-        let (command, dither) = self.decision;
-        let by_law = matches!(self.phase, Phase::Engaged) || !command.is_nan();
+        let (command, dither) = (self.escort.map_or(self.decision.0, |escort| escort.command), self.decision.1);
+        let by_law = (matches!(self.phase, Phase::Engaged) && self.escort.is_none()) || !command.is_nan();
         (if by_law { command } else { baseline + self.centring() }, dither)
     }
 
@@ -302,11 +329,56 @@ impl Tuner {
         self.pilot.as_ref()?.command(&self.mandate, reference, &mut self.lead)
     }
 
+    fn is_proven(&self) -> bool {
+        self.escort.map_or(self.sound_pilot().is_some(), |escort| escort.proven)
+    }
+
+    /// Takes the law that leads this joint, if any. With none, the tuner must prove a law of its own.
+    pub fn follow(&mut self, escort: Option<Escort>) {
+        match (std::mem::replace(&mut self.escort, escort), escort, &self.phase) {
+            (Some(_), None, _) => self.restart(false),
+            (None, Some(_), Phase::GivenUp { .. }) => self.phase = Phase::Engaged,
+            _ => {}
+        }
+    }
+
+    /// Starts probing anew, beside the law that leads this joint.
+    pub fn probe_again(&mut self) {
+        self.phase = Phase::Watching;
+        self.escort.iter_mut().for_each(|escort| escort.proven = false);
+    }
+
+    /// What a group's planner needs to know of this joint, besides its sample.
+    pub fn news(&self) -> News {
+        let (probing, active) = match self.phase {
+            Phase::Watching => (!self.is_proven(), self.is_proven()),
+            Phase::Probing { caught, .. } => (true, caught.is_some()),
+            Phase::GivenUp { .. } | Phase::Engaged => (false, true),
+        };
+        let surveyed =
+            matches!(&self.phase, Phase::Probing { probe, .. } if probe.survey.is_some_and(|left| left <= 0));
+        News { stride: self.averager.stride, probing, active: active || surveyed, ..News::default() }
+    }
+
+    pub fn mandate(&self) -> &Mandate {
+        &self.mandate
+    }
+
+    /// Takes the reference as a function of the ticks from now.
+    pub fn foresee(&mut self, path: impl Fn(f64) -> f64) {
+        if let Some(delay) =
+            self.estimate().filter(|_| self.escort.is_none()).map(|estimate| estimate.model.orders.delay)
+        {
+            self.lead.foresee(|samples| path(samples * f64::from(self.averager.stride)), delay as f64);
+        }
+    }
+
     pub fn progress(&self) -> Progress {
         match self.phase {
+            _ if self.escort.is_some_and(|escort| escort.ringing) => Progress::Ringing,
             Phase::Engaged if self.ringings >= LAST_RINGING => Progress::Ringing,
             Phase::Engaged => Progress::Ready,
-            Phase::Watching if self.sound_pilot().is_some() => Progress::Ready,
+            Phase::Watching if self.is_proven() => Progress::Ready,
             Phase::Watching | Phase::Probing { .. } => Progress::Learning,
             Phase::GivenUp { .. } => {
                 let weak = Some(Doubt::WeakResponse { input: 0 });
@@ -317,6 +389,9 @@ impl Tuner {
 
     /// The ticks that a move may take, if a law is in charge and is being watched or replaced.
     pub fn pace(&self) -> Option<u32> {
+        if let Some(escort) = self.escort {
+            return Some(escort.pace);
+        }
         let in_charge = matches!(self.phase, Phase::Engaged | Phase::Probing { caught: Some(_), .. });
         self.pilot
             .as_ref()

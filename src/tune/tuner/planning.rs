@@ -50,6 +50,7 @@ impl Tuner {
         let inquiry = self.follow_surprise();
         let (rows, Activity { samples, events, urgent, .. }) = (self.history.len(), self.activity);
         let due = match (&self.phase, self.sound_pilot()) {
+            _ if self.escort.is_some() => false,
             (Phase::GivenUp { .. }, _) => false,
             (Phase::Probing { probe, caught }, _) => {
                 let hurried = caught.is_none() && self.is_astray(probe, ASTRAY_CLEARANCE / 2.0, ASTRAY_ROOM / 2.0);
@@ -71,7 +72,7 @@ impl Tuner {
 
     /// The planning that is wanted, if any. This allocates.
     pub fn request(&mut self) -> Option<Request> {
-        let (serial, allowance) = self.schedule.start(self.history.len(), self.mandate.sample_time)?;
+        let (serial, allowance) = self.schedule.start(self.history.len(), 1, self.mandate.sample_time)?;
         self.retired.clear();
         let alarmed = self.activity.urgent.take().is_some() || (self.ringings > 0 && self.activity.surprised.is_some());
         (self.activity.samples, self.activity.events) = (0, 0);
@@ -111,7 +112,7 @@ impl Tuner {
     }
 
     pub fn deliver(&mut self, report: Report) {
-        self.schedule.deliver(report);
+        self.schedule.deliver(report.serial, report);
     }
 
     pub fn is_waiting(&self) -> bool {

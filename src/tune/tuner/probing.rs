@@ -107,10 +107,43 @@ impl Tuner {
         (caught.and_then(|goal| self.steer(goal)).unwrap_or(f64::NAN), if paused { 0.0 } else { push })
     }
 
+    /// Carries on probing beside a group's law, and gives this sample's addition to the command.
+    pub(super) fn probe_in_company(&mut self, frozen: bool) -> f64 {
+        let (Phase::Probing { probe, .. }, Some(escort)) = (&self.phase, self.escort) else { return 0.0 };
+        let (mut probe, stride) = (probe.clone(), self.averager.stride);
+        if probe.is_between_triplets() && !frozen {
+            if probe.survey.is_some_and(|left| left <= 0 && (escort.proven || left < -LONGEST_SURVEY)) {
+                self.phase = if escort.proven { Phase::Engaged } else { Phase::GivenUp { caught: None } };
+                return 0.0;
+            }
+            // y is wherever the reference has taken it.
+            probe.home = self.activity.reference.unwrap_or(probe.home);
+            let heard = Heard {
+                telling_hold: Some(escort.telling_hold / f64::from(stride)),
+                sound: escort.proven,
+                ..self.heard
+            };
+            let heard = Heard { noise: heard.noise.or(Some(0.0)), ..heard };
+            if probe.next_triplet(&self.mandate, &self.history, heard, stride, self.output) == News::Slow {
+                probe.answer_slow(false);
+            }
+            probe.fit_within(
+                &self.mandate,
+                self.mandate.max_step.map_or(f64::INFINITY, |step| step * f64::from(stride)),
+                true,
+            );
+        }
+        let push = if frozen { 0.0 } else { probe.push(&self.mandate, self.output) };
+        let paused = self.is_astray(&probe, LAST_CLEARANCE, f64::INFINITY);
+        self.phase = Phase::Probing { probe, caught: None };
+        if paused { 0.0 } else { push }
+    }
+
     /// Starts over with a sample for each of the sensor's readings, if those prove to be slower than the ticks.
     pub(super) fn follow_sensor(&mut self, output: f64) {
         let Some(period) = self.cadence.next(output).filter(|&period| period > self.averager.stride) else { return };
         match &mut self.phase {
+            _ if self.escort.is_some() => return,
             Phase::Probing { probe, caught: None } => {
                 probe.slow_down(f64::from(period) / f64::from(self.averager.stride))
             }

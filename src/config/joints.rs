@@ -1,0 +1,204 @@
+//! Each joint's settings, and the fields that it reads and writes.
+
+use super::{Description, Parameters, Value, suggestion};
+use crate::files::{listed, printable};
+use crate::model::Orders;
+use crate::pipeline::{InitialReference, Mode, Robot, Settings};
+use anyhow::{Context, Result, bail, ensure};
+
+const JOINT_STATE: &str = "sensor_msgs/msg/JointState";
+const ARRAY: &str = "std_msgs/msg/Float64MultiArray";
+
+/// A field of a topic.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Topic {
+    /// The parameter group that names it, such as `sensor`.
+    pub group: &'static str,
+    pub name: String,
+    pub message_type: String,
+    pub field: String,
+    /// The joint whose element is meant if the field is an array, and its place in the list.
+    pub joint: Option<(String, usize)>,
+}
+
+/// One loop.
+#[derive(Clone, Debug)]
+pub struct Joint {
+    /// Empty if `joints` is not set.
+    pub name: String,
+    pub settings: Settings,
+    pub sensor: Topic,
+    pub reference: Topic,
+    pub input: Topic,
+    pub command: Topic,
+}
+
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node follows trajectories"))]
+impl Joint {
+    /// Its own name, or else the one that its fields choose.
+    pub fn name_in_messages(&self) -> Option<&str> {
+        let chosen = [&self.reference, &self.sensor].into_iter().find_map(|topic| {
+            let choice = topic.field.split_once('[')?.1.split_once(']')?.0;
+            choice.parse::<usize>().is_err().then(|| choice.trim_matches(['"', '\'']))
+        });
+        Some(self.name.as_str()).filter(|name| !name.is_empty()).or(chosen)
+    }
+
+    /// Whether a trajectory's velocities are its reference, and not the positions.
+    pub fn follows_velocities(&self) -> bool {
+        if self.reference.is_trajectory() {
+            self.reference.field.starts_with("velocities")
+        } else {
+            is_speed(&self.sensor.field)
+        }
+    }
+}
+
+fn is_speed(field: &str) -> bool {
+    ["velocity", "twist.", "linear.", "angular."].iter().any(|start| field.starts_with(start))
+}
+
+impl Topic {
+    pub fn is_trajectory(&self) -> bool {
+        self.group == "reference"
+            && self.message_type.ends_with("/JointTrajectory")
+            && !self.field.starts_with("points")
+    }
+
+    pub fn new(group: &'static str, name: &str, message_type: &str, field: &str) -> Result<Self> {
+        let is_token = |token: &str| {
+            token.starts_with(|c: char| !c.is_ascii_digit())
+                && token.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        };
+        let relative = name.strip_prefix("~/").or(name.strip_prefix('/')).unwrap_or(name);
+        ensure!(
+            relative.split('/').all(is_token) && name.len() < 200,
+            "{group}.topic must be a ROS name, with letters, digits and underscores between slashes, not \"{}\"",
+            printable(name)
+        );
+        Ok(Self { group, name: name.into(), message_type: message_type.into(), field: field.into(), joint: None })
+    }
+}
+
+impl Parameters {
+    pub fn joint_names(&self) -> Result<Vec<&str>> {
+        let names: Vec<&str> = self.get("joints").list().unwrap_or_default().iter().filter_map(Value::text).collect();
+        ensure!(names.len() <= Robot::MAX_JOINTS, "joints must name at most {} joints", Robot::MAX_JOINTS);
+        for (index, name) in names.iter().enumerate() {
+            let sound = !name.is_empty()
+                && name.len() < 200
+                && !name.contains(['[', ']', '"', '\''])
+                && !name.contains(char::is_control);
+            ensure!(sound, "joints: \"{}\" must be a name, with no quotes or square brackets", printable(name));
+            ensure!(!names[..index].contains(name), "joints names {} twice", printable(name));
+        }
+        if let Some((stranger, parameter)) = self.owners().find(|(owner, _)| !names.contains(owner)) {
+            let cure = match suggestion(stranger, names.iter().copied()) {
+                Some(nearest) => format!("did you mean {}?", printable(nearest)),
+                None if names.is_empty() => "set joints first".into(),
+                None => format!("the joints are {}", listed(&names)),
+            };
+            bail!("joint.{}.{parameter} is for no joint in joints: {cure}", printable(stranger));
+        }
+        Ok(names)
+    }
+
+    /// Unless the user says otherwise, a robot's topics have arrays, and each field is of the same kind as the sensor's.
+    fn topic(&self, group: &'static str, joint: Option<(&str, usize)>) -> Result<Topic> {
+        let key = |key: &str| format!("{group}.{key}");
+        let message_type = match joint {
+            Some(_) if !self.is_given(&key("type")) => {
+                if group == "sensor" {
+                    JOINT_STATE
+                } else {
+                    ARRAY
+                }
+            }
+            _ => self.text(&key("type")),
+        };
+        let sensed = self.text("sensor.field");
+        let axis = ["linear.", "angular."].into_iter().find_map(|part| Some(&sensed[sensed.find(part)?..]));
+        let field: String = match (message_type.rsplit('/').next().unwrap_or_default(), axis) {
+            _ if self.is_given(&key("field")) => self.text(&key("field")).into(),
+            ("JointTrajectory", _) => if is_speed(sensed) { "velocities" } else { "positions" }.into(),
+            _ if joint.is_none() => self.text(&key("field")).into(),
+            ("Twist", Some(axis)) => axis.into(),
+            ("TwistStamped", Some(axis)) => format!("twist.{axis}"),
+            ("JointState", _) if matches!(group, "input" | "command") => self.text("command.interface").into(),
+            ("JointState", _) => if is_speed(sensed) { "velocity" } else { "position" }.into(),
+            _ => self.text(&key("field")).into(),
+        };
+        let joint = joint.map(|(name, index)| (name.into(), index));
+        let topic = Topic { joint, ..Topic::new(group, self.text(&key("topic")), message_type, &field)? };
+        let known = matches!(field.split('[').next(), Some("positions" | "velocities"));
+        ensure!(known || !topic.is_trajectory(), "reference.field must be positions or velocities for a trajectory");
+        Ok(topic)
+    }
+
+    pub(super) fn disturbances(&self) -> Result<Vec<Topic>> {
+        let [names, types, fields] = ["topics", "types", "fields"].map(|key| {
+            let items = self.get(&format!("disturbances.{key}")).list().unwrap_or_default();
+            items.iter().filter_map(Value::text).collect::<Vec<_>>()
+        });
+        ensure!(
+            names.len() < Orders::MAX_INPUTS,
+            "disturbances.topics must have at most {} topics",
+            Orders::MAX_INPUTS - 1
+        );
+        for (key, list) in [("types", &types), ("fields", &fields)] {
+            let matching = list.is_empty() || list.len() == names.len();
+            ensure!(matching, "disturbances.{key} must be empty or as long as disturbances.topics");
+        }
+        let topic = |(i, name): (usize, &&str)| {
+            Topic::new(
+                "disturbances",
+                name,
+                types.get(i).unwrap_or(&"std_msgs/msg/Float64"),
+                fields.get(i).unwrap_or(&"data"),
+            )
+        };
+        names.iter().enumerate().map(topic).collect()
+    }
+
+    /// One joint, or with no `place` the only loop. Its settings have yet to be validated.
+    pub(super) fn joint(
+        &self,
+        place: Option<(&str, usize)>,
+        node_name: &str,
+        description: Option<&Description>,
+    ) -> Result<Joint> {
+        let own = place.map_or_else(|| self.clone(), |(name, _)| self.of_joint(name));
+        let [sensor, reference, input, command] =
+            ["sensor", "reference", "input", "command"].map(|group| own.topic(group, place));
+        let mut joint = Joint {
+            name: place.map_or("", |(name, _)| name).into(),
+            settings: own.settings(1 + self.disturbances()?.len(), node_name)?,
+            sensor: sensor?,
+            reference: reference?,
+            input: input?,
+            command: command?,
+        };
+        let Some((name, index)) = place else { return Ok(joint) };
+        let settings = &mut joint.settings;
+        if self.text("mode") == "observe" {
+            settings.mode = Mode::Observe;
+        }
+        // Joints that probe alike could not be told apart.
+        settings.excitation.seed =
+            settings.excitation.seed.wrapping_add(0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(index as u64));
+        if is_speed(&joint.sensor.field) && settings.reference.timeout.is_none() {
+            settings.reference.initial.get_or_insert(InitialReference::Value(0.0));
+        }
+        if let Some(description) = description {
+            let interface = if joint.command.message_type.ends_with("/JointState") {
+                &joint.command.field
+            } else {
+                own.text("command.interface")
+            };
+            description
+                .fill_in(name, settings, interface, &joint.sensor.field)
+                .with_context(|| format!("joint {}", printable(name)))?;
+        }
+        Ok(joint)
+    }
+}

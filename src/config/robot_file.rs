@@ -1,0 +1,228 @@
+//! A whole model file: one output's model, or a row for each of a robot's joints.
+
+use super::model_file::{self, FRAME, KEYS, StoredModel, check_keys};
+use super::{Config, Value};
+use crate::files::{listed, printable, write_whole};
+use crate::identify::{Doubt, Estimate};
+use crate::model::{Link, Orders, Source};
+use crate::pipeline::{Pipeline, Robot, Settings, Tuning};
+use crate::tune::Row;
+use anyhow::{Context, Result, bail, ensure};
+use std::path::Path;
+
+const ROW_KEYS: [&str; 3] = ["name", "links", "sensor_noise"];
+
+/// One output.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    /// Empty in a file with only one.
+    pub name: String,
+    pub stored: StoredModel,
+    /// What its inputs are, if it is coupled to other outputs.
+    pub links: Option<Vec<Link>>,
+    pub sensor_noise: Option<f64>,
+}
+
+/// At least one entry.
+#[derive(Clone, Debug)]
+pub struct ModelFile(pub Vec<Entry>);
+
+fn interpret_link(link: &Value, outputs: usize) -> Result<Link> {
+    check_keys(link, &[&["input", "output", "lag"]])?;
+    let index = |key: &str, end: usize| {
+        let within = |value: &Value| value.number().filter(|n| n.fract() == 0.0 && (0.0..end as f64).contains(n));
+        let read = |value| within(value).with_context(|| format!("{key} must be a whole number below {end}"));
+        anyhow::Ok(link.get(key).map(read).transpose()?.map(|index| index as usize))
+    };
+    let source = match (index("input", outputs + Orders::MAX_INPUTS)?, index("output", outputs)?) {
+        (Some(input), None) => Source::Input(input),
+        (None, Some(output)) => Source::Output(output),
+        _ => bail!("a link needs either an input or an output"),
+    };
+    Ok((source, index("lag", Orders::MAX_DELAY + 1)?.unwrap_or(0)))
+}
+
+impl Entry {
+    /// `tick_time` is None if it is unknown.
+    pub fn new(name: &str, estimate: Estimate, tick_time: Option<f64>) -> Self {
+        let sample_time = tick_time.map(|time| time * f64::from(estimate.stride));
+        let stored = StoredModel { estimate, sample_time, baseline: [None; 2] };
+        Self { name: name.into(), stored, links: None, sensor_noise: None }
+    }
+
+    fn interpret(row: &Value, outputs: usize) -> Result<Self> {
+        check_keys(row, &[&ROW_KEYS, &KEYS])?;
+        let (name, mut stored) = (row.get("name").and_then(Value::text), model_file::interpret_model(row)?);
+        let read = |links: &Value| {
+            let links = links.list().filter(|links| links.len() == stored.estimate.model.orders.inputs);
+            let links = links.context("links must be a list with an entry for each list in b")?;
+            links.iter().map(|link| interpret_link(link, outputs)).collect::<Result<Vec<_>>>().context("links")
+        };
+        let links = row.get("links").map(read).transpose()?;
+        // Most of a row's links may be faint, and yet the row be good.
+        if links.is_some()
+            && row.get("determined") == Some(&Value::Bool(true))
+            && stored.estimate.information().is_some()
+        {
+            stored.estimate.doubt = None;
+        }
+        let noise = |value: &Value| value.number().filter(|size| (0.0..1e30).contains(size));
+        let sensor_noise =
+            row.get("sensor_noise").map(|value| noise(value).context("sensor_noise must not be negative"));
+        Ok(Self {
+            name: name.context("it needs a name, in quotes")?.into(),
+            stored,
+            links,
+            sensor_noise: sensor_noise.transpose()?,
+        })
+    }
+
+    fn render(&self) -> String {
+        let link = |&(source, lag): &Link| match source {
+            Source::Input(input) => format!("{{input: {input}, lag: {lag}}}"),
+            Source::Output(output) => format!("{{output: {output}, lag: {lag}}}"),
+        };
+        let links = self
+            .links
+            .iter()
+            .map(|links| format!("links: [{}]\n", links.iter().map(link).collect::<Vec<_>>().join(", ")));
+        let noise = self.sensor_noise.map(|size| format!("sensor_noise: {}\n", Value::Number(size)));
+        let model = model_file::render_model(&self.stored.estimate, self.stored.sample_time);
+        let body: String = links.chain(noise).chain([model]).collect();
+        let lines: String = body.lines().map(|line| format!("    {line}\n")).collect();
+        format!("  - name: {}\n{lines}", Value::Text(self.name.clone()))
+    }
+
+    /// A loop that starts from this model, or from nothing if the model is a row of a coupled one.
+    fn resume(&self, settings: &Settings) -> Result<(Pipeline, Estimate)> {
+        let mut estimate = self.stored.estimate.clone();
+        estimate.stride = self.stored.stride(settings.tune.sample_time, settings.tuning)?;
+        if self.links.is_some() {
+            ensure!(settings.tuning == Tuning::Auto, "the model has coupled joints, which need tuning: auto");
+            return Ok((Pipeline::new(settings.clone())?, estimate));
+        }
+        let (found, wanted) = (&mut estimate.model.orders, settings.orders);
+        if found.nb == 0 {
+            found.inputs = wanted.inputs;
+        }
+        ensure!(
+            found.inputs == wanted.inputs,
+            "the model has {} inputs, but the parameters name {}: see disturbances.topics",
+            found.inputs,
+            wanted.inputs
+        );
+        let left_open = settings.tuning == Tuning::Auto && settings.tune.kept.of(wanted).admits(*found);
+        ensure!(
+            *found == wanted || left_open,
+            "the model has orders {found}, but the parameters say {wanted}: leave out model.na, .nb, .nc and .delay"
+        );
+        Ok((Pipeline::resume(settings.clone(), &estimate)?, estimate))
+    }
+}
+
+impl ModelFile {
+    /// What a robot has learned.
+    #[cfg(any(feature = "ros", test))]
+    pub fn of(robot: &Robot, config: &Config) -> Self {
+        let entry = |(index, joint): (usize, &super::Joint)| {
+            let Row { estimate, links, white_noise } = robot.row_of(index);
+            let links = Some(links).filter(|_| !robot.group_of(index).is_empty());
+            Entry { links, sensor_noise: white_noise, ..Entry::new(&joint.name, estimate, Some(config.sample_time)) }
+        };
+        Self(config.joints.iter().enumerate().map(entry).collect())
+    }
+
+    fn interpret(file: &Value) -> Result<Self> {
+        let Some(rows) = file.get("joints") else {
+            let stored = model_file::interpret(file)?;
+            return Ok(Self(vec![Entry { name: String::new(), stored, links: None, sensor_noise: None }]));
+        };
+        model_file::check_frame(file)?;
+        check_keys(file, &[&FRAME, &["joints"]])?;
+        let rows = rows.list().filter(|rows| (1..=Robot::MAX_JOINTS).contains(&rows.len()));
+        let rows = rows.with_context(|| format!("joints must be a list of from 1 to {} models", Robot::MAX_JOINTS))?;
+        let entry =
+            |(row, number)| Entry::interpret(row, rows.len()).with_context(|| format!("entry {number} of joints"));
+        Ok(Self(rows.iter().zip(1..).map(entry).collect::<Result<_>>()?))
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        model_file::read(path).and_then(|value| Self::interpret(&value)).with_context(|| path.display().to_string())
+    }
+
+    /// Reads what a save would replace. A file that this release cannot read as a model is never replaced.
+    pub fn replaced(path: &Path) -> Result<Option<Self>> {
+        let occupied = std::fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0);
+        occupied
+            .then(|| Self::load(path))
+            .transpose()
+            .context("the existing file is left alone; move it, or save elsewhere")
+    }
+
+    fn render(&self) -> String {
+        match &self.0[..] {
+            [only] => model_file::render(&only.stored.estimate, only.stored.sample_time),
+            all => model_file::framed(2, &format!("joints:\n{}", all.iter().map(Entry::render).collect::<String>())),
+        }
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        write_whole(path, &self.render())
+    }
+
+    /// The same with its entries in the order of these names, which must be all that it has.
+    pub fn in_order_of(&self, names: &[&str]) -> Result<Self> {
+        if self.0.len() == 1 && names.len() <= 1 {
+            return Ok(self.clone());
+        }
+        let places: Option<Vec<usize>> =
+            self.0.iter().map(|entry| names.iter().position(|&name| name == entry.name)).collect();
+        let whole =
+            |places: &Vec<usize>| places.len() == names.len() && (0..names.len()).all(|place| places.contains(&place));
+        let Some(places) = places.filter(whole) else {
+            ensure!(self.0.len() > 1, "the model is of a single loop, but joints names {}", listed(names));
+            bail!(
+                "the model is of the joints {}: set joints to the same names",
+                listed(self.0.iter().map(|entry| printable(&entry.name)))
+            )
+        };
+        let mut entries = self.0.clone();
+        for (entry, &place) in self.0.iter().zip(&places) {
+            entries[place] = entry.clone();
+            for (Source::Input(index) | Source::Output(index), _) in entries[place].links.iter_mut().flatten() {
+                *index = places.get(*index).copied().unwrap_or(*index);
+            }
+        }
+        Ok(Self(entries))
+    }
+
+    /// Refuses to take the place of a file that is for another robot or another rate, or that is better.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node saves what it has learned"))]
+    pub fn may_replace(&self, old: &Self, config: &Config) -> Result<()> {
+        let old = old.in_order_of(&config.parameters.joint_names()?)?;
+        let check = |new: &Estimate, old: &StoredModel, tuning: Tuning| {
+            old.stride(config.sample_time, tuning)?;
+            ensure!(new.doubt != Some(Doubt::Tripped), "the present model has tripped the watchdog");
+            ensure!(
+                new.doubt.is_none() || old.estimate.doubt.is_some(),
+                "it is determined, and the present model is not"
+            );
+            Ok(())
+        };
+        let mut all = self.0.iter().zip(&old.0).zip(&config.joints);
+        all.try_for_each(|((new, old), joint)| {
+            joint.blame(check(&new.stored.estimate, &old.stored, joint.settings.tuning))
+        })
+    }
+
+    /// The robot that starts from it. Its entries are in the order of the joints.
+    pub(super) fn resume(&self, config: &Config) -> Result<Robot> {
+        let (mut pipelines, mut rows) = (Vec::new(), Vec::new());
+        for (entry, joint) in self.0.iter().zip(&config.joints) {
+            let (pipeline, estimate) = joint.blame(entry.resume(&joint.settings))?;
+            pipelines.push(pipeline);
+            rows.push(entry.links.clone().map(|links| Row { estimate, links, white_noise: entry.sensor_noise }));
+        }
+        Ok(Robot::new(pipelines)?.with_rows(rows)?)
+    }
+}

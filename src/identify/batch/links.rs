@@ -1,0 +1,116 @@
+//! Which of many inputs drive an output, and how late each acts.
+
+use super::record::Record;
+use super::scan::scan;
+use super::search::{DELAYS_IN_RECORD, poles};
+use super::signals::delayed;
+use super::{Fit, Given};
+use crate::model::Orders;
+
+/// The orders at which links are looked for.
+const LENGTHS: (usize, usize) = (2, 3);
+const LONGEST_DELAY: usize = 64;
+/// A link, or a delay of its own, must gain this much in twice the log-likelihood, and this much more for each row.
+const EVIDENCE: (f64, f64) = (30.0, 0.01);
+const DELAY_EVIDENCE: (f64, f64) = (10.0, 0.0);
+/// Only a plant whose errors are this many times its noise, and fall by this factor, is given a resonance.
+const MISFIT: f64 = 8.0;
+const RESONANT: f64 = 9.0;
+
+/// An input and its delay.
+type Link = (usize, usize);
+
+struct Finder<'a> {
+    output: &'a [f64],
+    inputs: &'a [Vec<f64>],
+    pole: f64,
+}
+
+impl Finder<'_> {
+    fn shifted(&self, (input, lag): Link) -> Vec<f64> {
+        let signal = &self.inputs[input];
+        let mut shifted = delayed(signal, lag);
+        shifted[..lag.min(signal.len())].fill(signal[0]);
+        shifted
+    }
+
+    /// The best of these delays for one input beside the others, and the logarithm of what is left unexplained.
+    fn best(&self, input: usize, others: &[Link], delays: std::ops::RangeInclusive<usize>) -> Option<(usize, f64)> {
+        let others =
+            others.iter().filter(|(other, _)| *other != input).map(|&(other, delay)| self.shifted((other, delay - 1)));
+        let record = Record::new(self.output.into(), [self.inputs[input].clone()].into_iter().chain(others).collect());
+        scan(&record, &record.inputs[0], LENGTHS, self.pole, delays).map(|(delay, squares)| (delay, squares.ln()))
+    }
+
+    fn gains(&self, worse: f64, better: f64, (fixed, each): (f64, f64)) -> bool {
+        self.output.len() as f64 * (worse - better - each) > fixed
+    }
+
+    /// Chooses the filter and the first link's delay anew, and returns how well the links then do.
+    fn settle(&mut self, links: &mut [Link], delays: std::ops::RangeInclusive<usize>) -> Option<f64> {
+        let tried = poles(self.output.len())
+            .filter_map(|pole| Some((pole, Self { pole, ..*self }.best(links[0].0, links, delays.clone())?)));
+        let (pole, (delay, left)) = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1))?;
+        (self.pole, links[0].1) = (pole, delay);
+        Some(left)
+    }
+
+    /// The output's `own` input, and then each other that earns its place.
+    fn links(&mut self, own: usize, given_delay: Option<usize>) -> Option<Vec<Link>> {
+        let longest = (self.output.len() / DELAYS_IN_RECORD).clamp(1, LONGEST_DELAY);
+        let delays = given_delay.map_or(1..=longest, |delay| delay..=delay);
+        let mut links = vec![(own, 1)];
+        let mut left = self.settle(&mut links, delays.clone())?;
+        while links.len() < Orders::MAX_INPUTS {
+            let unused = (0..self.inputs.len()).filter(|input| links.iter().all(|(used, _)| used != input));
+            let tried = unused.filter_map(|input| Some((input, self.best(input, &links, 1..=longest)?)));
+            let best = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1));
+            let Some((input, (delay, _))) = best.filter(|(_, (_, now))| self.gains(left, *now, EVIDENCE)) else {
+                break;
+            };
+            links.push((input, delay));
+            left = self.settle(&mut links, delays.clone())?;
+        }
+        for index in 1..links.len() {
+            let (input, usual) = (links[index].0, links[0].1);
+            let [free, alike] = [1..=longest, usual..=usual].map(|delays| self.best(input, &links, delays));
+            links[index].1 = free
+                .zip(alike)
+                .filter(|(free, alike)| self.gains(alike.1, free.1, DELAY_EVIDENCE))
+                .map_or(usual, |(free, _)| free.0);
+        }
+        Some(links)
+    }
+}
+
+/// The inputs that drive an output, its `own` first, each with its lag behind the earliest; then the record of them
+/// as so shifted, and the earliest delay.
+pub fn find_links(
+    output: &[f64],
+    inputs: &[Vec<f64>],
+    own: usize,
+    delay: Option<usize>,
+) -> Option<(Vec<Link>, Record, usize)> {
+    let mut finder = Finder { output, inputs, pole: 0.0 };
+    let mut links = finder.links(own, delay)?;
+    let earliest = links.iter().map(|(_, delay)| *delay).min()?;
+    links.iter_mut().for_each(|(_, delay)| *delay -= earliest);
+    let record = Record::new(output.into(), links.iter().map(|&link| finder.shifted(link)).collect());
+    Some((links, record, earliest))
+}
+
+/// Fits such a record. With many inputs a high order would soak up every small misfit, so it must be needed.
+pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
+    let at = |na: usize| {
+        Fit::of(record, Given { na: Some(na), nb: given.nb.or(Some(na.max(LENGTHS.0) + 1)), ..given }, None)
+    };
+    if let Some(na) = given.na {
+        return at(na);
+    }
+    let low = [1, 2]
+        .into_iter()
+        .filter_map(at)
+        .min_by(|left, right| left.candidate.score.total_cmp(&right.candidate.score))?;
+    let high = (low.variance().sqrt() > MISFIT * record.noise).then(|| at(4)).flatten();
+    Some(high.filter(|high| RESONANT * high.variance() < low.variance()).unwrap_or(low))
+}

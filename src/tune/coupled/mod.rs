@@ -1,0 +1,399 @@
+//! Joints that act on one another. Each joint's own tuner probes, and keeps the joint if the data show no coupling.
+//! Those that are coupled are led by one law, made from one model of them all.
+
+mod design;
+mod detour;
+mod group;
+mod law;
+mod pilot;
+mod planner;
+mod rehearsal;
+
+pub use group::Row;
+pub use pilot::Pilot;
+pub use planner::{Report, Request};
+
+use super::planner::{SETBACK, TELLING};
+use super::tuner::{Escort, LAST_RINGING};
+use super::{Averager, Mandate, history::History, schedule::Schedule, trial::Fault};
+use crate::control::Lead;
+use crate::identify::batch::extremes;
+use design::Duty;
+use detour::Detour;
+
+/// No fit is tried on fewer rows than this many, and this many more for each joint that a row can have.
+const FEWEST_ROWS: (usize, usize) = (60, 15);
+/// A fit is made again when the record has grown by this factor.
+const GROWTH: f64 = 1.3;
+/// A plan is given the time of this many single loops' for each joint.
+const LOOPS_PER_JOINT: usize = 3;
+/// A ringing is forgotten after this many jobs' time without another.
+const CALM_DWELLS: usize = 10;
+/// Something has happened when y or a command has moved by this share of its room or its range.
+const EVENT: f64 = 0.03;
+/// A new law is run over about this many past samples, so that it takes over settled.
+const RECENT: usize = 200;
+
+/// What one joint has to report of a tick.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct News {
+    /// y_k, which is NaN if missing, and u_{k−1}.
+    pub output: f64,
+    pub command: f64,
+    /// The ticks in one of its tuner's samples.
+    pub stride: u32,
+    /// Whether the command is being varied for learning's sake, or is someone else's.
+    pub probing: bool,
+    /// Whether its tuner has finished, or has had to catch y, so that a law of its own is at work.
+    pub active: bool,
+    /// Whether the sample may shape a plan.
+    pub learning: bool,
+    pub controlled: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Ensemble {
+    mandates: Vec<Mandate>,
+    free: Vec<bool>,
+    averagers: Vec<Averager>,
+    /// Each joint's latest y and command, and those when something last happened.
+    samples: Vec<(f64, f64)>,
+    anchors: Vec<(f64, f64)>,
+    /// What a model may rest on, and the last samples whatever they were.
+    histories: Vec<History>,
+    recent: Vec<History>,
+    schedule: Schedule<Report>,
+    /// The rows at the last request, whether any since came of probing, and whether only new laws are wanted.
+    fitted: usize,
+    fresh: bool,
+    outdated: bool,
+    pub pilots: Vec<Pilot>,
+    /// Pilots that are done with. They wait here, since a tick frees no memory.
+    retired: Vec<Vec<Pilot>>,
+    /// Whether the pilots are in charge, whether their estimators have a past, and whether they must be proven anew.
+    leading: bool,
+    started: bool,
+    pub doubted: bool,
+    /// Whether this tick completed a sample.
+    sampled: bool,
+    pub detour: Detour,
+    /// How far each y has moved while it was probed.
+    spans: Vec<f64>,
+    pub leads: Vec<Lead>,
+    commands: Vec<f64>,
+    /// Setbacks ever, violent ringings with no calm between them, and the samples since the last.
+    pub setbacks: u32,
+    ringings: u32,
+    calm: usize,
+}
+
+impl Ensemble {
+    /// `free` says which joints are under control.
+    pub fn new(mandates: Vec<Mandate>, free: Vec<bool>) -> Self {
+        let (joints, memory) = (mandates.len(), mandates.iter().map(|mandate| mandate.memory).min().unwrap_or(0));
+        Self {
+            averagers: vec![Averager::new(1); joints],
+            samples: vec![(f64::NAN, 0.0); joints],
+            anchors: vec![(0.0, 0.0); joints],
+            histories: (0..joints).map(|_| History::new(memory, 1)).collect(),
+            recent: (0..joints).map(|_| History::new(RECENT, 1)).collect(),
+            schedule: Schedule::default(),
+            fitted: 0,
+            fresh: false,
+            outdated: false,
+            pilots: Vec::new(),
+            retired: Vec::with_capacity(4),
+            leading: false,
+            started: false,
+            doubted: false,
+            sampled: false,
+            detour: Detour::new(joints, mandates[0].excitation.seed),
+            spans: vec![0.0; joints],
+            leads: vec![Lead::default(); joints],
+            commands: vec![f64::NAN; joints],
+            setbacks: 0,
+            ringings: 0,
+            calm: 0,
+            mandates,
+            free,
+        }
+    }
+
+    pub fn stride(&self) -> u32 {
+        self.averagers[0].stride
+    }
+
+    /// Starts from stored rows, one for each joint that has any.
+    pub fn resume(&mut self, rows: Vec<Option<Row>>) {
+        let stride = rows.iter().flatten().map(|row| row.estimate.stride).max().unwrap_or(1);
+        self.averagers.fill(Averager::new(stride));
+        self.pilots = Request { kept: Some(rows), ..self.blank_request(0) }.run().pilots;
+        self.leading = !self.pilots.is_empty();
+        if self.leading {
+            self.detour.end();
+        }
+    }
+
+    pub fn reconfigure(&mut self, mandates: Vec<Mandate>, free: Vec<bool>) {
+        if (&mandates, &free) == (&self.mandates, &self.free) {
+            return;
+        }
+        let orders_changed = mandates.iter().zip(&self.mandates).any(|(new, old)| new.given != old.given);
+        (self.mandates, self.free) = (mandates, free);
+        self.schedule.disown();
+        self.outdated = !self.pilots.is_empty() && !orders_changed;
+        if self.outdated || self.histories[0].len() >= self.fewest_rows() {
+            self.schedule.want();
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.schedule.disown();
+        *self = Self {
+            schedule: std::mem::take(&mut self.schedule),
+            ..Self::new(self.mandates.clone(), self.free.clone())
+        };
+    }
+
+    /// The next sample does not follow on from the last.
+    pub fn interrupt(&mut self) {
+        self.unlearn();
+        let fresh = Averager::new(self.stride());
+        self.averagers.fill(fresh);
+        self.leads.fill(Lead::default());
+        self.recent.iter_mut().for_each(|recent| recent.forget(usize::MAX));
+        self.started = false;
+    }
+
+    fn unlearn(&mut self) {
+        self.histories.iter_mut().for_each(|history| history.forget(usize::MAX));
+        (self.fitted, self.fresh) = (0, false);
+        if !self.outdated {
+            self.schedule.disown();
+        }
+    }
+
+    /// The laws must be proven anew, by probing. Until then their soft versions hold the robot.
+    pub fn doubt(&mut self) {
+        self.unlearn();
+        (self.doubted, self.ringings) = (true, 0);
+        self.detour.allow();
+        self.pilots.iter_mut().for_each(|pilot| pilot.duty = Duty::Soft);
+    }
+
+    fn fewest_rows(&self) -> usize {
+        FEWEST_ROWS.0 + FEWEST_ROWS.1 * self.mandates.len().min(crate::model::Orders::MAX_INPUTS)
+    }
+
+    /// Takes a tick's news of every joint.
+    pub fn observe(&mut self, news: &[News]) {
+        if let Some((Report { pilots, mut vague, .. }, counts)) = self.schedule.tick() {
+            if counts {
+                self.detour.vague.swap_with_slice(&mut vague);
+            }
+            let retired = if counts { self.adopt(pilots) } else { pilots };
+            self.retired.push(retired);
+        }
+        self.follow_stride(news.iter().map(|joint| joint.stride).min().unwrap_or(1));
+        for ((joint, averager), sample) in news.iter().zip(&mut self.averagers).zip(&mut self.samples) {
+            let mean = averager.add(joint.output, &[joint.command]);
+            self.sampled = mean.is_some();
+            *sample = mean.map_or(*sample, |(output, commands)| (output, commands[0]));
+        }
+        if !self.sampled {
+            return;
+        }
+        let (samples, first) = (&self.samples, !self.started);
+        self.started =
+            self.pilots.iter_mut().fold(true, |all, pilot| pilot.observe(|joint| samples[joint], first) && all);
+        self.leading |= !self.pilots.is_empty() && news.iter().any(|joint| joint.active);
+        for (recent, &(output, command)) in self.recent.iter_mut().zip(&self.samples) {
+            recent.push(output, &[command], true, usize::MAX);
+        }
+        let is_ready = |(joint, &free): (&News, &bool)| {
+            !free || (joint.learning && joint.controlled && (joint.active || self.leading))
+        };
+        let ready = news.iter().zip(&self.free).all(is_ready);
+        self.detour.advance(ready && !self.histories[0].is_full());
+        if ready && self.schedule.is_idle() && !self.fresh && !self.detour.is_under_way() {
+            self.detour.end();
+        }
+        self.remember(news);
+    }
+
+    fn follow_stride(&mut self, stride: u32) {
+        if stride == self.stride() || self.leading {
+            return;
+        }
+        if stride == 2 * self.stride() {
+            self.histories.iter_mut().chain(&mut self.recent).for_each(History::coarsen);
+        } else {
+            self.interrupt();
+        }
+        self.averagers.fill(Averager::new(stride));
+        self.schedule.disown();
+        self.fitted /= 2;
+        if !self.pilots.is_empty() {
+            self.retired.push(std::mem::take(&mut self.pilots));
+        }
+    }
+
+    /// Keeps the samples from probing on, for as long as there is room for them all and nothing spoils them. Steps of
+    /// the references show the slow motions that probing is too short for. A path shows little but gravity and friction.
+    fn remember(&mut self, news: &[News]) {
+        let (probing, rows) = (
+            news.iter().zip(&self.free).any(|(joint, &free)| free && joint.probing) || self.detour.is_under_way(),
+            self.histories[0].len(),
+        );
+        if news.iter().any(|joint| !joint.learning)
+            || (!probing && self.pilots.iter().any(|pilot| pilot.duty == Duty::Paths))
+        {
+            return if rows > 0 && self.schedule.is_idle() {
+                self.unlearn()
+            };
+        }
+        let dwell = self.pilots.iter().map(|pilot| pilot.designs.dwell).max().unwrap_or(RECENT);
+        if probing || (rows > 0 && !self.histories[0].is_full()) {
+            let mut eventful = probing;
+            for ((anchor, &(output, command)), mandate) in
+                self.anchors.iter_mut().zip(&self.samples).zip(&self.mandates)
+            {
+                let (low, high) = mandate.reach();
+                let moved = (output - anchor.0).abs() > EVENT * mandate.room(output).unwrap_or(f64::MAX)
+                    || (command - anchor.1).abs() > EVENT * (high - low);
+                (*anchor, eventful) = (if moved { (output, command) } else { *anchor }, eventful || moved);
+            }
+            // Where the user's weights make noise the whole cost, a rest is worth learning from too.
+            let weighed = self.mandates.iter().all(|mandate| mandate.input_weight.is_some());
+            for (history, &(output, command)) in self.histories.iter_mut().zip(&self.samples) {
+                history.push(output, &[command], eventful, if weighed { usize::MAX } else { dwell });
+            }
+            self.fresh |= eventful || (weighed && rows as f64 > GROWTH * self.fitted as f64);
+        }
+        let settled = self.histories[0].quiet > dwell / 4 || (!probing && self.histories[0].is_full());
+        let persistent =
+            probing || self.fitted < rows && self.mandates.iter().all(|mandate| mandate.excitation.persistent);
+        let due = self.fresh
+            && persistent
+            && (settled || rows as f64 > GROWTH * self.fitted as f64 || (probing && self.histories[0].is_full()));
+        if due && rows >= self.fewest_rows() && self.schedule.is_idle() {
+            self.schedule.want();
+        }
+    }
+
+    /// Puts new pilots in charge, unless they would leave out a joint that is being led. Returns those not needed.
+    fn adopt(&mut self, mut pilots: Vec<Pilot>) -> Vec<Pilot> {
+        let is_led = |pilots: &[Pilot], joint: usize| pilots.iter().any(|pilot| pilot.group.members.contains(&joint));
+        let keeps = |joint: usize| !self.free[joint] || !is_led(&self.pilots, joint) || is_led(&pilots, joint);
+        let redesigned = std::mem::take(&mut self.outdated);
+        if self.leading && !(0..self.free.len()).all(keeps) {
+            return pilots;
+        }
+        self.doubted &= redesigned;
+        for pilot in &mut pilots {
+            pilot.duty = if self.doubted { Duty::Soft } else { Duty::Steps };
+            pilot.run_in(&self.recent);
+        }
+        std::mem::replace(&mut self.pilots, pilots)
+    }
+
+    /// The pilot that leads a joint, and the joint's place in its group.
+    pub fn leader(&self, joint: usize) -> Option<(&Pilot, usize)> {
+        let all_free = |pilot: &&Pilot| self.leading && pilot.group.members.iter().all(|&member| self.free[member]);
+        self.pilots
+            .iter()
+            .filter(all_free)
+            .find_map(|pilot| Some((pilot, pilot.group.members.iter().position(|&member| member == joint)?)))
+    }
+
+    /// Puts each joint's detour, if it takes one, in place of its reference.
+    pub fn divert(&self, references: &mut [f64]) {
+        for (joint, reference) in references.iter_mut().enumerate() {
+            *reference = self.detour.goal(joint, *reference, &self.mandates[joint], self.spans[joint]);
+        }
+    }
+
+    /// Works out the commands for these references. Returns whether a setback has made probing needful.
+    pub fn command(&mut self, references: &[f64], on_trial: bool) -> bool {
+        if !(self.sampled && self.leading && self.started) {
+            return false;
+        }
+        self.calm += 1;
+        let mut rang = false;
+        for pilot in &mut self.pilots {
+            pilot.command(references, &mut self.leads, &mut self.commands);
+            if self.calm > CALM_DWELLS * pilot.designs.dwell {
+                self.ringings = 0;
+            }
+            if let Some((Fault::Rings(_), violent)) = on_trial.then(|| pilot.watch()).flatten() {
+                (rang, self.calm, self.ringings) = (true, 0, self.ringings + u32::from(violent));
+            }
+        }
+        if rang {
+            let ringings = self.ringings;
+            self.doubt();
+            (self.setbacks, self.ringings) = (self.setbacks + 1, ringings);
+        }
+        rang
+    }
+
+    /// What a joint's own tuner is to know, if the joint is led.
+    pub fn escort(&self, joint: usize) -> Option<Escort> {
+        let (pilot, place) = self.leader(joint)?;
+        let lag = pilot.design().law.regulator.lags[place] * f64::from(self.stride());
+        Some(Escort {
+            command: if self.started { self.commands[joint] } else { f64::NAN },
+            proven: !self.doubted,
+            ringing: self.ringings >= LAST_RINGING,
+            telling_hold: (TELLING.0 * lag).max(TELLING.1),
+            pace: (pilot.designs.dwell as u32).saturating_mul(self.stride()),
+        })
+    }
+
+    fn blank_request(&self, serial: u64) -> Request {
+        Request {
+            serial,
+            mandates: self.mandates.clone(),
+            records: self.histories.iter().map(History::record).collect(),
+            kept: None,
+            stepped: self.detour.has_told(),
+            free: self.free.clone(),
+            stride: self.stride(),
+            restraint: SETBACK * f64::from(self.setbacks.min(3)),
+        }
+    }
+
+    /// Each joint's row, if it has one.
+    fn rows(&self) -> Vec<Option<Row>> {
+        let row = |joint: usize| {
+            self.pilots.iter().find_map(|pilot| {
+                Some(pilot.group.rows[pilot.group.members.iter().position(|&member| member == joint)?].clone())
+            })
+        };
+        (0..self.free.len()).map(row).collect()
+    }
+
+    /// The planning that is wanted, if any. This allocates.
+    pub fn request(&mut self) -> Option<Request> {
+        let (rows, loops) = (self.histories[0].len(), LOOPS_PER_JOINT * self.mandates.len());
+        let (serial, _) =
+            self.schedule.start(if self.outdated { 0 } else { rows }, loops, self.mandates[0].sample_time)?;
+        self.retired.clear();
+        if !self.outdated {
+            (self.fitted, self.fresh) = (rows, false);
+        }
+        let request = Request { kept: self.outdated.then(|| self.rows()), ..self.blank_request(serial) };
+        for (span, record) in self.spans.iter_mut().zip(&request.records).filter(|_| !self.detour.is_under_way()) {
+            *span = record.as_ref().map(|record| extremes(&record.output)).map_or(0.0, |(low, high)| high - low);
+        }
+        Some(request)
+    }
+
+    pub fn deliver(&mut self, report: Report) {
+        self.schedule.deliver(report.serial, report);
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.schedule.is_waiting()
+    }
+}

@@ -1,0 +1,175 @@
+//! A group's law at work, and on trial.
+
+use super::design::{Design, Designs, Duty};
+use super::group::{Group, Scale};
+use super::law::Belief;
+use crate::control::{Lead, Motion, Reach};
+use crate::model::{Flaws, Source};
+use crate::tune::pilot::{across_dead_zone, force_of};
+use crate::tune::trial::{Fault, Trial};
+use crate::tune::{Mandate, history::History};
+use nalgebra::DVector;
+
+/// The law for paths stays in charge until a reference jumps by this share of a step.
+const JUMP: f64 = 0.1;
+
+#[derive(Clone, Debug)]
+pub struct Pilot {
+    pub group: Group,
+    pub designs: Designs,
+    pub duty: Duty,
+    pub belief: Belief,
+    /// Where each actuator is thought to be.
+    actuators: Vec<f64>,
+    /// In the law's units.
+    outputs: DVector<f64>,
+    forces: DVector<f64>,
+    references: DVector<f64>,
+    motions: Vec<Motion>,
+    reach: Vec<Reach>,
+    trials: Vec<Trial>,
+}
+
+impl Pilot {
+    pub fn new(group: Group, designs: Designs, mandates: &[Mandate]) -> Self {
+        let (joints, zeros) = (group.members.len(), DVector::zeros(group.members.len()));
+        let reach = |((mandate, scale), row): ((&Mandate, &Scale), &super::Row)| {
+            let (low, high) = mandate.reach();
+            let [low, high] =
+                [low, high].map(|limit| (force_of(&row.estimate.flaws, limit) - scale.command) / scale.range);
+            (low, high)
+        };
+        Self {
+            duty: Duty::Steps,
+            belief: Belief::new(&designs.system),
+            actuators: vec![0.0; joints],
+            outputs: zeros.clone(),
+            forces: zeros.clone(),
+            references: zeros.add_scalar(f64::NAN),
+            motions: vec![Motion::default(); joints],
+            reach: mandates.iter().zip(&group.scales).zip(&group.rows).map(reach).collect(),
+            trials: vec![Trial::default(); joints],
+            group,
+            designs,
+        }
+    }
+
+    pub fn design(&self) -> &Design {
+        &self.designs.by_duty[self.duty as usize]
+    }
+
+    fn flaws(&self, place: usize) -> &Flaws {
+        &self.group.rows[place].estimate.flaws
+    }
+
+    /// Starts the estimator at rest some way back, and brings it up to the last sample.
+    pub fn run_in(&mut self, histories: &[History]) {
+        let mut first = true;
+        for ago in (0..histories[0].len()).rev() {
+            let sample =
+                |joint: usize| histories[joint].last(ago + 1).next().map_or((f64::NAN, 0.0), |(y, u)| (y, u[0]));
+            first &= !self.observe(sample, first);
+        }
+        self.trials.fill(Trial::default());
+    }
+
+    /// Takes each joint's y_k and u_{k−1}. If it is the `first`, the plant is taken to be at rest, and the result is
+    /// whether every y was there for that.
+    pub fn observe(&mut self, sample: impl Fn(usize) -> (f64, f64), first: bool) -> bool {
+        for (place, (&joint, scale)) in self.group.members.iter().zip(&self.group.scales).enumerate() {
+            let ((output, command), flaws) = (sample(joint), *self.flaws(place));
+            self.actuators[place] = if first { command } else { flaws.slewed(command, self.actuators[place]) };
+            self.outputs[place] = (output - scale.output) / scale.room;
+            self.forces[place] = (force_of(&flaws, self.actuators[place]) - scale.command) / scale.range;
+        }
+        let (Designs { system, loads, by_duty, .. }, belief) = (&self.designs, &mut self.belief);
+        let law = &by_duty[self.duty as usize].law;
+        if first {
+            let complete = !self.outputs.sum().is_nan();
+            complete.then(|| belief.rest(system, law, &self.outputs, loads));
+            return complete;
+        }
+        belief.predict(system, &self.forces);
+        belief.correct(system, law, &self.outputs);
+        true
+    }
+
+    /// ŷ_k of a member.
+    pub fn prediction(&self, place: usize) -> f64 {
+        self.group.scales[place].output + self.group.scales[place].room * self.belief.predictions[place]
+    }
+
+    /// Where a member's block lies in the state.
+    fn block(&self, place: usize) -> std::ops::Range<usize> {
+        let end = |place: usize| self.designs.system.c.row(place).transpose().imax() + 1;
+        place.checked_sub(1).map_or(0, end)..end(place)
+    }
+
+    /// A member's block of x̂_k in its own units: about the operating point, but for the prediction at its end.
+    pub fn state(&self, place: usize) -> Vec<f64> {
+        let (block, scale) = (self.block(place), self.group.scales[place]);
+        let origin = |index: usize| if index + 1 == block.end { scale.output } else { 0.0 };
+        block.clone().map(|index| origin(index) + scale.room * self.belief.state[index]).collect()
+    }
+
+    /// The part of K = −hA that takes one member's block to another's command.
+    pub fn gain(&self, commanded: usize, measured: usize) -> Vec<f64> {
+        let unit = self.group.scales[commanded].range / self.group.scales[measured].room;
+        let gain = self.design().law.regulator.h.row(commanded) * &self.designs.system.a;
+        self.block(measured).map(|index| -unit * gain[index]).collect()
+    }
+
+    /// What the other members' last commands do to this one's output, as a command of its own.
+    pub fn side_push(&self, place: usize, commands: impl Fn(usize) -> f64) -> f64 {
+        let (model, links) = (&self.group.rows[place].estimate.model, &self.group.rows[place].links);
+        let push = |(index, &(source, _)): (usize, &(Source, usize))| match source {
+            Source::Input(joint) if self.group.members.contains(&joint) => model.b_sum(index) * commands(joint),
+            _ => 0.0,
+        };
+        links.iter().enumerate().skip(1).map(push).sum::<f64>() / model.b_sum(0)
+    }
+
+    /// Writes each member's u_k before limits.
+    pub fn command(&mut self, references: &[f64], leads: &mut [Lead], commands: &mut [f64]) {
+        let (mut moving, mut jumped) = (false, false);
+        for (place, (&joint, scale)) in self.group.members.iter().zip(&self.group.scales).enumerate() {
+            let lag = self.designs.by_duty[self.duty as usize].law.regulator.lags[place];
+            self.motions[place] = leads[joint].motion(references[joint], lag).map(|part| part / scale.room);
+            let reference = (references[joint] - scale.output) / scale.room;
+            let change = reference - std::mem::replace(&mut self.references[place], reference);
+            moving |= self.motions[place][1] != 0.0;
+            jumped |= (change - self.motions[place][1]).abs() > JUMP * self.designs.step;
+        }
+        self.duty = match self.duty {
+            Duty::Steps if moving && !jumped => Duty::Paths,
+            Duty::Paths if jumped => Duty::Steps,
+            duty => duty,
+        };
+        self.designs.by_duty[self.duty as usize].law.command(
+            &mut self.belief,
+            &self.references,
+            &self.motions,
+            &self.reach,
+        );
+        for (place, (&joint, scale)) in self.group.members.iter().zip(&self.group.scales).enumerate() {
+            let command =
+                across_dead_zone(self.flaws(place), scale.command + scale.range * self.belief.commands[place]);
+            commands[joint] = self.flaws(place).slewed(command, self.actuators[place]);
+        }
+    }
+
+    /// After a command: whether any member rings or gets away, and whether it does so violently.
+    pub fn watch(&mut self) -> Option<(Fault, bool)> {
+        let (design, mut found) = (&self.designs.by_duty[self.duty as usize], None);
+        for (place, (trial, &(low, high))) in self.trials.iter_mut().zip(&self.reach).enumerate() {
+            let sample = (
+                self.belief.predictions[place],
+                self.references[place],
+                self.belief.commands[place].max(low).min(high),
+            );
+            let fault = trial.watch(&design.yardsticks[place], (self.designs.step, 1.0), (low, high), sample, false);
+            found = found.or(fault.map(|fault| (fault, trial.is_violent((low, high)))));
+        }
+        found.inspect(|_| self.trials.fill(Trial::default()))
+    }
+}
