@@ -41,6 +41,7 @@ fn mandate(settings: &Settings) -> Mandate {
         patience: watchdog.patience,
         reject_spikes: settings.identifier.reject_spikes,
         memory: settings.history.min(LONGEST_MEMORY).min((remembered as usize).max(100)),
+        in_company: false,
     }
 }
 

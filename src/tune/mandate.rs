@@ -82,6 +82,8 @@ pub struct Mandate {
     pub reject_spikes: bool,
     /// The most samples that a model may rest on.
     pub memory: usize,
+    /// Whether other joints probe at the same time.
+    pub in_company: bool,
 }
 
 impl Mandate {

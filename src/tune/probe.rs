@@ -246,6 +246,9 @@ impl Probe {
         }
         let share = if self.survey.is_some() {
             SURVEY_SPREAD[usize::from(heard.sound)].powf(-self.chance.share())
+        } else if mandate.in_company {
+            // Joints that probed in step could not be told apart.
+            HOLD_GROWTH.powf(2.0 * self.chance.share() - 1.0)
         } else {
             1.0
         };

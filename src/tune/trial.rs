@@ -89,6 +89,11 @@ impl Trial {
         self.run.sizes[0] > VIOLENT * (high - low)
     }
 
+    /// The frequency of the last swing, in radians a sample.
+    pub fn frequency(&self) -> f64 {
+        std::f64::consts::PI / self.run.last_swing.1 as f64
+    }
+
     /// Takes one sample. `step` and `room` are in the units of y. If the model is `surprised`, any growing swing counts.
     pub fn watch(
         &mut self,
@@ -108,8 +113,8 @@ impl Trial {
             if self.run.swings < SWINGS / 2 {
                 return Some(Fault::GetsAway);
             }
-            let Run { ringing, samples, sizes, .. } = std::mem::take(self).run;
-            self.run.sizes = sizes;
+            let Run { ringing, samples, sizes, last_swing, .. } = std::mem::take(self).run;
+            self.run = Run { sizes, last_swing, ..Run::default() };
             return Some(Fault::Rings(ringing + samples));
         }
 
@@ -137,6 +142,6 @@ impl Trial {
             || (growing && surprised)
             || latest.0 + before.0 > WORSE * design.cost * (latest.1 + before.1) as f64;
         (run.swings >= SWINGS && costly)
-            .then(|| Fault::Rings(std::mem::replace(run, Run { sizes, ..Run::default() }).ringing))
+            .then(|| Fault::Rings(std::mem::replace(run, Run { sizes, last_swing: latest, ..Run::default() }).ringing))
     }
 }

@@ -82,7 +82,10 @@ impl Robot {
         let kind = |joint: &Pipeline| (joint.settings.tuning, joint.settings.orders.inputs);
         let alike = joints.iter().all(|joint| kind(joint) == kind(&joints[0]));
         require(alike, "joints", "must all have the same tuning and number of inputs")?;
-        joints.iter_mut().for_each(|joint| joint.supervisor.holds = count > 1);
+        for joint in joints.iter_mut().filter(|_| count > 1) {
+            joint.supervisor.holds = true;
+            joint.tuner().into_iter().for_each(|tuner| tuner.join_company());
+        }
         let ensemble =
             mandates(&mut joints).filter(|_| count > 1).map(|(mandates, free)| Ensemble::new(mandates, free));
         let (ticks, laws, goals, news) =

@@ -22,7 +22,7 @@ const EASINGS: [f64; 5] = [1e-3, 1e-2, 0.05, 0.25, 1.0];
 const MOVES: [[i32; 4]; 6] = [[1, 1, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], [1, -1, 0, 0]];
 const MOST_TRIED: usize = 45;
 /// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
-const PATH_ERROR: f64 = 0.005;
+pub const PATH_ERROR: f64 = 0.005;
 const PATH_RAMP: f64 = 0.1;
 /// The sensitivity is checked at every so many of the frequencies, from this share of the slower crossover up.
 const SPARSE: usize = 5;
@@ -42,6 +42,8 @@ pub enum Duty {
     Paths,
     /// The plant may have become much stronger or later, as when the loop rings.
     Soft,
+    /// It may have become much weaker, as a wrist does under a payload. That makes it sway, and a softer law would sway more.
+    Firm,
 }
 
 #[derive(Clone, Debug)]
@@ -58,7 +60,7 @@ pub struct Designs {
     pub system: StateSpace,
     pub loads: DVector<f64>,
     /// By [`Duty`].
-    pub by_duty: [Design; 3],
+    pub by_duty: [Design; 4],
     /// The step that was rehearsed, in rooms, and the samples that it was given.
     pub step: f64,
     pub dwell: usize,
@@ -198,7 +200,8 @@ impl<'a> Designer<'a> {
     fn cast(&self, duty: Duty) -> Vec<StateSpace> {
         let delay = self.model.rows.iter().map(|(row, _)| row.orders.delay).max().unwrap_or(1) as f64;
         let changes = match duty {
-            Duty::Soft => [(2.5, 1.0, 0.0), (0.2, 1.0, 0.0), (1.0, 0.6, 0.0), (1.0, 1.0, delay + 0.5)],
+            Duty::Soft => [(2.5, 1.0, 0.0), (0.5, 1.0, 0.0), (1.0, 0.6, 0.0), (1.0, 1.0, delay + 0.5)],
+            Duty::Firm => [(1.2, 1.0, 0.0), (0.3, 1.0, 0.0), (0.15, 1.0, 0.0), (0.07, 1.0, 0.0)],
             Duty::Steps | Duty::Paths => [(1.3, 1.0, 0.0), (0.35, 1.0, 0.0), (1.0, 0.9, 0.0), (1.0, 1.0, 0.5)],
         };
         let changed = changes.map(|(gain, coupling, delay)| Variant { gain, coupling, delay, draw: None });
@@ -209,7 +212,7 @@ impl<'a> Designer<'a> {
     fn job(&self, duty: Duty) -> Job {
         let dwell = self.job.dwells[1];
         match duty {
-            Duty::Paths => Job {
+            Duty::Paths | Duty::Firm => Job {
                 steps: &self.job.steps * 0.0,
                 yardstick: PATH_ERROR.max(self.job.noise.max()),
                 dwells: [0, 2 * dwell],
@@ -348,7 +351,12 @@ pub fn designs(group: &Group, mandates: &[Mandate], stride: u32, restraint: f64)
     } else {
         designer.descend([2, 4, 6].map(shifted).into_iter(), Duty::Soft)?
     };
-    let by_duty = [designer.design(steps)?, designer.design(paths)?, designer.design(soft)?];
+    let firm = if designer.is_weighed() {
+        steps
+    } else {
+        designer.descend([paths, [paths[0], paths[1], 2, paths[3]]].into_iter(), Duty::Firm)?
+    };
+    let by_duty = [designer.design(steps)?, designer.design(paths)?, designer.design(soft)?, designer.design(firm)?];
 
     let (law, job) = (&by_duty[0].law, Job { load: 0.0, ..designer.job.clone() });
     let plants: Vec<StateSpace> =

@@ -8,8 +8,8 @@ use nalgebra::{Complex, DMatrix, DVector};
 
 /// One joint's command matters to another's output if its range moves that by this share of what the own range does.
 const COUPLED: f64 = 0.04;
-/// Within a group, a link is left out below this share.
-const FAINT: f64 = 0.01;
+/// Within a group, a link is left out below this share for each state that it needs, unless it has the second share.
+const FAINT: (f64, f64) = (0.01, 0.3);
 /// The frequencies at which that is judged, in radians a sample.
 const JUDGED_AT: [f64; 3] = [0.01, 0.05, 0.3];
 /// The largest group, which bounds the time of a plan and of a tick. The weakest links are cut to keep to it.
@@ -45,11 +45,15 @@ impl Row {
         JUDGED_AT.map(|frequency| effect(index, frequency) / effect(0, frequency)).into_iter().fold(0.0, f64::max)
     }
 
+    fn is_faint(&self, index: usize, scales: &[Scale]) -> bool {
+        self.strength(index, scales) <= (FAINT.0 * (1 + self.links[index].1) as f64).min(FAINT.1)
+    }
+
     /// Takes joints outside the group, and those that hardly matter, to stay as they are. That makes them part of the offset.
     pub(super) fn absorb_outsiders(&mut self, members: &[usize], scales: &[Scale]) {
         for index in 1..self.links.len() {
             let (source @ (Source::Input(joint) | Source::Output(joint)), _) = self.links[index];
-            let matters = members.contains(&joint) && self.strength(index, scales) > FAINT;
+            let matters = members.contains(&joint) && !self.is_faint(index, scales);
             if let (Some(scale), false) = (scales.get(joint), matters) {
                 let model = &mut self.estimate.model;
                 model.offset +=
@@ -88,7 +92,8 @@ pub fn partition(rows: &[Option<Row>], scales: &[Scale]) -> Vec<Vec<usize>> {
     let mut ties = Vec::new();
     for (joint, row) in rows.iter().enumerate().filter_map(|(joint, row)| Some((joint, row.as_ref()?))) {
         for (index, &(Source::Input(other) | Source::Output(other), _)) in row.links.iter().enumerate().skip(1) {
-            ties.extend(rows.get(other).and_then(Option::as_ref).map(|_| (row.strength(index, scales), joint, other)));
+            let counts = rows.get(other).is_some_and(Option::is_some) && !row.is_faint(index, scales);
+            ties.extend(counts.then(|| (row.strength(index, scales), joint, other)));
         }
     }
     ties.retain(|(strength, ..)| *strength > COUPLED);

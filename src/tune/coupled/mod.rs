@@ -15,21 +15,23 @@ pub use planner::{Report, Request};
 
 use super::planner::{SETBACK, TELLING};
 use super::tuner::{Escort, LAST_RINGING};
-use super::{Averager, Mandate, history::History, schedule::Schedule, trial::Fault};
+use super::{Averager, Mandate, history::History, schedule::Schedule};
 use crate::control::Lead;
 use crate::identify::batch::extremes;
 use design::Duty;
 use detour::Detour;
 
 /// No fit is tried on fewer rows than this many, and this many more for each joint that a row can have.
-const FEWEST_ROWS: (usize, usize) = (60, 15);
+const FEWEST_ROWS: (usize, usize) = (50, 6);
 /// A fit is made again when the record has grown by this factor.
 const GROWTH: f64 = 1.3;
 /// A plan is given the time of this many single loops' for each joint.
-const LOOPS_PER_JOINT: usize = 3;
+const LOOPS_PER_JOINT: usize = 2;
 /// A ringing is forgotten after this many jobs' time without another.
 const CALM_DWELLS: usize = 10;
-/// Something has happened when y or a command has moved by this share of its room or its range.
+/// A small ringing that new models have not cured this many times is hunting in friction or backlash, and is let be.
+const KEEN_SETBACKS: u32 = 2;
+/// Something has happened when a y has moved by this share of its room.
 const EVENT: f64 = 0.03;
 /// A new law is run over about this many past samples, so that it takes over settled.
 const RECENT: usize = 200;
@@ -56,9 +58,9 @@ pub struct Ensemble {
     mandates: Vec<Mandate>,
     free: Vec<bool>,
     averagers: Vec<Averager>,
-    /// Each joint's latest y and command, and those when something last happened.
+    /// Each joint's latest y and command, and its y when something last happened.
     samples: Vec<(f64, f64)>,
-    anchors: Vec<(f64, f64)>,
+    anchors: Vec<f64>,
     /// What a model may rest on, and the last samples whatever they were.
     histories: Vec<History>,
     recent: Vec<History>,
@@ -74,6 +76,8 @@ pub struct Ensemble {
     leading: bool,
     started: bool,
     pub doubted: bool,
+    /// Whether a whole survey since then has come to nothing.
+    baffled: bool,
     /// Whether this tick completed a sample.
     sampled: bool,
     pub detour: Detour,
@@ -81,8 +85,9 @@ pub struct Ensemble {
     spans: Vec<f64>,
     pub leads: Vec<Lead>,
     commands: Vec<f64>,
-    /// Setbacks ever, violent ringings with no calm between them, and the samples since the last.
+    /// Setbacks ever, those for too much gain, violent ringings with no calm between them, and the samples since the last.
     pub setbacks: u32,
+    restraint: u32,
     ringings: u32,
     calm: usize,
 }
@@ -94,7 +99,7 @@ impl Ensemble {
         Self {
             averagers: vec![Averager::new(1); joints],
             samples: vec![(f64::NAN, 0.0); joints],
-            anchors: vec![(0.0, 0.0); joints],
+            anchors: vec![0.0; joints],
             histories: (0..joints).map(|_| History::new(memory, 1)).collect(),
             recent: (0..joints).map(|_| History::new(RECENT, 1)).collect(),
             schedule: Schedule::default(),
@@ -106,12 +111,14 @@ impl Ensemble {
             leading: false,
             started: false,
             doubted: false,
+            baffled: false,
             sampled: false,
             detour: Detour::new(joints, mandates[0].excitation.seed),
             spans: vec![0.0; joints],
             leads: vec![Lead::default(); joints],
             commands: vec![f64::NAN; joints],
             setbacks: 0,
+            restraint: 0,
             ringings: 0,
             calm: 0,
             mandates,
@@ -175,10 +182,15 @@ impl Ensemble {
 
     /// The laws must be proven anew, by probing. Until then their soft versions hold the robot.
     pub fn doubt(&mut self) {
-        self.unlearn();
-        (self.doubted, self.ringings) = (true, 0);
-        self.detour.allow();
+        self.learn_anew();
+        self.ringings = 0;
         self.pilots.iter_mut().for_each(|pilot| pilot.duty = Duty::Soft);
+    }
+
+    fn learn_anew(&mut self) {
+        self.unlearn();
+        (self.doubted, self.baffled) = (true, false);
+        self.detour.allow();
     }
 
     fn fewest_rows(&self) -> usize {
@@ -215,7 +227,8 @@ impl Ensemble {
         };
         let ready = news.iter().zip(&self.free).all(is_ready);
         self.detour.advance(ready && !self.histories[0].is_full());
-        if ready && self.schedule.is_idle() && !self.fresh && !self.detour.is_under_way() {
+        let judged = !self.pilots.is_empty() || (self.schedule.is_idle() && !self.fresh);
+        if ready && judged && !self.detour.is_under_way() {
             self.detour.end();
         }
         self.remember(news);
@@ -255,13 +268,9 @@ impl Ensemble {
         let dwell = self.pilots.iter().map(|pilot| pilot.designs.dwell).max().unwrap_or(RECENT);
         if probing || (rows > 0 && !self.histories[0].is_full()) {
             let mut eventful = probing;
-            for ((anchor, &(output, command)), mandate) in
-                self.anchors.iter_mut().zip(&self.samples).zip(&self.mandates)
-            {
-                let (low, high) = mandate.reach();
-                let moved = (output - anchor.0).abs() > EVENT * mandate.room(output).unwrap_or(f64::MAX)
-                    || (command - anchor.1).abs() > EVENT * (high - low);
-                (*anchor, eventful) = (if moved { (output, command) } else { *anchor }, eventful || moved);
+            for ((anchor, &(output, _)), mandate) in self.anchors.iter_mut().zip(&self.samples).zip(&self.mandates) {
+                let moved = (output - *anchor).abs() > EVENT * mandate.room(output).unwrap_or(f64::MAX);
+                (*anchor, eventful) = (if moved { output } else { *anchor }, eventful || moved);
             }
             // Where the user's weights make noise the whole cost, a rest is worth learning from too.
             let weighed = self.mandates.iter().all(|mandate| mandate.input_weight.is_some());
@@ -281,15 +290,19 @@ impl Ensemble {
         }
     }
 
-    /// Puts new pilots in charge, unless they would leave out a joint that is being led. Returns those not needed.
+    /// Puts new pilots in charge, unless they are worse or would leave out a joint. Returns those not needed.
     fn adopt(&mut self, mut pilots: Vec<Pilot>) -> Vec<Pilot> {
         let is_led = |pilots: &[Pilot], joint: usize| pilots.iter().any(|pilot| pilot.group.members.contains(&joint));
         let keeps = |joint: usize| !self.free[joint] || !is_led(&self.pilots, joint) || is_led(&pilots, joint);
         let redesigned = std::mem::take(&mut self.outdated);
-        if self.leading && !(0..self.free.len()).all(keeps) {
+        let is_precise = |pilots: &[Pilot]| pilots.iter().all(|pilot| pilot.designs.precise);
+        // A vague model is the last resort. Even one that no longer fits may hold the robot better.
+        let vaguer = !redesigned && !self.baffled && is_precise(&self.pilots) && !is_precise(&pilots);
+        if self.leading && (vaguer || !(0..self.free.len()).all(keeps)) {
+            self.baffled = self.doubted && self.fitted > self.mandates[0].warm_up as usize;
             return pilots;
         }
-        self.doubted &= redesigned;
+        (self.doubted, self.baffled) = (self.doubted && redesigned, false);
         for pilot in &mut pilots {
             pilot.duty = if self.doubted { Duty::Soft } else { Duty::Steps };
             pilot.run_in(&self.recent);
@@ -325,14 +338,15 @@ impl Ensemble {
             if self.calm > CALM_DWELLS * pilot.designs.dwell {
                 self.ringings = 0;
             }
-            if let Some((Fault::Rings(_), violent)) = on_trial.then(|| pilot.watch()).flatten() {
-                (rang, self.calm, self.ringings) = (true, 0, self.ringings + u32::from(violent));
+            if let Some(ringing) = on_trial.then(|| pilot.watch(self.setbacks < KEEN_SETBACKS)).flatten() {
+                (self.calm, self.ringings) = (0, self.ringings + u32::from(ringing.violent));
+                rang |= pilot.give_way(ringing);
+                self.setbacks += 1;
+                self.restraint += u32::from(pilot.duty == Duty::Soft);
             }
         }
         if rang {
-            let ringings = self.ringings;
-            self.doubt();
-            (self.setbacks, self.ringings) = (self.setbacks + 1, ringings);
+            self.learn_anew();
         }
         rang
     }
@@ -344,6 +358,7 @@ impl Ensemble {
         Some(Escort {
             command: if self.started { self.commands[joint] } else { f64::NAN },
             proven: !self.doubted,
+            needs_more: self.doubted && self.baffled,
             ringing: self.ringings >= LAST_RINGING,
             telling_hold: (TELLING.0 * lag).max(TELLING.1),
             pace: (pilot.designs.dwell as u32).saturating_mul(self.stride()),
@@ -359,7 +374,7 @@ impl Ensemble {
             stepped: self.detour.has_told(),
             free: self.free.clone(),
             stride: self.stride(),
-            restraint: SETBACK * f64::from(self.setbacks.min(3)),
+            restraint: SETBACK * f64::from(self.restraint.min(3)),
         }
     }
 

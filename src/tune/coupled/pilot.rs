@@ -1,6 +1,6 @@
 //! A group's law at work, and on trial.
 
-use super::design::{Design, Designs, Duty};
+use super::design::{Design, Designs, Duty, PATH_ERROR};
 use super::group::{Group, Scale};
 use super::law::Belief;
 use crate::control::{Lead, Motion, Reach};
@@ -12,12 +12,23 @@ use nalgebra::DVector;
 
 /// The law for paths stays in charge until a reference jumps by this share of a step.
 const JUMP: f64 = 0.1;
+/// A ringing is slow below this share of the bandwidth.
+const SLOW: f64 = 0.5;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ringing {
+    /// Whether it speaks of too little gain, and not of too much.
+    slow: bool,
+    pub violent: bool,
+}
 
 #[derive(Clone, Debug)]
 pub struct Pilot {
     pub group: Group,
     pub designs: Designs,
     pub duty: Duty,
+    /// Whether the law for paths has proved too sharp.
+    hummed: bool,
     pub belief: Belief,
     /// Where each actuator is thought to be.
     actuators: Vec<f64>,
@@ -41,6 +52,7 @@ impl Pilot {
         };
         Self {
             duty: Duty::Steps,
+            hummed: false,
             belief: Belief::new(&designs.system),
             actuators: vec![0.0; joints],
             outputs: zeros.clone(),
@@ -141,7 +153,7 @@ impl Pilot {
             jumped |= (change - self.motions[place][1]).abs() > JUMP * self.designs.step;
         }
         self.duty = match self.duty {
-            Duty::Steps if moving && !jumped => Duty::Paths,
+            Duty::Steps if moving && !jumped && !self.hummed => Duty::Paths,
             Duty::Paths if jumped => Duty::Steps,
             duty => duty,
         };
@@ -158,18 +170,30 @@ impl Pilot {
         }
     }
 
-    /// After a command: whether any member rings or gets away, and whether it does so violently.
-    pub fn watch(&mut self) -> Option<(Fault, bool)> {
+    /// After a command: how any member rings, if one does. A `keen` eye judges swaying by what a path should cost.
+    pub fn watch(&mut self, keen: bool) -> Option<Ringing> {
         let (design, mut found) = (&self.designs.by_duty[self.duty as usize], None);
         for (place, (trial, &(low, high))) in self.trials.iter_mut().zip(&self.reach).enumerate() {
-            let sample = (
-                self.belief.predictions[place],
-                self.references[place],
-                self.belief.commands[place].max(low).min(high),
-            );
-            let fault = trial.watch(&design.yardsticks[place], (self.designs.step, 1.0), (low, high), sample, false);
-            found = found.or(fault.map(|fault| (fault, trial.is_violent((low, high)))));
+            let command = self.belief.commands[place].max(low).min(high);
+            let sample = (self.belief.predictions[place], self.references[place], command);
+            let is_slow = |trial: &Trial| trial.frequency() < SLOW * design.margins[place].bandwidth;
+            let step = if keen && self.duty == Duty::Paths && is_slow(trial) { PATH_ERROR } else { self.designs.step };
+            let fault = trial.watch(&design.yardsticks[place], (step, 1.0), (low, high), sample, false);
+            if let Some(Fault::Rings(_)) = fault {
+                found = found.or(Some(Ringing { slow: is_slow(trial), violent: trial.is_violent((low, high)) }));
+            }
         }
         found.inspect(|_| self.trials.fill(Trial::default()))
+    }
+
+    /// Goes over to the law that suits a ringing, and returns whether the model must be learned anew.
+    pub fn give_way(&mut self, Ringing { slow, violent }: Ringing) -> bool {
+        self.duty = match self.duty {
+            _ if slow => Duty::Firm,
+            Duty::Paths if !violent => Duty::Steps,
+            _ => Duty::Soft,
+        };
+        self.hummed = true;
+        self.duty != Duty::Steps
     }
 }

@@ -36,8 +36,9 @@ pub enum Progress {
 pub struct Escort {
     /// u_k before limits, or NaN if it has none yet.
     pub command: f64,
-    /// Whether it needs no more probing, and whether it has kept on ringing.
+    /// Whether it needs no more probing, whether it needs stronger probing, and whether it has kept on ringing.
     pub proven: bool,
+    pub needs_more: bool,
     pub ringing: bool,
     /// In ticks: the leg beyond which a probe tells nothing new, and the time that a move may take.
     pub telling_hold: f64,
@@ -157,7 +158,12 @@ impl Tuner {
         }
     }
 
+    pub fn join_company(&mut self) {
+        self.mandate.in_company = true;
+    }
+
     pub fn reconfigure(&mut self, mandate: Mandate) {
+        let mandate = Mandate { in_company: self.mandate.in_company, ..mandate };
         if mandate != self.mandate {
             (self.mandate, self.outdated, self.restraint) = (mandate, self.pilot.is_some(), 0);
             self.schedule.disown();

@@ -120,7 +120,7 @@ impl Tuner {
             probe.home = self.activity.reference.unwrap_or(probe.home);
             let heard = Heard {
                 telling_hold: Some(escort.telling_hold / f64::from(stride)),
-                sound: escort.proven,
+                sound: !escort.needs_more,
                 ..self.heard
             };
             let heard = Heard { noise: heard.noise.or(Some(0.0)), ..heard };
