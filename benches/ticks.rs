@@ -1,5 +1,9 @@
 //! Times the library's steps and a peer's, and prints nanoseconds as JSON. scripts/benchmark makes the ratios.
 
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/library/study/chain.rs"]
+mod chain;
+
 use armax_lqg::identify::{Identifier, IdentifierSettings, Method};
 use armax_lqg::model::{Model, Orders, Plant};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State};
@@ -7,9 +11,10 @@ use oxictl::sysid::RecursiveArx;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
-use std::{hint::black_box, time::Instant};
+use std::{f64::consts::TAU, hint::black_box, time::Instant};
 
 const SAMPLES: usize = 100_000;
+const ROBOT_TICKS: usize = 2000;
 /// Each figure is the best of this many passes, which leaves out the machine's other work.
 const PASSES: usize = 7;
 
@@ -63,6 +68,23 @@ fn closed_loop(order: usize) -> (f64, f64) {
     (mean, (times[SAMPLES * 999 / 1000] - timer_cost) / (times[SAMPLES / 2] - timer_cost))
 }
 
+/// The mean tick of a robot whose joints are coupled up to this one, along a path.
+fn robot(joints: usize, coupled: usize) -> f64 {
+    let mut chain = chain::Chain::taught(joints, coupled, 1);
+    let mut pass = || {
+        let mut spent = 0.0;
+        for k in 0..ROBOT_TICKS {
+            let (readings, references) = (chain.readings(), vec![0.2 * (TAU * k as f64 / 500.0).sin().powi(2); joints]);
+            let started = Instant::now();
+            black_box(chain.robot.tick(&readings, &[], &references));
+            spent += started.elapsed().as_secs_f64();
+            chain.advance();
+        }
+        spent * 1e9 / ROBOT_TICKS as f64
+    };
+    (0..PASSES).map(|_| pass()).fold(f64::MAX, f64::min)
+}
+
 fn main() {
     let (mut plant, mut rng) = plant();
     let sample = |_| {
@@ -86,6 +108,7 @@ fn main() {
     let figures = serde_json::json!({
         "oxictl": oxictl, "paper": identify(Method::Paper), "hybrid": identify(Method::Hybrid),
         "tick_2": small, "tail_2": small_tail, "tick_20": large, "tail_20": large_tail,
+        "coupled_7": robot(7, 7), "apart_7": robot(7, 0), "apart_32": robot(32, 0),
     });
     println!("{figures}");
 }

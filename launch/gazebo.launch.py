@@ -9,6 +9,8 @@ from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
 
+ROBOTS = ["manipulator", "base"]
+
 
 def start(context: LaunchContext) -> list[Action]:
     rig, given, namespace, gui = (
@@ -17,6 +19,7 @@ def start(context: LaunchContext) -> list[Action]:
     share = get_package_share_path("armax_lqg")
     shipped = str(share / "config" / "gazebo" / f"{rig}.yaml")
     world = shlex.quote(str(share / "worlds" / f"{rig}.sdf"))
+    bridge = f"{rig}_bridge.yaml" if rig in ROBOTS else "bridge.yaml"
     return [
         IncludeLaunchDescription(
             str(get_package_share_path("ros_gz_sim") / "launch" / "gz_sim.launch.py"),
@@ -26,7 +29,7 @@ def start(context: LaunchContext) -> list[Action]:
             package="ros_gz_bridge",
             executable="parameter_bridge",
             namespace=namespace or None,
-            parameters=[{"config_file": str(share / "config" / "gazebo" / "bridge.yaml")}],
+            parameters=[{"config_file": str(share / "config" / "gazebo" / bridge)}],
             output="screen",
         ),
         Node(
@@ -45,7 +48,7 @@ def start(context: LaunchContext) -> list[Action]:
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument("rig", default_value="wheel", choices=["wheel", "arm", "pendulum"]),
+            DeclareLaunchArgument("rig", default_value="wheel", choices=["wheel", "arm", "pendulum", *ROBOTS]),
             DeclareLaunchArgument("gui", default_value="true", choices=["true", "false"]),
             DeclareLaunchArgument("params_file", default_value="", description="In place of the rig's own"),
             DeclareLaunchArgument("namespace", default_value="", description="For the node, the rig and the bridge"),

@@ -1,5 +1,9 @@
 //! What a tick promises whatever happens: no allocation, no panic, no unsafe command, no growth.
 
+#[allow(dead_code, reason = "other tests use the rest")]
+#[path = "library/study/chain.rs"]
+mod chain;
+
 use armax_lqg::identify::Method;
 use armax_lqg::model::{Model, Orders, Plant};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State, Tuning};
@@ -98,6 +102,33 @@ fn automatic_tuning_with_faults_and_reloads() {
         let counted = allocation_counter::measure(|| assert!(soak(3, 100_000, inputs, 3, Tuning::Auto) > 10_000));
         assert!(counted.bytes_max < 4 << 20, "{counted:?}");
     }
+}
+
+#[test]
+fn a_seven_joint_robot_with_faults_and_reloads() {
+    let (mut chain, rng, mut engaged) = (chain::Chain::new(7, 6, 1), &mut Pcg64::seed_from_u64(4), 0);
+    for k in 0..20_000 {
+        match rng.random_range(0..20_000) {
+            0..3 => {
+                let mut all: Vec<Settings> = (0..7).map(chain::settings).collect();
+                all[rng.random_range(0..7)].tune.speed = rng.random();
+                chain.robot.reconfigure(&all).unwrap();
+            }
+            3..6 => chain.robot.skip(rng.random_range(1..30), &[]),
+            6..8 => chain.robot.clear_history(),
+            8..30 => _ = chain.robot.recover(),
+            _ => {}
+        }
+        let readings: Vec<f64> =
+            chain.readings().into_iter().map(|y| if k > 1000 { spoil(rng, y) } else { y }).collect();
+        let references = [0; 7].map(|_| spoil(rng, 0.1 * (1.0 - (f64::from(k.max(1000) - 1000) / 200.0).cos())));
+        let counted = allocation_counter::measure(|| _ = chain.robot.tick(&readings, &[], &references));
+        assert_eq!(counted.count_total, 0, "tick {k}");
+        assert!(chain.robot.ticks().iter().all(|tick| tick.command.abs() <= 20.0));
+        engaged += usize::from(chain.robot.status().0.state == State::Engaged);
+        chain.advance();
+    }
+    assert!(engaged > 10_000 && chain.furthest < chain::BOUND, "{engaged} {}", chain.furthest);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 # The forward speed of a differential-drive base. Keep sending the setpoint to ~/reference in m/s.
-# The base creeps back and forth while the model is learned, and the node sends no turning rate.
+# The base creeps back and forth while the model is learned, and the node sends no turning rate; nav2_base.yaml does.
 /**/armax_lqg:
   ros__parameters:
     mode: control

@@ -16,7 +16,7 @@
       topic: effort_controller/commands
       type: std_msgs/msg/Float64MultiArray
       field: data[0]  # the joint's place in the controller's `joints` list
-      length: 1  # exactly that list's length. Other elements are sent as 0, so give each joint its own controller
+      length: 1  # exactly that list's length. Other elements are sent as 0, so see arm.yaml for several joints
       min: -2.0  # N m
       max: 2.0
     watchdog:

@@ -1,4 +1,4 @@
-# ros_gz_bridge's configuration for every rig.
+# ros_gz_bridge's configuration for every rig that has one joint.
 - ros_topic_name: /clock
   gz_topic_name: /clock
   ros_type_name: rosgraph_msgs/msg/Clock

@@ -122,7 +122,7 @@ impl Entry {
 
 impl ModelFile {
     /// What a robot has learned.
-    #[cfg(any(feature = "ros", test))]
+    #[cfg(feature = "ros")]
     pub fn of(robot: &Robot, config: &Config) -> Self {
         let entry = |(index, joint): (usize, &super::Joint)| {
             let Row { estimate, links, white_noise } = robot.row_of(index);
@@ -224,5 +224,44 @@ impl ModelFile {
             rows.push(entry.links.clone().map(|links| Row { estimate, links, white_noise: entry.sensor_noise }));
         }
         Ok(Robot::new(pipelines)?.with_rows(rows)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::yaml;
+    use crate::model::Model;
+
+    fn pair() -> ModelFile {
+        let entry = |name: &str, links: [Link; 2]| {
+            let model = Model::new(&[-0.9], &[&[1.0], &[0.25]], &[0.1], 2).unwrap();
+            Entry {
+                links: Some(links.into()),
+                sensor_noise: Some(1e-5),
+                ..Entry::new(name, Estimate::guess(model), Some(0.01))
+            }
+        };
+        let (own, other) =
+            ([(Source::Input(0), 0), (Source::Input(1), 3)], [(Source::Input(1), 0), (Source::Output(0), 0)]);
+        ModelFile(vec![entry("left: #1", own), entry("2", other)])
+    }
+
+    fn read(text: &str) -> Result<ModelFile> {
+        ModelFile::interpret(&yaml::parse(text)?)
+    }
+
+    #[test]
+    fn it_reads_back_and_every_truncation_is_refused() {
+        let text = pair().render();
+        assert!(text.contains("version: 2\n") && read(&text).unwrap().render() == text);
+        assert!((0..text.trim_end().len()).all(|length| read(&text[..length]).is_err()));
+    }
+
+    #[test]
+    fn links_follow_their_joints_into_a_new_order() {
+        let turned = pair().in_order_of(&["2", "left: #1"]).unwrap();
+        assert_eq!(turned.0[0].links, Some(vec![(Source::Input(0), 0), (Source::Output(1), 0)]));
+        assert!(pair().in_order_of(&["2"]).is_err() && pair().in_order_of(&["2", "other"]).is_err());
     }
 }

@@ -24,6 +24,7 @@ mod plant;
 mod problems;
 mod references;
 mod rig;
+mod robot_rig;
 mod services;
 mod telemetry;
 mod watcher;

@@ -9,9 +9,10 @@ import xml.etree.ElementTree as Xml
 from collections import namedtuple
 from pathlib import Path
 
+import numpy as np
 from plants import ROOT
 
-State = namedtuple("State", "time angle speed slide")
+State = namedtuple("State", "time angle speed slide angles speeds payload_height")
 
 
 class Simulator:
@@ -20,6 +21,8 @@ class Simulator:
     def __init__(self, rig, log):
         self.socket, theirs = socket.socketpair()
         tree = Xml.parse(ROOT / f"worlds/{rig}.sdf")
+        forced = (plugin for plugin in tree.iter("plugin") if plugin.get("name").endswith("JointForce"))
+        self.joints = [plugin.findtext("joint_name") for plugin in forced]
         for parent in tree.iter():
             for plugin in parent.findall("plugin"):
                 parent.remove(plugin)
@@ -27,6 +30,8 @@ class Simulator:
         Xml.SubElement(world.find("physics"), "real_time_update_rate").text = "0"
         plugin = Xml.SubElement(world, "plugin", name="stepper", filename="libstepper.so")
         Xml.SubElement(plugin, "socket").text = str(theirs.fileno())
+        for joint in self.joints:
+            Xml.SubElement(plugin, "joint").text = joint
 
         system = Path(os.environ["ARMAX_LQG_GAZEBO"])
         self.world = system / f"tmp/{rig}-{os.getpid()}.world"
@@ -47,15 +52,16 @@ class Simulator:
         self.receive()
 
     def receive(self):
-        self.state = State(*struct.unpack("4d", self.replies.read(32)))
+        time, *joints, height = np.frombuffer(self.replies.read(16 + 16 * len(self.joints))).tolist()
+        self.state = State(time, *joints[:3], np.array(joints[::2]), np.array(joints[1::2]), height)
         return self.state
 
-    def step(self, milliseconds, torque, slide_force):
-        self.socket.sendall(struct.pack("3d", milliseconds, torque, slide_force))
+    def step(self, milliseconds, *forces):
+        self.socket.sendall(struct.pack(f"{1 + len(self.joints)}d", milliseconds, *forces))
         return self.receive()
 
     def reset(self):
-        return self.step(-1, 0, 0)
+        return self.step(-1, *[0] * len(self.joints))
 
     def close(self):
         os.killpg(self.process.pid, signal.SIGKILL)

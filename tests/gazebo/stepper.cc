@@ -1,7 +1,7 @@
 // A Gazebo 11 world plugin that lets the tests step the rig through a socket.
 //
-// A request is three doubles: steps to take (or -1 to reset the world), drive torque and slide force.
-// The reply, after those steps, is four doubles: time, drive angle, drive speed and slide position.
+// A request is doubles: the steps to take (or -1 to reset the world), then a force for each <joint>.
+// The reply, after those steps, is the time, each joint's position and speed, and the height of any model "payload".
 
 #include <sys/socket.h>
 #include <unistd.h>
@@ -15,19 +15,26 @@ class Stepper : public gazebo::WorldPlugin {
   void Load(gazebo::physics::WorldPtr world, sdf::ElementPtr sdf) override {
     world_ = world;
     socket_ = sdf->Get<int>("socket");
+    for (auto joint = sdf->GetElement("joint"); joint; joint = joint->GetNextElement("joint")) {
+      names_.push_back(joint->Get<std::string>());
+    }
+    request_.resize(1 + names_.size());
     update_ = gazebo::event::Events::ConnectWorldUpdateBegin([this](const auto &) { Update(); });
   }
 
  private:
   void Update() {
-    const auto model = world_->ModelByName("rig");
-    const auto drive = model->GetJoint("drive"), slide = model->GetJoint("slide");
+    const auto model = world_->ModelByName("rig"), payload = world_->ModelByName("payload");
+    const ssize_t size = request_.size() * sizeof(double);
     while (request_[0] <= 0) {
       // The clock has already moved on to the end of the coming step.
-      const double now = world_->SimTime().Double() - world_->Physics()->GetMaxStepSize();
-      const double reply[] = {now, drive->Position(0), drive->GetVelocity(0), slide->Position(0)};
-      if (send(socket_, reply, sizeof reply, MSG_NOSIGNAL) < 0 ||
-          recv(socket_, request_, sizeof request_, MSG_WAITALL) != sizeof request_) {
+      std::vector<double> reply = {world_->SimTime().Double() - world_->Physics()->GetMaxStepSize()};
+      for (const auto &name : names_) {
+        reply.insert(reply.end(), {model->GetJoint(name)->Position(0), model->GetJoint(name)->GetVelocity(0)});
+      }
+      reply.push_back(payload ? payload->WorldPose().Pos().Z() : 0.0);
+      if (send(socket_, reply.data(), reply.size() * sizeof(double), MSG_NOSIGNAL) < 0 ||
+          recv(socket_, request_.data(), size, MSG_WAITALL) != size) {
         _exit(0);
       }
       if (request_[0] < 0) {
@@ -37,14 +44,16 @@ class Stepper : public gazebo::WorldPlugin {
       }
     }
     request_[0] -= 1;
-    drive->SetForce(0, request_[1]);
-    slide->SetForce(0, request_[2]);
+    for (size_t joint = 0; joint < names_.size(); ++joint) {
+      model->GetJoint(names_[joint])->SetForce(0, request_[1 + joint]);
+    }
   }
 
   gazebo::physics::WorldPtr world_;
   gazebo::event::ConnectionPtr update_;
   int socket_ = -1;
-  double request_[3] = {};
+  std::vector<std::string> names_;
+  std::vector<double> request_;
 };
 
 GZ_REGISTER_WORLD_PLUGIN(Stepper)

@@ -10,6 +10,7 @@ mod paper;
 mod reconfiguration;
 #[cfg(feature = "cli")]
 mod references;
+mod robots;
 mod robustness;
 mod study;
 mod supervisor;

@@ -3,13 +3,13 @@
 use crate::study::open_loop::{Record, distance};
 use crate::study::{closed_loop, mean, plants};
 use armax_lqg::Error;
-use armax_lqg::control::{Lqg, Riccati, Weights};
+use armax_lqg::control::{Lqg, MultiLqg, Riccati, Weights};
 use armax_lqg::estimate::{KalmanFilter, StateEstimator};
 use armax_lqg::identify::{Identifier, IdentifierSettings, InstrumentFilter, Method, ValueIteration, identify_offline};
-use armax_lqg::model::{Model, Orders, Plant, StateSpace};
+use armax_lqg::model::{Model, MultiModel, Orders, Plant, Source, StateSpace};
 use armax_lqg::nalgebra::{DMatrix, DVector, dmatrix};
 use armax_lqg::pipeline::State;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 fn paper() -> IdentifierSettings {
     let mut settings = IdentifierSettings::default();
@@ -340,6 +340,23 @@ fn riccati_solutions_agree_with_scipy() {
         let lqg = Lqg::solve(&plants::named(case["plant"].as_str().unwrap()).model, &weights).unwrap();
         assert_agrees(lqg.p(), &case["p"]);
         assert_agrees(&DMatrix::from_row_slice(1, lqg.gain().len(), lqg.gain()), &case["k"]);
+    }
+}
+
+#[test]
+fn multivariable_gains_agree_with_scipy() {
+    for case in reference("coupled") {
+        let row = |output: usize| {
+            let (a, b): (Vec<f64>, Vec<Vec<f64>>) =
+                serde_json::from_value(json!([case["a"][output], case["b"][output]])).unwrap();
+            let link = |input: usize| (Source::Input(input), case["lags"][output][input].as_u64().unwrap() as usize);
+            (Model::new(&a, &[&b[0], &b[1]], &[], 1).unwrap(), vec![link(0), link(1)])
+        };
+        let model = MultiModel::new(vec![row(0), row(1)], 2).unwrap();
+        let lqg = MultiLqg::solve(&model, &matrix(&case["q"]), &matrix(&case["r"]), case["discount"].as_f64().unwrap())
+            .unwrap();
+        assert_agrees(lqg.p(), &case["p"]);
+        assert_agrees(lqg.gain(), &case["k"]);
     }
 }
 

@@ -120,7 +120,7 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     run("colcon", "test", "--return-code-on-test-failure", **here)
     # CTest also leaves an empty log, from listing the tests.
     logs = (workspace / "build/armax_lqg/Testing/Temporary").glob("LastTest*.log")
-    assert "3 passed" in "".join(log.read_text() for log in logs)
+    assert "5 passed" in "".join(log.read_text() for log in logs)
 
     extra = ["--cmake-args", "-DARMAX_LQG_EXTRA_MESSAGES=robot_msgs"]
     run(

@@ -4,22 +4,24 @@ import math
 
 import numpy as np
 import pytest
-from plants import Plant
+from plants import URDF, Plant
 
 pytest.importorskip("rclpy")
 from ament_index_python.packages import get_package_share_path
 from armax_lqg.msg import Model, StateEstimate
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Twist, TwistStamped
+from harness import LATCHED, ArmLoop, trajectory
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray, String
 
 EXAMPLES = get_package_share_path("armax_lqg") / "config/examples"
 
 
 def start(ros, name):
     """The example as it is shipped, on a clock that the test drives."""
-    return ros.start(None, "-p", "use_sim_time:=true", file=EXAMPLES / f"{name}.yaml")
+    remap = f"/robot_description:={ros.namespace}/robot_description"
+    return ros.start(None, "-p", "use_sim_time:=true", "-r", remap, file=EXAMPLES / f"{name}.yaml")
 
 
 def wheel():
@@ -68,6 +70,44 @@ def test_diff_drive(ros):
     speeds = track(ros, 0.02, 0.3, publish, commands, lambda message: message.twist.linear.x, base)
     assert (np.mean(speeds), np.std(speeds)) == pytest.approx((0.3, 0), abs=0.005)
     assert (commands[-1].header.frame_id, commands[-1].header.stamp.sec) in [("base_link", 23), ("base_link", 24)]
+    assert node.statuses[-1].state == "engaged"
+
+
+def test_arm(ros):
+    node = start(ros, "arm")
+    assert (node.statuses[-1].state, "URDF" in node.statuses[-1].message) == ("observing", True)
+    ros.publisher(String, "robot_description", LATCHED).publish(String(data=URDF))
+    node.wait_for_state("sensor_lost")
+    loop = ArmLoop(node, "joint_states", "effort_controller/commands")
+    assert np.abs(loop.run(1200)[:, :3]).max() < 0.5
+    loop.send(
+        "joint_trajectory", trajectory(["wrist", "elbow", "shoulder"], (1.0, [1.0, 0.8, -0.5], [0.0] * 3, [0.0] * 3))
+    )
+    rows = loop.run(350)
+    assert np.abs(rows[:, :3] - rows[:, 3:]).max() < 0.003
+    assert rows[-1, :3] == pytest.approx([-0.5, 0.8, 1.0], abs=5e-4)
+    assert (node.statuses[-1].state, len(loop.commands[-1].data)) == ("engaged", 3)
+
+
+def test_nav2_base(ros):
+    node, commands = start(ros, "nav2_base"), ros.collect(TwistStamped, "diff_drive_controller/cmd_vel")
+    odometry, nav2, rows = ros.publisher(Odometry, "diff_drive_controller/odom"), ros.publisher(Twist, "cmd_vel"), []
+    # The wheels are smaller than the controller thinks, and skid in a turn.
+    forward, turn = (
+        Plant(seed=seed, noise=0.002, a=[-0.8], b=[0.0] + [b] * 10, c=[-0.5]) for seed, b in [(1, 0.018), (2, 0.012)]
+    )
+    for k in range(1, 1401):
+        count, sent, message, wanted = len(commands), commands[-1].twist if commands else Twist(), Odometry(), Twist()
+        rows.append((forward.step(sent.linear.x), turn.step(sent.angular.z)))
+        message.twist.twist.linear.x, message.twist.twist.angular.z = rows[-1]
+        wanted.linear.x, wanted.angular.z = 0.3, -0.5
+        if 900 < k < 1200 and k % 3 == 0:
+            nav2.publish(wanted)
+        ros.set_time(k * 0.02)
+        odometry.publish(message)
+        ros.poll(lambda count=count: len(commands) > count, 0.5)
+    assert np.mean(rows[1100:1200], axis=0) == pytest.approx([0.3, -0.5], abs=0.01)
+    assert np.mean(rows[-50:], axis=0) == pytest.approx([0, 0], abs=0.01)
     assert node.statuses[-1].state == "engaged"
 
 

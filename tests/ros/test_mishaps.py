@@ -95,7 +95,9 @@ def test_a_long_emergency_stop_leaves_the_good_file_and_no_model_that_engages_un
     loop.node.set({"model.save_path": str(good)})
     assert loop.node.process.stop() == 0
     assert (good.read_text(), yaml.safe_load(new.read_text())["determined"]) == (before, False)
-    again = Loop(ros.start({**AUTO, **tuning, "model.load_path": str(new)}, namespace=f"{ros.namespace}/b"), Joint(0.05))
+    again = Loop(
+        ros.start({**AUTO, **tuning, "model.load_path": str(new)}, namespace=f"{ros.namespace}/b"), Joint(0.05)
+    )
     again.run(20)
     again.node.wait_for_state("warming_up")
     assert "engaged" not in [status.state for status in again.node.statuses]

@@ -1,4 +1,4 @@
-"""Textbook plants with two outputs and two actuators, and their known-model LQG, written independently of the library."""
+"""Plants with several outputs and actuators, and their known-model LQG, written independently of the library."""
 
 import subprocess
 from dataclasses import dataclass
@@ -28,7 +28,12 @@ class Plant:
 def wood_berry():
     """Wood and Berry's distillation column (1973), sampled each minute."""
     blocks, inputs, outputs = [], [], []
-    for row, column, gain, lag, delay in [(0, 0, 12.8, 16.7, 1), (0, 1, -18.9, 21, 3), (1, 0, 6.6, 10.9, 7), (1, 1, -19.4, 14.4, 3)]:
+    for row, column, gain, lag, delay in [
+        (0, 0, 12.8, 16.7, 1),
+        (0, 1, -18.9, 21, 3),
+        (1, 0, 6.6, 10.9, 7),
+        (1, 1, -19.4, 14.4, 3),
+    ]:
         block, b, c = np.eye(delay + 1, k=1), np.zeros((delay + 1, 2)), np.zeros((2, delay + 1))
         block[0, 0], b[-1, column], c[row, 0] = np.exp(-1 / lag), gain * (1 - np.exp(-1 / lag)), 1
         blocks.append(block), inputs.append(b), outputs.append(c)
@@ -38,7 +43,11 @@ def wood_berry():
 def quadruple_tank(minimum_phase):
     """Johansson's four tanks (2000), linearised at either of his operating points and sampled every 3 s."""
     areas = np.array([28.0, 32.0, 28.0, 32.0])
-    lags, pumps, splits = ([62, 90, 23, 30], [3.33, 3.35], [0.7, 0.6]) if minimum_phase else ([63, 91, 39, 56], [3.14, 3.29], [0.43, 0.34])
+    lags, pumps, splits = (
+        ([62, 90, 23, 30], [3.33, 3.35], [0.7, 0.6])
+        if minimum_phase
+        else ([63, 91, 39, 56], [3.14, 3.29], [0.43, 0.34])
+    )
     whole = np.zeros((6, 6))
     whole[:4, :4] = np.diag(-1 / np.array(lags))
     for lower, pump in enumerate(pumps):
@@ -50,7 +59,11 @@ def quadruple_tank(minimum_phase):
     return Plant(sampled[:4, :4], sampled[:4, 4:], 0.5 * np.eye(2, 4), 0.05, 0.01, 3.0, 5.0, 0.3, 250, 0.1)
 
 
-PLANTS = {"Wood-Berry": wood_berry(), "tanks, minimum phase": quadruple_tank(True), "tanks, non-minimum phase": quadruple_tank(False)}
+PLANTS = {
+    "Wood-Berry": wood_berry(),
+    "tanks, minimum phase": quadruple_tank(True),
+    "tanks, non-minimum phase": quadruple_tank(False),
+}
 
 
 def steady(plant, reference):
@@ -99,7 +112,12 @@ class Pipe:
 
 
 def parameters(plant, seed):
-    limits = {"command.min": -plant.limit, "command.max": plant.limit, "watchdog.min": -plant.bound, "watchdog.max": plant.bound}
+    limits = {
+        "command.min": -plant.limit,
+        "command.max": plant.limit,
+        "watchdog.min": -plant.bound,
+        "watchdog.max": plant.bound,
+    }
     return {"mode": "control", "tuning": "auto", "rate_hz": 1.0, "joints": "[a, b]", "excitation.seed": seed, **limits}
 
 

@@ -13,14 +13,17 @@ import rclpy
 import yaml
 from ament_index_python.packages import get_package_prefix
 from armax_lqg.msg import LqgCommand, Model, StateEstimate, Status
+from plants import Arm
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Float64
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 PROGRAMS = Path(get_package_prefix("armax_lqg")) / "lib/armax_lqg"
 PATIENCE = 60.0
@@ -248,3 +251,61 @@ def engaged(ros, plant, parameters=None, steps=600, **options):
     loop.run(steps)
     loop.node.wait_for_state("engaged")
     return loop
+
+
+class ArmLoop:
+    """coupled.Arm wired to a node on simulated time: one command for each sample, whose joints are in another order."""
+
+    def __init__(self, node, sensor="armax_lqg/sensor", command="armax_lqg/command", kind=Float64MultiArray):
+        self.node, self.ros, self.arm, self.torques, self.time = node, node.ros, Arm(), [0.0] * 3, 1.0
+        self.commands, self.decisions = (
+            self.ros.collect(kind, command),
+            self.ros.collect(LqgCommand, f"{node.name}/lqg_command"),
+        )
+        self.sensor = self.ros.publisher(JointState, sensor)
+        self.ros.wait(lambda: self.decisions, lambda: self.publish([math.nan] * 3))
+        node.synchronise(self.commands, lambda: self.publish([math.nan] * 3))
+
+    def publish(self, angles, names=Arm.names):
+        self.ros.set_time(self.time)
+        known = dict(zip(Arm.names, angles, strict=True), finger=0.02)
+        names = ["finger", *reversed(names)]
+        self.sensor.publish(JointState(name=names, position=[known[name] for name in names]))
+
+    def run(self, steps, names=Arm.names):
+        """Rows of the angles and the references."""
+        rows = []
+        for _ in range(steps):
+            tick, self.time = self.decisions[-1].tick, self.time + Arm.period
+            angles = self.arm.step(self.torques)
+            self.publish(angles, names)
+            self.ros.wait(lambda tick=tick: self.decisions[-1].tick > tick and self.has_command())
+            self.torques = list(self.decisions[-1].command)
+            rows.append([*angles, *self.decisions[-1].reference])
+            del self.commands[:-10], self.decisions[:-1]
+        return np.array(rows)
+
+    def has_command(self):
+        wanted = self.decisions[-1].command[0]
+        return any(
+            wanted in (command.effort if hasattr(command, "effort") else command.data) for command in self.commands
+        )
+
+    def send(self, topic, message):
+        """Publishes, and waits until the node has the message."""
+        publisher = self.ros.publisher(type(message), f"{self.node.name}/{topic}")
+        publisher.publish(message)
+        self.node.get("mode")
+        self.node.get("mode")
+
+
+def trajectory(names, *points, start=0.0):
+    """Each point is its time, and then its positions and perhaps its velocities and accelerations."""
+    message = JointTrajectory(joint_names=names)
+    stamp(message.header.stamp, start)
+    for seconds, *lists in points:
+        message.points.append(
+            JointTrajectoryPoint(**dict(zip(("positions", "velocities", "accelerations"), lists, strict=False)))
+        )
+        stamp(message.points[-1].time_from_start, seconds)
+    return message

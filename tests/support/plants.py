@@ -87,3 +87,27 @@ def theta(model):
     """a, b and c of a JSON result or of a Model message, as one array."""
     a, b, c = (model[key] if isinstance(model, dict) else getattr(model, key) for key in "abc")
     return np.concatenate([a, np.ravel(b), c])
+
+
+URDF = """<?xml version="1.0"?>
+<robot name="arm">
+  <joint name="shoulder" type="revolute"><limit lower="-1.5" upper="1.5" effort="20" velocity="3"/></joint>
+  <joint name="elbow" type="revolute"><limit lower="-1" upper="2" effort="10" velocity="3"/></joint>
+  <joint name="wrist" type="revolute"><limit lower="-1.5" upper="1.5" effort="5" velocity="3"/></joint>
+  <ros2_control name="drives"><joint name="elbow"><command_interface name="effort"/></joint></ros2_control>
+</robot>"""
+
+
+class Arm:
+    """The joints of `URDF` at 250 Hz. The first two are coupled, and a spring stands for gravity."""
+
+    names, period = ("shoulder", "elbow", "wrist"), 0.004
+    inverse_inertia = np.array([[4.0, -5.0, 0.0], [-5.0, 12.0, 0.0], [0.0, 0.0, 20.0]])
+
+    def __init__(self):
+        self.angles, self.speeds = np.zeros((2, 3))
+
+    def step(self, torques):
+        change = self.period * (self.inverse_inertia @ (np.asarray(torques) - self.angles) - 0.5 * self.speeds)
+        self.angles, self.speeds = self.angles + self.period * (self.speeds + change / 2), self.speeds + change
+        return (np.round(self.angles * 20_000) / 20_000).tolist()

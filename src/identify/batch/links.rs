@@ -5,6 +5,7 @@ use super::scan::scan;
 use super::search::{DELAYS_IN_RECORD, poles};
 use super::signals::delayed;
 use super::{Fit, Given};
+use crate::identify::Estimate;
 use crate::model::Orders;
 
 /// The orders at which links are looked for.
@@ -16,6 +17,10 @@ const DELAY_EVIDENCE: (f64, f64) = (10.0, 0.0);
 /// Only a plant whose errors are this many times its noise, and fall by this factor, is given a resonance.
 const MISFIT: f64 = 8.0;
 const RESONANT: f64 = 9.0;
+
+/// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
+const NOTHING: f64 = 3.0;
+const CLEAR: f64 = 8.0;
 
 /// An input and its delay.
 type Link = (usize, usize);
@@ -81,26 +86,50 @@ impl Finder<'_> {
         }
         Some(links)
     }
+
+    /// The fit with these links, whose delay is the earliest of theirs.
+    fn fit(&self, links: &[Link], given: Given) -> Option<Fit> {
+        let earliest = links.iter().map(|(_, delay)| *delay).min()?;
+        let inputs = links.iter().map(|&(input, delay)| self.shifted((input, delay - earliest)));
+        fit_row(&Record::new(self.output.into(), inputs.collect()), Given { delay: Some(earliest), ..given })
+    }
 }
 
-/// The inputs that drive an output, its `own` first, each with its lag behind the earliest; then the record of them
-/// as so shifted, and the earliest delay.
-pub fn find_links(
-    output: &[f64],
-    inputs: &[Vec<f64>],
-    own: usize,
-    delay: Option<usize>,
-) -> Option<(Vec<Link>, Record, usize)> {
+/// Whether an input clearly acts, but not yet at its first lag. That wastes a coefficient that a later lag may need.
+fn starts_early(estimate: &Estimate, input: usize) -> bool {
+    let range = estimate.model.orders.b_range(input);
+    let mut errors = estimate.model.theta[range.clone()]
+        .iter()
+        .zip(&estimate.standard_errors[range])
+        .map(|(b, error)| b.abs() / error);
+    errors.next().is_some_and(|first| first < NOTHING) && errors.any(|later| later > CLEAR)
+}
+
+/// An output's model, and the inputs that drive it: its `own` first, each with its lag behind the model's delay.
+pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given) -> Option<(Vec<Link>, Fit)> {
     let mut finder = Finder { output, inputs, pole: 0.0 };
-    let mut links = finder.links(own, delay)?;
+    let mut links = finder.links(own, given.delay)?;
+    let mut fit = finder.fit(&links, given)?;
+    for _ in 1..LENGTHS.1 {
+        let moves = |index: usize| starts_early(&fit.estimate, index) && (index > 0 || given.delay.is_none());
+        let later: Vec<Link> = links
+            .iter()
+            .enumerate()
+            .map(|(index, &(input, delay))| (input, delay + usize::from(moves(index))))
+            .collect();
+        let other = (later != links).then(|| finder.fit(&later, given)).flatten();
+        let Some(other) = other.filter(|other| other.candidate.score < fit.candidate.score + DELAY_EVIDENCE.0) else {
+            break;
+        };
+        (links, fit) = (later, other);
+    }
     let earliest = links.iter().map(|(_, delay)| *delay).min()?;
     links.iter_mut().for_each(|(_, delay)| *delay -= earliest);
-    let record = Record::new(output.into(), links.iter().map(|&link| finder.shifted(link)).collect());
-    Some((links, record, earliest))
+    Some((links, fit))
 }
 
-/// Fits such a record. With many inputs a high order would soak up every small misfit, so it must be needed.
-pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
+/// With many inputs a high order would soak up every small misfit, so it must be needed.
+fn fit_row(record: &Record, given: Given) -> Option<Fit> {
     let at = |na: usize| {
         Fit::of(record, Given { na: Some(na), nb: given.nb.or(Some(na.max(LENGTHS.0) + 1)), ..given }, None)
     };

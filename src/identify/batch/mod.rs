@@ -7,7 +7,7 @@ mod scan;
 mod search;
 mod signals;
 
-pub use links::{find_links, fit_row};
+pub use links::fit_output;
 pub use record::{Record, extremes};
 pub use search::{DELAYS_IN_RECORD, Given};
 

@@ -78,10 +78,13 @@ impl Robot {
                 (if complete { element(outputs, index) } else { f64::NAN }, own_inputs(inputs, index, count));
             let (tick, law) = joint.take_in(output, &inputs, element(references, index));
             let measured = joint.settings.command.measured && usable(inputs[0]);
+            // A joint's own model is bound to look wrong while it is coupled to others and no law leads them yet.
+            let adrift = joint.company.is_none() && self.ensemble.as_ref().is_some_and(|all| all.is_coupled(index));
+            let frozen = if adrift { joint.frozen || joint.supervisor.is_tripped() } else { joint.is_frozen() };
             self.news[index] = News {
                 output: if tick.prediction.suspect { f64::NAN } else { tick.output },
                 command: if measured { inputs[0] } else { joint.applied },
-                learning: !joint.is_frozen() && !matches!(tick.status.state, State::SensorLost | State::Disabled),
+                learning: !frozen && !matches!(tick.status.state, State::SensorLost | State::Disabled),
                 controlled: joint.settings.mode == Mode::Control,
                 ..joint.tuner().map(|tuner| tuner.news()).unwrap_or_default()
             };
@@ -93,6 +96,9 @@ impl Robot {
         if self.laws.iter().all(|&law| law == Law::Safe) {
             ensemble.interrupt();
             self.news.iter_mut().for_each(|news| news.output = f64::NAN);
+        }
+        for (news, law) in self.news.iter_mut().zip(&self.laws) {
+            news.dropped = news.controlled && matches!(law, Law::Safe | Law::Baseline);
         }
         ensemble.observe(&self.news);
         for (index, tick) in self.ticks.iter_mut().enumerate() {

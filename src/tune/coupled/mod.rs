@@ -51,6 +51,8 @@ pub struct News {
     /// Whether the sample may shape a plan.
     pub learning: bool,
     pub controlled: bool,
+    /// Whether a trip has taken it from any learned law.
+    pub dropped: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -70,8 +72,8 @@ pub struct Ensemble {
     fresh: bool,
     outdated: bool,
     pub pilots: Vec<Pilot>,
-    /// Pilots that are done with. They wait here, since a tick frees no memory.
-    retired: Vec<Vec<Pilot>>,
+    /// Reports that are done with. They wait here, since a tick frees no memory.
+    retired: Vec<(Vec<Pilot>, Vec<Option<usize>>)>,
     /// Whether the pilots are in charge, whether their estimators have a past, and whether they must be proven anew.
     leading: bool,
     started: bool,
@@ -204,7 +206,7 @@ impl Ensemble {
                 self.detour.vague.swap_with_slice(&mut vague);
             }
             let retired = if counts { self.adopt(pilots) } else { pilots };
-            self.retired.push(retired);
+            self.retired.push((retired, vague));
         }
         self.follow_stride(news.iter().map(|joint| joint.stride).min().unwrap_or(1));
         for ((joint, averager), sample) in news.iter().zip(&mut self.averagers).zip(&mut self.samples) {
@@ -215,6 +217,7 @@ impl Ensemble {
         if !self.sampled {
             return;
         }
+        self.pilots.iter_mut().for_each(|pilot| pilot.drop_members(|joint| news[joint].dropped));
         let (samples, first) = (&self.samples, !self.started);
         self.started =
             self.pilots.iter_mut().fold(true, |all, pilot| pilot.observe(|joint| samples[joint], first) && all);
@@ -247,7 +250,7 @@ impl Ensemble {
         self.schedule.disown();
         self.fitted /= 2;
         if !self.pilots.is_empty() {
-            self.retired.push(std::mem::take(&mut self.pilots));
+            self.retired.push((std::mem::take(&mut self.pilots), Vec::new()));
         }
     }
 
@@ -297,7 +300,7 @@ impl Ensemble {
         let redesigned = std::mem::take(&mut self.outdated);
         let is_precise = |pilots: &[Pilot]| pilots.iter().all(|pilot| pilot.designs.precise);
         // A vague model is the last resort. Even one that no longer fits may hold the robot better.
-        let vaguer = !redesigned && !self.baffled && is_precise(&self.pilots) && !is_precise(&pilots);
+        let vaguer = self.doubted && !redesigned && !self.baffled && is_precise(&self.pilots) && !is_precise(&pilots);
         if self.leading && (vaguer || !(0..self.free.len()).all(keeps)) {
             self.baffled = self.doubted && self.fitted > self.mandates[0].warm_up as usize;
             return pilots;
@@ -308,6 +311,11 @@ impl Ensemble {
             pilot.run_in(&self.recent);
         }
         std::mem::replace(&mut self.pilots, pilots)
+    }
+
+    /// Whether a joint has been found to be coupled, with or without a law for that.
+    pub fn is_coupled(&self, joint: usize) -> bool {
+        self.detour.vague[joint].is_some() || self.pilots.iter().any(|pilot| pilot.group.members.contains(&joint))
     }
 
     /// The pilot that leads a joint, and the joint's place in its group.

@@ -14,6 +14,8 @@ use nalgebra::DVector;
 const JUMP: f64 = 0.1;
 /// A ringing is slow below this share of the bandwidth.
 const SLOW: f64 = 0.5;
+/// Several dropped members are allowed for in turn, this many times.
+const SWEEPS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Ringing {
@@ -30,6 +32,8 @@ pub struct Pilot {
     /// Whether the law for paths has proved too sharp.
     hummed: bool,
     pub belief: Belief,
+    /// The members that no longer take its commands.
+    dropped: Vec<bool>,
     /// Where each actuator is thought to be.
     actuators: Vec<f64>,
     /// In the law's units.
@@ -54,6 +58,7 @@ impl Pilot {
             duty: Duty::Steps,
             hummed: false,
             belief: Belief::new(&designs.system),
+            dropped: vec![false; joints],
             actuators: vec![0.0; joints],
             outputs: zeros.clone(),
             forces: zeros.clone(),
@@ -72,6 +77,30 @@ impl Pilot {
 
     fn flaws(&self, place: usize) -> &Flaws {
         &self.group.rows[place].estimate.flaws
+    }
+
+    pub fn drop_members(&mut self, is_dropped: impl Fn(usize) -> bool) {
+        self.dropped.iter_mut().zip(&self.group.members).for_each(|(dropped, &joint)| *dropped = is_dropped(joint));
+    }
+
+    /// Takes a dropped member to be at rest wherever it was last seen, since no command is to be spent on its motion.
+    fn pin(&mut self, place: usize) {
+        let (block, seen) = (self.block(place), self.outputs[place]);
+        self.references[place] = if seen.is_nan() { self.references[place] } else { seen };
+        let steady = &self.designs.by_duty[self.duty as usize].law.regulator.steady_state;
+        self.belief.state.rows_range_mut(block.clone()).gemv(1.0, &steady.rows_range(block), &self.references, 0.0);
+        (self.belief.predictions[place], self.outputs[place]) = (self.references[place], self.references[place]);
+    }
+
+    /// Moves the dropped members' references until the law would command what they really get. The others' commands
+    /// then allow for them (the conditioning of Hanus, Kinnaert and Henrotte, 1987).
+    fn condition(&mut self) {
+        let (forward, commands) =
+            (&self.designs.by_duty[self.duty as usize].law.regulator.forward[0], &mut self.belief.commands);
+        for place in (0..SWEEPS).flat_map(|_| 0..self.dropped.len()).filter(|&place| self.dropped[place]) {
+            let shift = (self.forces[place] - commands[place]) / forward[(place, place)];
+            commands.axpy(if shift.is_finite() { shift } else { 0.0 }, &forward.column(place), 1.0);
+        }
     }
 
     /// Starts the estimator at rest some way back, and brings it up to the last sample.
@@ -94,15 +123,24 @@ impl Pilot {
             self.outputs[place] = (output - scale.output) / scale.room;
             self.forces[place] = (force_of(&flaws, self.actuators[place]) - scale.command) / scale.range;
         }
-        let (Designs { system, loads, by_duty, .. }, belief) = (&self.designs, &mut self.belief);
-        let law = &by_duty[self.duty as usize].law;
         if first {
-            let complete = !self.outputs.sum().is_nan();
-            complete.then(|| belief.rest(system, law, &self.outputs, loads));
+            let (Designs { system, loads, by_duty, .. }, outputs) = (&self.designs, &mut self.outputs);
+            outputs
+                .iter_mut()
+                .zip(&self.dropped)
+                .filter(|(y, dropped)| y.is_nan() && **dropped)
+                .for_each(|(y, _)| *y = 0.0);
+            let complete = !outputs.sum().is_nan();
+            complete.then(|| self.belief.rest(system, &by_duty[self.duty as usize].law, outputs, loads));
             return complete;
         }
-        belief.predict(system, &self.forces);
-        belief.correct(system, law, &self.outputs);
+        self.belief.predict(&self.designs.system, &self.forces);
+        for place in 0..self.dropped.len() {
+            if self.dropped[place] && !self.references.sum().is_nan() {
+                self.pin(place);
+            }
+        }
+        self.belief.correct(&self.designs.system, &self.designs.by_duty[self.duty as usize].law, &self.outputs);
         true
     }
 
@@ -113,7 +151,9 @@ impl Pilot {
 
     /// Where a member's block lies in the state.
     fn block(&self, place: usize) -> std::ops::Range<usize> {
-        let end = |place: usize| self.designs.system.c.row(place).transpose().imax() + 1;
+        let end = |place: usize| {
+            self.designs.system.c.row(place).iter().position(|&entry| entry != 0.0).map_or(0, |head| head + 1)
+        };
         place.checked_sub(1).map_or(0, end)..end(place)
     }
 
@@ -145,6 +185,10 @@ impl Pilot {
     pub fn command(&mut self, references: &[f64], leads: &mut [Lead], commands: &mut [f64]) {
         let (mut moving, mut jumped) = (false, false);
         for (place, (&joint, scale)) in self.group.members.iter().zip(&self.group.scales).enumerate() {
+            if self.dropped[place] {
+                (self.references[place], self.motions[place]) = (self.belief.predictions[place], Motion::default());
+                continue;
+            }
             let lag = self.designs.by_duty[self.duty as usize].law.regulator.lags[place];
             self.motions[place] = leads[joint].motion(references[joint], lag).map(|part| part / scale.room);
             let reference = (references[joint] - scale.output) / scale.room;
@@ -163,6 +207,7 @@ impl Pilot {
             &self.motions,
             &self.reach,
         );
+        self.condition();
         for (place, (&joint, scale)) in self.group.members.iter().zip(&self.group.scales).enumerate() {
             let command =
                 across_dead_zone(self.flaws(place), scale.command + scale.range * self.belief.commands[place]);

@@ -4,7 +4,7 @@ use super::design::{Designs, designs};
 use super::group::{Group, Row, Scale, partition};
 use super::pilot::Pilot;
 use crate::identify::Doubt;
-use crate::identify::batch::{Given, Record, find_links, fit_row};
+use crate::identify::batch::{Record, fit_output};
 use crate::model::Source;
 use crate::tune::{Mandate, planner::DETERMINED, uncertainty::Uncertainty};
 
@@ -37,8 +37,7 @@ pub struct Report {
 impl Request {
     fn fit(&self, joint: usize, commands: &[Vec<f64>]) -> Option<Row> {
         let (output, given) = (&self.records[joint].as_ref()?.output, self.mandates[joint].given);
-        let (links, record, delay) = find_links(output, commands, joint, given.delay)?;
-        let fit = fit_row(&record, Given { delay: Some(delay), ..given })?;
+        let (links, fit) = fit_output(output, commands, joint, given)?;
         let (response, mut estimate) = (Uncertainty::of(&fit.estimate).response, fit.estimate.clone());
         estimate.doubt = (response.is_nan() || response >= DETERMINED).then_some(Doubt::WeakResponse { input: 0 });
         estimate.stride = self.stride;

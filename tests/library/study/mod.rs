@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cli")]
 pub mod campaign;
+pub mod chain;
 pub mod closed_loop;
 pub mod open_loop;
 pub mod plants;

@@ -1,0 +1,128 @@
+"""The rigs with several joints: their jobs, their cost, and their rivals.
+
+`ARMAX_LQG_TUNE=1 scripts/gazebo-test -k robots` tunes the rivals further, and prints their gains.
+"""
+
+import math
+import random
+from collections import namedtuple
+
+import numpy as np
+import yaml
+from plants import ROOT
+from scipy.optimize import minimize
+
+Run = namedtuple("Run", "time y reference u")
+
+
+class Robot:
+    """A rig's shipped parameters."""
+
+    def __init__(self, name):
+        self.name, self.file = name, ROOT / f"config/gazebo/{name}.yaml"
+        sections = yaml.safe_load(self.file.read_text())
+        self.node, self.own = (sections[key]["ros__parameters"] for key in ("/**/armax_lqg", "/**/armax_lqg_rig"))
+        own = (self.node["joint"][joint].get("command", self.node["command"]) for joint in self.node["joints"])
+        self.limits, self.period = np.array([command["max"] for command in own]), 1 / self.own["rate_hz"]
+        self.start, self.step = self.own["start_seconds"], self.own["step_seconds"]
+
+    def run(self, simulator, law, first=0.0):
+        """The job from the time `first`. Each torque acts a seeded fifth to a half of a tick after its sample."""
+        rng, tick, rows, u = random.Random(1), round(1000 * self.period), [], 0 * self.limits
+        for now in np.arange(round(first / self.period), round(self.end / self.period)) * self.period:
+            state, before, reference = simulator.state, u, self.reference(now + 1e-9)
+            u, delay = np.clip(law(state, reference), -self.limits, self.limits), rng.randint(-(-tick // 5), tick // 2)
+            rows.append((now, self.output(state.angles, state.speeds), reference, u))
+            simulator.step(delay, *before)
+            simulator.step(tick - delay, *u)
+        return Run(*map(np.array, zip(*rows, strict=True)))
+
+    def cost(self, run, start=None, end=math.inf):
+        """The mean error in the rig's own measure, plus the mean movement of the torques in ranges."""
+        rows = (run.time >= (start or self.start)) & (run.time < end)
+        error, movement = np.abs(run.y - run.reference)[rows], np.abs(np.diff(run.u[rows], axis=0))
+        return np.mean(error / self.unit) + np.mean(movement / (2 * self.limits))
+
+    def sensor(self):
+        """What the rig's helper makes of each state in turn."""
+        count, last = math.tau / self.own["encoder_counts"], []
+
+        def read(state):
+            last[:] = [*last[-1:], count * np.round(state.angles / count)]
+            return self.output(last[-1], (last[-1] - last[0]) / self.period)
+
+        return read
+
+    def run_pids(self, simulator, gains):
+        """A PID for each output, with a filtered derivative of the error, a setpoint weight and anti-windup."""
+        (kp, ki, kd), weight, smoothing = np.reshape(gains[:-2], (3, -1)), *gains[-2:]
+        read, (integral, slope, last) = self.sensor(), np.zeros((3, len(self.limits)))
+
+        def law(state, reference):
+            y = read(state)
+            weighted = weight * reference - y
+            slope[:] += smoothing * ((weighted - last) / self.period - slope)
+            last[:] = weighted
+            wanted = kp * weighted + integral + kd * slope
+            saturated = np.abs(self.mixing.T) @ (np.abs(self.mixing @ wanted) > self.limits) > 0
+            free = ~saturated | ((reference - y) * wanted < 0)
+            integral[:] += free * ki * (reference - y) * self.period
+            return self.mixing @ wanted
+
+        simulator.reset()
+        return self.run(simulator, law, self.start - 0.5)
+
+    def tune(self, simulator, evaluations=250):
+        """Nelder-Mead from the stored gains, on the very job that is scored."""
+
+        def gains(x):
+            return np.minimum(np.exp(x), [np.inf] * (len(x) - 2) + [1, 1])
+
+        x = np.log(self.gains)
+        options = {
+            "initial_simplex": np.vstack([x, x - np.diag([0.4] * (len(x) - 2) + [0.01, 0.4])]),
+            "maxfev": evaluations,
+            "adaptive": True,
+        }
+        return gains(
+            minimize(
+                lambda x: self.cost(self.run_pids(simulator, gains(x))), x, method="Nelder-Mead", options=options
+            ).x
+        )
+
+
+class Manipulator(Robot):
+    # 4 mrad costs as much as the whole range of torque in a tick, as for the arms in docs/robots.md.
+    unit, mixing = 0.004, np.eye(3)
+    gains = (1200, 1200, 200, 25000, 20000, 3500, 15, 14, 2.2, 1.0, 1.0)
+
+    def __init__(self):
+        super().__init__("manipulator")
+        self.waypoints = np.reshape(self.own["waypoints"], (-1, 3))
+        self.end, self.lift = self.start + self.step * (len(self.waypoints) - 0.5), self.start + 6 * self.step
+
+    def output(self, angles, _speeds):
+        return angles
+
+    def reference(self, now):
+        moves = np.clip((now - self.start) / self.step, 0, len(self.waypoints) - 1 - 1e-12)
+        (before, after), s = self.waypoints[int(moves) :][:2], moves % 1
+        return before + (after - before) * s**3 * (10 - 15 * s + 6 * s * s)
+
+
+class Base(Robot):
+    # The PIDs are told how the wheels make speed and turn. Errors count in typical steps.
+    unit, mixing = np.array([0.3, 1.0]), np.array([[1.0, -1.0], [1.0, 1.0]])
+    gains = (20, 3, 30, 6, 0.01, 0.002, 1.0, 0.3)
+
+    def __init__(self):
+        super().__init__("base")
+        self.twists = np.reshape(self.own["twists"], (-1, 2))
+        self.end = self.start + 2 * self.step * len(self.twists)
+
+    def output(self, _angles, speeds):
+        left, right = self.own["wheel_radius"] * speeds
+        return np.array([(left + right) / 2, (right - left) / self.own["wheel_separation"]])
+
+    def reference(self, now):
+        return self.twists[int((now - self.start) // self.step) % len(self.twists)] * (now >= self.start)

@@ -1,0 +1,122 @@
+//! Many joints under one supervisor.
+
+use crate::study::chain::{BOUND, Chain, settings};
+use armax_lqg::pipeline::{Mode, Reason, State};
+
+fn reasons(chain: &Chain) -> Vec<Reason> {
+    (0..chain.angles.len()).map(|joint| chain.robot.status_of(joint).reason).collect()
+}
+
+/// The mean error along a path on which neighbours go opposite ways.
+fn follow(chain: &mut Chain, foreseen: bool) -> f64 {
+    let path = |joint: usize, k: f64| 0.2 * (1.0 - (k / 40.0).cos()) * if joint.is_multiple_of(2) { 1.0 } else { -1.0 };
+    let (joints, ticks, mut error) = (chain.angles.len(), 1005, 0.0);
+    for k in (0..ticks).map(f64::from) {
+        let references: Vec<f64> = (0..joints).map(|joint| path(joint, k)).collect();
+        (0..joints).filter(|_| foreseen).for_each(|joint| chain.robot.foresee(joint, |ahead| path(joint, k + ahead)));
+        error += chain.angles.iter().zip(&references).map(|(angle, goal)| (angle - goal).abs()).sum::<f64>();
+        chain.robot.tick(&chain.readings(), &[], &references);
+        chain.advance();
+    }
+    error / f64::from(ticks) / joints as f64
+}
+
+#[test]
+fn only_joints_that_are_coupled_share_a_law() {
+    for seed in 0..3 {
+        let chain = Chain::taught(5, 3, seed);
+        let groups: Vec<&[usize]> = (0..5).map(|joint| chain.robot.group_of(joint)).collect();
+        assert_eq!(groups, [&[0, 1, 2][..], &[0, 1, 2], &[0, 1, 2], &[], &[]]);
+        assert!(chain.furthest < BOUND / 2.0);
+        let states: usize = (0..5).map(|joint| chain.robot.state_of(joint).len()).sum();
+        let (gain, last) = (chain.robot.gain_of(0), chain.robot.state_of(4).len());
+        assert!(gain.len() == states && gain[states - last..].iter().all(|&gain| gain == 0.0));
+        assert_eq!(chain.robot.state_of(1).last(), Some(&chain.robot.ticks()[1].prediction.value));
+    }
+}
+
+#[test]
+fn a_path_is_followed_closely_and_more_so_if_it_is_foreseen() {
+    let chain = Chain::taught(4, 3, 1);
+    let [blind, foreseen] = [false, true].map(|foreseen| follow(&mut chain.clone(), foreseen));
+    assert!(foreseen < blind && blind < 5e-4, "{foreseen} {blind}");
+}
+
+#[test]
+fn thirty_two_joints_hold() {
+    let mut chain = Chain::new(32, 4, 1);
+    chain.hold(2000, 0.0);
+    chain.hold(300, 0.2);
+    assert_eq!(chain.robot.status().0.state, State::Engaged);
+    assert!(chain.angles.iter().all(|angle| (angle - 0.2).abs() < 1e-3), "{:?}", chain.angles);
+}
+
+#[test]
+fn one_trip_stops_every_joint_and_drops_none() {
+    let mut chain = Chain::taught(4, 3, 2);
+    // Gravity is now far from what the baseline law allows for.
+    chain.loads.fill(7.0);
+    chain.hold(300, 0.3);
+    let mut all: Vec<_> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
+    all[1].watchdog.max = Some(0.25);
+    chain.robot.reconfigure(&all).unwrap();
+    chain.hold(2000, -0.5);
+    assert_eq!(reasons(&chain), [Reason::OtherJoint, Reason::OutOfBounds, Reason::OtherJoint, Reason::OtherJoint]);
+    assert_eq!((chain.robot.status().0.state, chain.robot.status().1), (State::Fallback, 1));
+    assert!(
+        chain.angles.iter().all(|angle| (0.15..0.31).contains(angle)) && chain.angles[1] < 0.25,
+        "{:?}",
+        chain.angles
+    );
+
+    assert!(chain.robot.recover());
+    chain.hold(2000, 0.1);
+    assert_eq!(chain.robot.status().0.state, State::Engaged);
+    assert!(chain.furthest < BOUND && chain.angles.iter().all(|angle| (angle - 0.1).abs() < 1e-3));
+}
+
+#[test]
+fn the_others_are_held_when_one_joint_loses_its_sensor() {
+    for (lost, frozen) in [(1, false), (3, false), (1, true), (3, true)] {
+        let mut chain = Chain::taught(4, 3, 3);
+        chain.loads.fill(6.0);
+        chain.hold(300, 0.0);
+        let last = chain.readings()[lost];
+        for _ in 0..1000 {
+            let mut readings = chain.readings();
+            readings[lost] = if frozen { last } else { f64::NAN };
+            chain.robot.tick(&readings, &[], &[0.1; 4]);
+            chain.advance();
+        }
+        let (status, culprit) = chain.robot.status();
+        assert_eq!((status.state, culprit), (State::Fallback, lost), "{status:?}");
+        let others = chain.angles.iter().enumerate().filter(|(joint, _)| *joint != lost);
+        assert!(
+            { others }.all(|(_, angle)| angle.abs() < 0.2),
+            "{lost} {frozen} {:?} {:?}",
+            chain.angles,
+            reasons(&chain)
+        );
+    }
+}
+
+#[test]
+fn stored_rows_need_no_probing() {
+    let rows = Chain::taught(3, 3, 4).robot.rows();
+    let mut chain = Chain::new(3, 3, 5);
+    chain.robot = chain.robot.with_rows(rows).unwrap();
+    chain.hold(300, 0.0);
+    assert!(chain.robot.status().0.state == State::Engaged && chain.furthest < 0.01, "{}", chain.furthest);
+    assert!(follow(&mut chain, true) < 5e-4);
+}
+
+#[test]
+fn a_joint_that_is_only_observed_stops_nothing() {
+    let mut chain = Chain::taught(3, 2, 6);
+    let mut all = vec![settings(600), settings(601), settings(602)];
+    (all[2].mode, all[2].watchdog.min) = (Mode::Observe, Some(0.5));
+    chain.robot.reconfigure(&all).unwrap();
+    chain.hold(300, 0.1);
+    assert_eq!(reasons(&chain), [Reason::Qualified, Reason::Qualified, Reason::ObserveMode]);
+    assert!((chain.angles[0] - 0.1).abs() < 1e-3);
+}
