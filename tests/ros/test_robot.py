@@ -33,6 +33,7 @@ def test_every_message_carries_every_joint(ros):
         node.latest(kind, topic, lambda: loop.run(1))
         for kind, topic in [(StateEstimate, "state_estimate"), (Model, "model"), (RobotModel, "robot_model")]
     )
+    ros.wait(lambda: statuses)
     assert (list(statuses[-1].name), list(statuses[-1].group)) == (NAMES, [0, 0, -1])
     assert "coupled with elbow" in statuses[-1].message[0]
     assert np.array(estimate.state)[np.cumsum(whole.states) - 1] == pytest.approx(estimate.prediction)
@@ -74,15 +75,15 @@ def test_trajectories_are_interpolated_replaced_and_refused(ros):
     ]:
         loop.send("joint_trajectory", message)
         loop.node.wait_for_log(words, lambda: loop.run(1))
-    loop.send("reference", Float64MultiArray(data=[0.0, 0.0]))
-    loop.node.wait_for_log("only 2 elements", lambda: loop.run(1))
+    loop.node.wait_for_log("only 2 elements", lambda: loop.send("reference", Float64MultiArray(data=[0.0, 0.0])))
     assert list(loop.run(10)[-1, 3:]) == list(stopped[3:])
 
 
 def test_named_references_and_commands_leave_other_joints_alone(ros):
     by_name = {"reference.type": "sensor_msgs/msg/JointState", "command.type": "sensor_msgs/msg/JointState"}
     loop = taught(ros, by_name, kind=JointState)
-    loop.send("reference", JointState(name=["finger", "elbow"], position=[9.0, 0.4]))
+    goal = JointState(name=["finger", "elbow"], position=[9.0, 0.4])
+    ros.wait(lambda: loop.decisions[-1].reference[1] == 0.4, lambda: (loop.send("reference", goal), loop.run(1)))
     assert loop.run(250)[-1, :3] == pytest.approx([0, 0.4, 0], abs=1e-3)
     assert list(loop.commands[-1].name) == NAMES
 

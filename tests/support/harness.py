@@ -16,6 +16,7 @@ from armax_lqg.msg import LqgCommand, Model, StateEstimate, Status
 from plants import Arm
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterType
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -262,7 +263,7 @@ class ArmLoop:
             self.ros.collect(kind, command),
             self.ros.collect(LqgCommand, f"{node.name}/lqg_command"),
         )
-        self.sensor = self.ros.publisher(JointState, sensor)
+        self.sensor, self.publishers = self.ros.publisher(JointState, sensor), {}
         self.ros.wait(lambda: self.decisions, lambda: self.publish([math.nan] * 3))
         node.synchronise(self.commands, lambda: self.publish([math.nan] * 3))
 
@@ -293,9 +294,10 @@ class ArmLoop:
 
     def send(self, topic, message):
         """Publishes, and waits until the node has the message."""
-        publisher = self.ros.publisher(type(message), f"{self.node.name}/{topic}")
-        publisher.publish(message)
-        self.node.get("mode")
+        if topic not in self.publishers:
+            self.publishers[topic] = self.ros.publisher(type(message), f"{self.node.name}/{topic}")
+        self.publishers[topic].publish(message)
+        assert self.publishers[topic].wait_for_all_acked(Duration(seconds=PATIENCE))
         self.node.get("mode")
 
 
