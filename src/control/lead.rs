@@ -42,6 +42,11 @@ impl Lead {
         self.foreseen = Some([now - path(0.0), speed - (delay + 0.5) * acceleration, acceleration]);
     }
 
+    /// Whether the reference is moving smoothly.
+    pub fn is_on_a_path(&self) -> bool {
+        self.speed != 0.0
+    }
+
     /// What to add to the reference. `gains` is from [`Law::lead`](super::Law::lead).
     pub fn next(&mut self, reference: f64, gains: [f64; 2]) -> f64 {
         let [shift, speed, acceleration] = self.motion(reference, gains[0]);

@@ -253,6 +253,8 @@ impl<'a> Designer<'a> {
         let model = self.fit.model();
         let delay = model.orders.delay as f64;
         let changes: &[(f64, f64)] = match caution {
+            // The other joints' pose changes a joint's inertia.
+            Caution::Usual if self.brief.mandate.in_company => &[(2.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Caution::Usual => &[(1.3, 0.0), (1.0, 0.5)],
             Caution::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
             Caution::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],

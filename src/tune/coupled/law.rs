@@ -76,7 +76,7 @@ pub struct Law {
 pub struct Belief {
     /// ξ̂_k, and Aξ̂_k + Le_k.
     pub state: DVector<f64>,
-    ahead: DVector<f64>,
+    pub ahead: DVector<f64>,
     pub predictions: DVector<f64>,
     /// y_k, or its prediction if it was missing.
     outputs: DVector<f64>,

@@ -8,6 +8,7 @@ mod law;
 mod pilot;
 mod planner;
 mod rehearsal;
+mod slope;
 
 pub use group::Row;
 pub use pilot::Pilot;

@@ -2,7 +2,7 @@
 
 use super::design::{Design, Designs, Duty, PATH_ERROR};
 use super::group::{Group, Scale};
-use super::law::Belief;
+use super::{law::Belief, slope::Slope};
 use crate::control::{Lead, Motion, Reach};
 use crate::model::{Flaws, Source};
 use crate::tune::pilot::{across_dead_zone, force_of};
@@ -32,6 +32,7 @@ pub struct Pilot {
     /// Whether the law for paths has proved too sharp.
     hummed: bool,
     pub belief: Belief,
+    slope: Slope,
     /// The members that no longer take its commands.
     dropped: Vec<bool>,
     /// Where each actuator is thought to be.
@@ -58,6 +59,7 @@ impl Pilot {
             duty: Duty::Steps,
             hummed: false,
             belief: Belief::new(&designs.system),
+            slope: Slope::new(joints, designs.step / designs.dwell as f64),
             dropped: vec![false; joints],
             actuators: vec![0.0; joints],
             outputs: zeros.clone(),
@@ -201,6 +203,12 @@ impl Pilot {
             Duty::Paths if jumped => Duty::Steps,
             duty => duty,
         };
+        if self.duty == Duty::Paths {
+            let bandwidth = self.design().margins.iter().map(|margins| margins.bandwidth).fold(1.0, f64::min);
+            let (Belief { state, ahead, .. }, loads) =
+                (&mut self.belief, self.designs.system.a.nrows() - self.motions.len());
+            self.slope.advance(&state.as_slice()[loads..], ahead.rows_range_mut(loads..), &self.motions, bandwidth);
+        }
         self.designs.by_duty[self.duty as usize].law.command(
             &mut self.belief,
             &self.references,

@@ -13,7 +13,7 @@ impl Tuner {
             return;
         }
         let since = std::mem::take(&mut activity.since_move);
-        activity.reference = Some(reference);
+        (activity.reference, activity.on_a_path) = (Some(reference), self.lead.is_on_a_path());
         if matches!(self.phase, Phase::Engaged) {
             activity.interval =
                 activity.step.map(|_| activity.interval.map_or(since, |interval| (interval + since) / 2));

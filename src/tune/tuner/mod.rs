@@ -67,6 +67,8 @@ struct Activity {
     anchor: f64,
     reference: Option<f64>,
     since_move: usize,
+    /// Whether that move was a smooth one.
+    on_a_path: bool,
     /// The size of the recent moves, and the samples between them.
     step: Option<f64>,
     interval: Option<usize>,

@@ -59,6 +59,8 @@ impl Tuner {
             (_, None) => events > 0 && samples > rows / 5,
             _ if urgent == Some(0) => true,
             (Phase::Engaged, _) if !self.mandate.excitation.persistent => false,
+            // In a robot, a path shows little but gravity, friction and the other joints.
+            _ if self.mandate.in_company && self.activity.on_a_path && self.ringings == 0 => false,
             _ if inquiry => true,
             (_, Some(Pilot { plan, .. })) => {
                 let settled = events > 1 && self.history.quiet > plan.dwell / 4;
