@@ -25,6 +25,9 @@ const MOST_TRIED: usize = 70;
 const PROMISING: f64 = 1.3;
 /// The load, as a share of the range between the command limits. Friction adds to it.
 pub const LOAD: f64 = 0.03;
+/// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
+pub const PATH_ERROR: f64 = 0.005;
+pub const PATH_RAMP: f64 = 0.1;
 /// A soft law takes the plant to be this many times stronger, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of ticks.
@@ -60,6 +63,8 @@ pub struct Brief<'a> {
     pub interval: Option<usize>,
     pub speed: f64,
     pub stride: u32,
+    /// Whether it is for a joint of a robot that is following a path.
+    pub path: bool,
 }
 
 impl Brief<'_> {
@@ -126,6 +131,8 @@ pub struct Designer<'a> {
     brief: &'a Brief<'a>,
     uncertainty: &'a Uncertainty,
     pub job: Job,
+    /// What a law for a path is judged on in its place.
+    path_job: Option<Job>,
     /// 1/|G|² at each of the frequencies, made never to fall so that a resonance hides no weights.
     inverse_gains: Vec<(f64, f64)>,
     /// The spectra of b, and of the noise's changes if it is the sensor's and if it is as c has it.
@@ -170,18 +177,19 @@ impl<'a> Designer<'a> {
             (frequency, highest)
         };
         let changes = |tail: &[f64]| Spectrum::of(&monic(tail)).differenced();
+        let load = LOAD * range + 0.5 * fit.estimate.flaws.friction.unwrap_or(0.0);
+        let job = Job { step, dwell, range, max_step, load, ramp: 0.0, noise };
+        let path_job = brief.path.then(|| Job {
+            step: (PATH_ERROR * brief.room).min(step),
+            ramp: PATH_RAMP * range / dwell as f64,
+            ..job.clone()
+        });
         Self {
             fit,
             brief,
             uncertainty,
-            job: Job {
-                step,
-                dwell,
-                range,
-                max_step,
-                load: LOAD * range + 0.5 * fit.estimate.flaws.friction.unwrap_or(0.0),
-                noise,
-            },
+            job,
+            path_job,
             inverse_gains: frequencies().map(inverse_gain).collect(),
             spectra: [Spectrum::of(model.b(0)), changes(model.a()), changes(model.c())],
             feedbacks: BTreeMap::new(),
@@ -253,8 +261,8 @@ impl<'a> Designer<'a> {
         let model = self.fit.model();
         let delay = model.orders.delay as f64;
         let changes: &[(f64, f64)] = match caution {
-            // The other joints' pose changes a joint's inertia.
-            Caution::Usual if self.brief.mandate.in_company => &[(2.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
+            // A path changes a robot's pose, and so a joint's inertia.
+            Caution::Usual if self.brief.path => &[(2.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Caution::Usual => &[(1.3, 0.0), (1.0, 0.5)],
             Caution::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
             Caution::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],
@@ -278,9 +286,11 @@ impl<'a> Designer<'a> {
         });
         let risk = uncertainty.risk(exposures);
         let penalty = (peak.sqrt() / brief.peak_sensitivity()).max(1.0).powi(3) * (risk / RISK).max(1.0);
+        let job = self.path_job.as_ref().unwrap_or(&self.job);
+        let lost = LOST * self.job.step / job.step;
         let cost = |plant: &Observer| {
-            let outcome = self.job.run(&law, plant, coloured);
-            penalty * outcome.map_or(LOST, |run| (run.error + brief.movement_price() * run.movement).min(LOST))
+            let outcome = job.run(&law, plant, coloured);
+            penalty * outcome.map_or(lost, |run| (run.error + brief.movement_price() * run.movement).min(lost))
         };
         // No plant is likely to cost less than the model itself, whose step takes at least the loop's lag.
         let mut total =

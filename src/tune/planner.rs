@@ -103,6 +103,8 @@ pub struct Request {
     /// The size of the reference's recent moves, and the samples between them.
     pub(super) step: Option<f64>,
     pub(super) interval: Option<usize>,
+    /// Whether the law is for a robot's path.
+    pub(super) path: bool,
     pub(super) stride: u32,
     pub(super) restraint: u32,
     pub(super) allowance: std::time::Duration,
@@ -236,7 +238,8 @@ impl Request {
         let step = self.step.map_or(USUAL_STEP * room, |step| step.clamp(USUAL_STEP * room / 4.0, room));
         let restraint = if changed { 0 } else { self.restraint };
         let speed = mandate.speed - SETBACK * f64::from(restraint);
-        let brief = Brief { mandate, range, room, step, speed, stride: self.stride, interval: self.interval };
+        let brief =
+            Brief { mandate, range, room, step, speed, stride: self.stride, interval: self.interval, path: self.path };
         let mut designer = Designer::new(&fit, &uncertainty, &brief);
         let designs = (uncertainty.response < ANSWERS).then(|| designer.designs(self.choice, self.other)).flatten();
         // A law far slower than one that works, for the same plant and settings, comes of a flaw in the model.
@@ -269,6 +272,7 @@ impl Request {
             output: 0.0,
             step: None,
             interval: None,
+            path: false,
             stride: estimate.stride,
             restraint: 0,
             allowance: std::time::Duration::ZERO,

@@ -17,8 +17,9 @@ pub struct Job {
     /// The range between the command limits, and the most that the command moves in a tick.
     pub range: f64,
     pub max_step: f64,
-    /// The load, in the command's units.
+    /// The load, in the command's units, and its growth in a tick.
     pub load: f64,
+    pub ramp: f64,
     /// What the sensor adds to y at each tick.
     pub noise: Vec<f64>,
 }
@@ -85,7 +86,9 @@ impl Job {
         let (mut command, mut outcome, (low, high)) = (0.0_f64, Outcome::default(), self.reach());
         let steady = self.step / plant.model.dc_gain(0);
         for (k, &noise) in self.noise.iter().cycle().take(2 * self.dwell).enumerate() {
-            let load = if k < self.dwell { 0.0 } else { -self.load * steady.signum() };
+            let load = k
+                .checked_sub(self.dwell)
+                .map_or(0.0, |since| -(self.load + self.ramp * since as f64) * steady.signum());
             let output = plant.predict(&mut state, &[command + load]);
             let seen = output + noise;
             if coloured {

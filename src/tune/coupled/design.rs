@@ -9,7 +9,7 @@ use super::law::{Law, Regulator, with_loads};
 use super::rehearsal::{Job, alternating};
 use crate::control::{Margins, frequencies, solve_feedback};
 use crate::model::{MultiModel, StateSpace};
-use crate::tune::design::{self as single, Brief, FASTEST, LOAD, LOADS, RATIO, SLOWEST};
+use crate::tune::design::{self as single, Brief, FASTEST, LOAD, LOADS, PATH_ERROR, PATH_RAMP, RATIO, SLOWEST};
 use crate::tune::rehearsal::{LOST, REACH};
 use crate::tune::trial::Yardstick;
 use crate::tune::{Mandate, planner::USUAL_STEP};
@@ -21,9 +21,6 @@ const EASINGS: [f64; 5] = [1e-3, 1e-2, 0.05, 0.25, 1.0];
 /// Steps in the regulator, the filter, the load and the easing.
 const MOVES: [[i32; 4]; 6] = [[1, 1, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], [1, -1, 0, 0]];
 const MOST_TRIED: usize = 45;
-/// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
-pub const PATH_ERROR: f64 = 0.005;
-const PATH_RAMP: f64 = 0.1;
 /// The sensitivity is checked at every so many of the frequencies, from this share of the slower crossover up.
 const SPARSE: usize = 5;
 const LOWEST_CHECKED: f64 = 0.2;
@@ -120,7 +117,16 @@ impl<'a> Designer<'a> {
         };
         let speed = mandates.iter().map(|mandate| mandate.speed).fold(1.0, f64::min) - restraint;
         Some(Self {
-            brief: Brief { mandate: &mandates[0], range: 1.0, room: 1.0, step, interval: None, speed, stride },
+            brief: Brief {
+                mandate: &mandates[0],
+                range: 1.0,
+                room: 1.0,
+                step,
+                interval: None,
+                speed,
+                stride,
+                path: false,
+            },
             system: with_loads(&plain),
             responses: frequencies().map(|frequency| (frequency, model.frequency_response(frequency))).collect(),
             job: Job {

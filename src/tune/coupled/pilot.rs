@@ -1,13 +1,13 @@
 //! A group's law at work, and on trial.
 
-use super::design::{Design, Designs, Duty, PATH_ERROR};
+use super::design::{Design, Designs, Duty};
 use super::group::{Group, Scale};
 use super::{law::Belief, slope::Slope};
 use crate::control::{Lead, Motion, Reach};
 use crate::model::{Flaws, Source};
 use crate::tune::pilot::{across_dead_zone, force_of};
 use crate::tune::trial::{Fault, Trial};
-use crate::tune::{Mandate, history::History};
+use crate::tune::{Mandate, design::PATH_ERROR, history::History};
 use nalgebra::DVector;
 
 /// The law for paths stays in charge until a reference jumps by this share of a step.

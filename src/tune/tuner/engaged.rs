@@ -13,11 +13,17 @@ impl Tuner {
             return;
         }
         let since = std::mem::take(&mut activity.since_move);
-        (activity.reference, activity.on_a_path) = (Some(reference), self.lead.is_on_a_path());
+        activity.reference = Some(reference);
         if matches!(self.phase, Phase::Engaged) {
             activity.interval =
                 activity.step.map(|_| activity.interval.map_or(since, |interval| (interval + since) / 2));
             activity.step = Some(activity.step.map_or(size, |step| size.max(0.8 * step)));
+            let on_a_path = self.mandate.in_company && self.escort.is_none() && self.lead.is_on_a_path();
+            if std::mem::replace(&mut activity.on_a_path, on_a_path) != on_a_path {
+                self.outdated = true;
+                self.schedule.disown();
+                self.schedule.want();
+            }
             self.history.mark(0);
             self.pilot.iter_mut().filter(|_| activity.surprised.is_none()).for_each(|pilot| pilot.surprise.accept());
             match &mut self.understudy {

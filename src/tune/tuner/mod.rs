@@ -67,7 +67,7 @@ struct Activity {
     anchor: f64,
     reference: Option<f64>,
     since_move: usize,
-    /// Whether that move was a smooth one.
+    /// In a robot, whether that move was a smooth one. A path shows little but gravity, friction and the other joints.
     on_a_path: bool,
     /// The size of the recent moves, and the samples between them.
     step: Option<f64>,

@@ -59,8 +59,7 @@ impl Tuner {
             (_, None) => events > 0 && samples > rows / 5,
             _ if urgent == Some(0) => true,
             (Phase::Engaged, _) if !self.mandate.excitation.persistent => false,
-            // In a robot, a path shows little but gravity, friction and the other joints.
-            _ if self.mandate.in_company && self.activity.on_a_path && self.ringings == 0 => false,
+            _ if self.activity.on_a_path && self.ringings == 0 => false,
             _ if inquiry => true,
             (_, Some(Pilot { plan, .. })) => {
                 let settled = events > 1 && self.history.quiet > plan.dwell / 4;
@@ -88,7 +87,11 @@ impl Tuner {
             serial,
             allowance,
             mandate: self.mandate.clone(),
-            record: self.history.record(),
+            record: self
+                .history
+                .record()
+                .filter(|_| !self.activity.on_a_path || alarmed || self.ringings > 0 || pilot.is_none()),
+            path: self.activity.on_a_path,
             first_row: self.history.first(),
             recent: if inquiry && self.ringings == 0 {
                 self.history.moves().rfind(|start| start + TELLING_ROWS <= self.history.len())
