@@ -1,5 +1,5 @@
 # The control decision of one tick. When the node only observes, this is advice.
-# Arrays marked "per actuator" have one element today.
+# A robot has an actuator and an output for each of its joints.
 
 std_msgs/Header header
 uint64 tick
@@ -18,7 +18,7 @@ float64[] reference
 # Whether the command went to the actuator.
 bool applied
 
-# Whether integral action is at work.
+# Whether integral action is at work, in any joint.
 bool integral_action
 
 # The supervisor's state: one of the names in Status.

@@ -7,7 +7,9 @@ uint64 tick
 # Seconds from one sample to the next.
 float64 sample_time
 
-# There is one output today. The first input is the actuator; the others are measured disturbances.
+# The first input is the actuator; the others are measured disturbances.
+# For a robot, every array has each joint's part in turn, padded with zeros to the longest orders. That is the joint's
+# answer to its own actuator alone, and sample_time is the first joint's. RobotModel has the whole.
 uint32 outputs
 uint32 inputs
 uint32 na

@@ -8,8 +8,8 @@ string[] name
 # Each has one output, and orders and a sample time of its own.
 Model[] rows
 
-# The inputs of each row in turn, as many as its `inputs` says: the joint whose command it is, or a disturbance's topic,
-# and the samples by which it acts later than the row's `delay`.
+# The inputs of each row in turn, as many as its `inputs` says: the joint whose command it is, a disturbance's topic,
+# or [joint] for that joint's output; and the samples by which it acts later than the row's `delay`.
 string[] input
 uint32[] lag
 
