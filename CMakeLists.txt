@@ -7,6 +7,11 @@ set(ARMAX_LQG_EXTRA_MESSAGES "" CACHE STRING
 set(message_packages
   diagnostic_msgs geometry_msgs nav_msgs rcl_interfaces rosgraph_msgs sensor_msgs std_msgs std_srvs
   trajectory_msgs ${ARMAX_LQG_EXTRA_MESSAGES})
+# What ros2_control publishes is built in wherever that is installed.
+find_package(control_msgs QUIET)
+if(control_msgs_FOUND)
+  list(APPEND message_packages control_msgs)
+endif()
 foreach(package ament_cmake rosidl_default_generators ${message_packages})
   find_package(${package} REQUIRED)
 endforeach()

@@ -27,6 +27,7 @@
 
   <!-- The messages compiled into the node. -->
   <depend>builtin_interfaces</depend>
+  <depend>control_msgs</depend>
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
   <depend>nav_msgs</depend>

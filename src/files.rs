@@ -100,3 +100,12 @@ pub fn write_whole(path: &Path, text: &str) -> Result<()> {
     output.write(text)?;
     output.finish()
 }
+
+/// Runs another crate's parser, which may panic on a damaged file. None if it does.
+pub fn contained<T>(parse: impl FnOnce() -> T) -> Option<T> {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| {}));
+    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse));
+    std::panic::set_hook(hook);
+    result.ok()
+}

@@ -22,7 +22,7 @@ fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Mai
     let message_type = full_type_name(&topic.message_type);
     match node.subscribe_raw(&topic.name, &message_type, qos) {
         Err(r2r::Error::InvalidMessageType { .. }) => anyhow::bail!(
-            "{}.type: {message_type} is not built into the node. Build with --cmake-args -DARMAX_LQG_EXTRA_MESSAGES={}",
+            "{}.type: {message_type} is not built into the node. Install its package, and build with --cmake-args -DARMAX_LQG_EXTRA_MESSAGES={}",
             topic.group,
             message_type.split('/').next().unwrap_or_default()
         ),

@@ -1,6 +1,7 @@
-//! Tables and bags, read as rows of one output and its inputs. Memory does not grow with the recording.
+//! Tables, bags and MATLAB files, read as rows of one output and its inputs. Only for the last does memory grow with the recording.
 
 mod bag;
+mod matlab;
 mod sampler;
 mod table;
 mod timing;
@@ -17,7 +18,7 @@ use std::path::Path;
 use tempfile::NamedTempFile;
 
 /// What to take from a recording.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Request {
     pub output: String,
     pub inputs: Vec<String>,
@@ -51,7 +52,7 @@ pub struct Row {
 pub type Sink<'a> = &'a mut dyn FnMut(&Row) -> ControlFlow<()>;
 
 /// The type and field of a bag's signal.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Origin {
     pub topic: String,
     pub message_type: String,
@@ -71,6 +72,7 @@ pub struct Findings {
 enum Format {
     Table(table::Table),
     Bag(bag::Bag),
+    Matlab(matlab::Workspace),
 }
 
 pub struct Recording {
@@ -96,6 +98,8 @@ impl Recording {
             let path = spool.as_ref().map_or(path, NamedTempFile::path);
             let format = if bag::is_bag(path)? {
                 Format::Bag(bag::Bag::open(path)?)
+            } else if matlab::is_matlab(path)? {
+                Format::Matlab(matlab::Workspace::open(path)?)
             } else {
                 Format::Table(table::Table::open(path, options)?)
             };
@@ -112,8 +116,18 @@ impl Recording {
     /// Describes every signal, and gives any warnings.
     pub fn describe(&self) -> Result<(String, Vec<String>)> {
         match &self.format {
-            Format::Table(table) => Ok((table.describe(), Vec::new())),
+            Format::Table(table) => Ok((table.describe().with_context(|| self.name.clone())?, Vec::new())),
+            Format::Matlab(workspace) => Ok((workspace.describe(), Vec::new())),
             Format::Bag(bag) => bag.describe().with_context(|| self.name.clone()),
+        }
+    }
+
+    /// The inputs and outputs that look like a plant's, best first. Only a bag's names say enough for that.
+    pub fn pairs(&self) -> Result<Vec<(String, String)>> {
+        if let Format::Bag(bag) = &self.format {
+            bag.pairs().with_context(|| self.name.clone())
+        } else {
+            Ok(Vec::new())
         }
     }
 
@@ -127,15 +141,20 @@ impl Recording {
         match &self.format {
             Format::Table(table) => table.read(request, windowed),
             Format::Bag(bag) => bag.read(request, windowed),
+            Format::Matlab(workspace) => workspace.read(request, windowed),
         }
         .with_context(|| self.name.clone())
     }
 }
 
+fn temporary() -> Result<NamedTempFile> {
+    NamedTempFile::new().context("cannot make a temporary file: set TMPDIR")
+}
+
 fn spool(source: impl Read) -> Result<NamedTempFile> {
     /// An endless source must not fill the disk.
     const LARGEST: u64 = 4 << 30;
-    let mut file = NamedTempFile::new().context("cannot make a temporary file: set TMPDIR")?;
+    let mut file = temporary()?;
     let copied = std::io::copy(&mut source.take(LARGEST), &mut file).context("cannot copy it to a temporary file")?;
     if copied == LARGEST {
         bail!("a pipe may carry at most 4 GB: save it to a file first");

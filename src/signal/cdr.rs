@@ -8,17 +8,26 @@ pub struct Cursor<'a> {
     body: &'a [u8],
     position: usize,
     little_endian: bool,
+    /// Whether nothing is aligned, as in ROS 1.
+    packed: bool,
 }
 
 impl<'a> Cursor<'a> {
-    /// Accepts plain CDR of either byte order, which is what ROS 2 sends.
-    pub fn new(message: &'a [u8]) -> Option<Self> {
+    /// Accepts plain CDR of either byte order, which is what ROS 2 sends, or else the `packed` bytes of ROS 1.
+    pub fn new(message: &'a [u8], packed: bool) -> Option<Self> {
+        if packed {
+            return Some(Self { body: message, position: 0, little_endian: true, packed });
+        }
         let [0, order @ (0 | 1), _, _, body @ ..] = message else { return None };
-        Some(Self { body, position: 0, little_endian: *order == 1 })
+        Some(Self { body, position: 0, little_endian: *order == 1, packed })
+    }
+
+    pub fn remaining(&self) -> usize {
+        self.body.len() - self.position
     }
 
     fn take(&mut self, alignment: usize, length: usize) -> Option<&'a [u8]> {
-        let start = self.position.next_multiple_of(alignment);
+        let start = if self.packed { self.position } else { self.position.next_multiple_of(alignment) };
         let bytes = self.body.get(start..start.checked_add(length)?)?;
         self.position = start + length;
         Some(bytes)

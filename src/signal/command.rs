@@ -59,7 +59,7 @@ impl CommandWriter {
                 bail!("command.field must be a float64 outside the header and the layout");
             };
             let index = match &last.element {
-                Element::Named { name, .. } => {
+                Element::Named { name, .. } | Element::Keyed { name, .. } => {
                     joints.push(name.clone());
                     joints.len() - 1
                 }

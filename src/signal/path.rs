@@ -15,6 +15,11 @@ pub enum Element {
         name: String,
         names: Vec<Step>,
     },
+    /// The message that has `name` in its own field `key`, which is given by its type and its place.
+    Keyed {
+        name: String,
+        key: (usize, usize),
+    },
 }
 
 /// One field of one message, and which of its elements. A plain field has only element 0.
@@ -29,10 +34,15 @@ pub struct Step {
 pub fn numeric_paths(schema: &Schema) -> Vec<String> {
     fn walk(schema: &Schema, message: usize, prefix: &str, named: bool, budget: &mut usize, paths: &mut Vec<String>) {
         let named = named || schema.names_in(message).is_some();
-        for field in schema.messages[message].iter().filter(|field| !field.name.is_empty()) {
+        for field in schema.messages[message]
+            .iter()
+            .filter(|field| !field.name.is_empty() && !field.name.starts_with("multi_dof"))
+        {
             let Some(left) = budget.checked_sub(1) else { return };
             *budget = left;
-            let by_name = named && field.shape == Shape::Sequence && field.name != "points";
+            let by_name = (named || schema.key_in(field.kind).is_some())
+                && field.shape == Shape::Sequence
+                && field.name != "points";
             let choice = if by_name {
                 "[name]"
             } else if field.shape == Shape::One {
@@ -97,12 +107,13 @@ fn steps(schema: &Schema, mut path: &str) -> Result<Vec<Step>> {
                 bail!("{name} has {length} elements, counted from 0")
             }
             (_, _, Some(index)) => Element::Index(index),
-            (_, Some(joint), None) => Element::Named {
-                name: joint.trim_matches(['"', '\'']).into(),
-                names: names
-                    .clone()
-                    .with_context(|| format!("the elements of {name} have no names, so give a number"))?,
-            },
+            (_, Some(joint), None) => {
+                match (joint.trim_matches(['"', '\'']).into(), schema.key_in(fields[field].kind), names.clone()) {
+                    (name, Some(key), _) => Element::Keyed { name, key },
+                    (name, None, Some(names)) => Element::Named { name, names },
+                    _ => bail!("the elements of {name} have no names, so give a number"),
+                }
+            }
         };
         steps.push(Step { message, field, element });
         (kind, path) = (fields[field].kind, rest);

@@ -4,6 +4,9 @@ use super::schema::{Field, Schema};
 use crate::files::{listed, printable};
 use anyhow::Result;
 
+/// A listing has at most this many names for one array.
+const MOST_NAMES: usize = 200;
+
 /// Why a message gave no value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unreadable {
@@ -24,7 +27,7 @@ pub struct FieldReader {
 
 impl FieldReader {
     pub fn new(schema: Schema, path: &str) -> Result<Self> {
-        let stamp = ["header.stamp", "stamp"].iter().find_map(|stamp| {
+        let stamp = ["header.stamp", "stamp", "clock"].iter().find_map(|stamp| {
             Some([resolve(&schema, &format!("{stamp}.sec")).ok()?, resolve(&schema, &format!("{stamp}.nanosec")).ok()?])
         });
         Ok(Self { steps: resolve(&schema, path)?, schema, stamp })
@@ -46,9 +49,10 @@ impl FieldReader {
 
     /// Says what is wrong with a message, and what it has instead.
     pub fn explain(&self, fault: Unreadable, message: &[u8]) -> String {
-        match (fault, self.joint()) {
-            (Unreadable::NoSuchName, Some((name, _))) => {
-                format!("there is no joint \"{}\"; the joints are: {}", printable(name), listed(self.names(message)))
+        match (fault, self.first_unknown(message)) {
+            (Unreadable::NoSuchName, Some((name, names, level))) => {
+                let kind = if level == 0 { "joint" } else { "interface" };
+                format!("there is no {kind} \"{}\"; the {kind}s are: {}", printable(name), listed(names))
             }
             (Unreadable::TooShort(0), _) => "the array is empty".into(),
             (Unreadable::TooShort(length), _) => format!("the array has only {length} elements, counted from 0"),
@@ -56,17 +60,38 @@ impl FieldReader {
         }
     }
 
-    fn joint(&self) -> Option<(&str, &[Step])> {
-        self.steps.iter().find_map(|step| match &step.element {
-            Element::Named { name, names } => Some((name.as_str(), names.as_slice())),
+    /// The first name in the path that a message lacks, those that it has there, and how many names came before.
+    fn first_unknown(&self, message: &[u8]) -> Option<(&str, Vec<String>, usize)> {
+        let choices = self.steps.iter().enumerate().filter_map(|(place, step)| match &step.element {
+            Element::Named { name, names } => {
+                Some((name, self.texts(names, message).into_iter().flatten().collect::<Vec<_>>()))
+            }
+            Element::Keyed { name, key } => {
+                let array = [&self.steps[..place], &[Step { element: Element::Index(0), ..step.clone() }]].concat();
+                let found =
+                    self.locate(&array, message).map(|(cursor, count, _)| self.keys(cursor, count, *key).collect());
+                Some((name, found.unwrap_or_default()))
+            }
             Element::Index(_) => None,
-        })
+        });
+        let (level, (name, names)) =
+            choices.enumerate().find(|(_, (name, names))| !names.contains(&name.as_bytes()))?;
+        Some((name, names.into_iter().map(|name| String::from_utf8_lossy(name).into()).collect(), level))
     }
 
-    /// The joints that a message names.
-    fn names(&self, message: &[u8]) -> Vec<String> {
-        let found = self.joint().and_then(|(_, names)| self.texts(names, message).ok());
-        found.into_iter().flatten().map(|name| String::from_utf8_lossy(name).into()).collect()
+    /// The names that the messages of an array give themselves.
+    fn keys<'a>(
+        &self,
+        mut cursor: Cursor<'a>,
+        count: usize,
+        (message, key): (usize, usize),
+    ) -> impl Iterator<Item = &'a [u8]> {
+        let fields = &self.schema.messages[message];
+        (0..count).map_while(move |_| {
+            cursor.skip_fields(&self.schema, &fields[..key])?;
+            let name = cursor.text()?;
+            cursor.skip_fields(&self.schema, &fields[key + 1..]).map(|()| name)
+        })
     }
 
     fn texts<'a>(
@@ -85,7 +110,7 @@ impl FieldReader {
 
     /// A cursor at the last step's element, with that field and its length.
     fn locate<'a>(&self, steps: &[Step], message: &'a [u8]) -> Result<(Cursor<'a>, usize, &Field), Unreadable> {
-        let (mut cursor, mut last) = (Cursor::new(message).ok_or(Unreadable::Malformed)?, None);
+        let (mut cursor, mut last) = (Cursor::new(message, self.schema.packed).ok_or(Unreadable::Malformed)?, None);
         for step in steps {
             let fields = &self.schema.messages[step.message];
             let field = &fields[step.field];
@@ -95,6 +120,10 @@ impl FieldReader {
                 Element::Index(index) => *index,
                 Element::Named { name, names } => self
                     .texts(names, message)?
+                    .position(|found| found == name.as_bytes())
+                    .ok_or(Unreadable::NoSuchName)?,
+                Element::Keyed { name, key } => self
+                    .keys(cursor, count, *key)
                     .position(|found| found == name.as_bytes())
                     .ok_or(Unreadable::NoSuchName)?,
             };
@@ -108,18 +137,23 @@ impl FieldReader {
     }
 }
 
-/// The paths to a schema's numbers, with the joints of one message filled in.
+/// The paths to a schema's numbers, with the names that one message has filled in.
 pub fn list_fields(schema: &Schema, example: &[u8]) -> Vec<String> {
     let expand = |path: String| {
         let reader = FieldReader::new(schema.clone(), &path.replace("[i]", "[0]")).ok();
-        let names = reader.map(|reader| reader.names(example)).unwrap_or_default();
-        if names.is_empty() {
-            vec![path]
-        } else {
-            names.iter().map(|name| path.replace("[name]", &format!("[{name}]"))).collect()
+        match reader.as_ref().and_then(|reader| reader.first_unknown(example)) {
+            Some(("name", names, _)) if !names.is_empty() => {
+                // A name that is a number would be taken for an index.
+                let spelled = |name: &String| {
+                    if name.parse::<usize>().is_ok() { format!("[\"{name}\"]") } else { format!("[{name}]") }
+                };
+                names.iter().take(MOST_NAMES).map(|name| path.replacen("[name]", &spelled(name), 1)).collect()
+            }
+            _ => vec![path],
         }
     };
-    numeric_paths(schema).into_iter().flat_map(expand).collect()
+    // A joint's name, and then an interface's.
+    numeric_paths(schema).into_iter().flat_map(expand).flat_map(expand).collect()
 }
 
 #[cfg(test)]

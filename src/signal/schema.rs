@@ -1,5 +1,6 @@
 //! Message definitions: from a bag, from the sourced workspace, or the standard ones.
 
+use super::cdr::Cursor;
 use crate::files::{listed, printable};
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::HashMap;
@@ -67,6 +68,8 @@ pub struct Schema {
     pub name: String,
     /// The fields of each type. A type comes after those it uses, so the last is the message itself.
     pub messages: Vec<Vec<Field>>,
+    /// Whether messages are serialised as in ROS 1, and not in CDR.
+    pub packed: bool,
 }
 
 /// `package/Type`, from that or from `package/msg/Type`.
@@ -95,6 +98,7 @@ fn installed_text(name: &str) -> Option<String> {
 }
 
 struct Builder {
+    packed: bool,
     given: HashMap<String, String>,
     /// Each finished type's index and how deeply it nests.
     built: HashMap<String, (usize, usize)>,
@@ -130,30 +134,38 @@ impl Builder {
                 }
             };
             let kind = match Kind::primitive(base) {
+                Some(_) if self.packed && base == "byte" => Kind::Signed(1),
                 Some(kind) => kind,
                 None => {
-                    let (index, inner) = self.build(&qualify(base, name), depth + 1)?;
+                    let (index, inner) = self.build(&self.qualify(base, name), depth + 1)?;
                     height = height.max(inner + 1);
                     Kind::Message(index)
                 }
             };
             fields.push(Field { name: field.into(), kind, shape });
         }
-        if fields.is_empty() {
+        // Skipping a long array of nothing would take as long as a false count says.
+        ensure!(!(fields.is_empty() && self.packed && depth > 0), "{} has no fields", printable(name));
+        if fields.is_empty() && !self.packed {
             // An empty message still takes one byte.
             fields.push(Field { name: String::new(), kind: Kind::Unsigned(1), shape: Shape::One });
         }
         self.messages.push(fields);
         Ok(*self.built.entry(name.into()).or_insert((self.messages.len() - 1, height)))
     }
-}
 
-/// The name of a type as it is used within `parent`.
-fn qualify(used: &str, parent: &str) -> String {
-    match used {
-        "Header" => "std_msgs/Header".into(),
-        _ if used.contains('/') => short_name(used),
-        _ => format!("{}/{used}", parent.split('/').next().unwrap_or_default()),
+    /// The name of a type as it is used within `parent`. A bare `Header` is the package's own, if it has one.
+    fn qualify(&self, used: &str, parent: &str) -> String {
+        let own = format!("{}/{used}", parent.split('/').next().unwrap_or_default());
+        match used {
+            "Header" if self.packed || !(self.given.contains_key(&own) || installed_text(&own).is_some()) => {
+                "std_msgs/Header".into()
+            }
+            "time" => "builtin_interfaces/Time".into(),
+            "duration" => "builtin_interfaces/Duration".into(),
+            _ if used.contains('/') => short_name(used),
+            _ => own,
+        }
     }
 }
 
@@ -187,6 +199,25 @@ impl Schema {
     /// From a bag's `ros2msg` text: the type's definition, then each other after a line of `=` and `MSG: name`.
     /// Types that the text lacks are looked for as in [`Self::installed`].
     pub fn parse(name: &str, text: &str) -> Result<Self> {
+        Self::parse_as(name, text, false)
+    }
+
+    /// The same for a message from a bag, which may be a `packed` one of ROS 1. With no definition there, it is
+    /// whichever of the layouts that ROS releases have given the type accounts for the `example` to its last byte.
+    pub fn of_recorded(name: &str, text: &str, packed: bool, example: &[u8]) -> Result<Self> {
+        let first = Self::parse_as(name, text, packed)?;
+        let layouts = standard().filter(|(known, _)| text.is_empty() && *known == short_name(name));
+        let mut others = layouts.filter_map(|(_, fields)| Self::parse(name, &fields.replace(", ", "\n")).ok());
+        Ok(if first.fits(example) { first } else { others.find(|other| other.fits(example)).unwrap_or(first) })
+    }
+
+    /// A message may be padded to a multiple of four bytes.
+    fn fits(&self, message: &[u8]) -> bool {
+        let Some(mut cursor) = Cursor::new(message, self.packed) else { return false };
+        cursor.skip_fields(self, &self.messages[self.root()]).is_some() && cursor.remaining() < 4
+    }
+
+    fn parse_as(name: &str, text: &str, packed: bool) -> Result<Self> {
         let (root, mut given) = (short_name(name), HashMap::<String, String>::new());
         let mut current = root.clone();
         for line in text.lines().filter(|line| !line.starts_with("===")) {
@@ -201,20 +232,33 @@ impl Schema {
                 None => given.entry(current.clone()).or_default().extend([line, "\n"]),
             }
         }
-        let mut builder = Builder { given, built: HashMap::new(), messages: Vec::new() };
+        let mut builder = Builder { packed, given, built: HashMap::new(), messages: Vec::new() };
         builder.build(&root, 0)?;
-        Ok(Self { name: printable(&full_type_name(name)), messages: builder.messages })
+        Ok(Self { name: printable(&full_type_name(name)), messages: builder.messages, packed })
     }
 
     pub fn root(&self) -> usize {
         self.messages.len() - 1
     }
 
+    /// The field by which a message in an array names itself.
+    pub fn key_in(&self, kind: Kind) -> Option<(usize, usize)> {
+        let Kind::Message(message) = kind else { return None };
+        let is_key = |field: &Field| {
+            matches!(field.name.as_str(), "name" | "child_frame_id")
+                && field.kind == Kind::Text
+                && field.shape == Shape::One
+        };
+        Some((message, self.messages[message].iter().position(is_key)?))
+    }
+
     /// The field of a message that names the elements of its arrays.
     pub fn names_in(&self, message: usize) -> Option<usize> {
         self.messages[message].iter().position(|field| {
-            matches!(field.name.as_str(), "name" | "names" | "joint_names")
-                && field.kind == Kind::Text
+            matches!(
+                field.name.as_str(),
+                "name" | "names" | "joint_names" | "interface_names" | "interface_groups" | "dof_names"
+            ) && field.kind == Kind::Text
                 && field.shape != Shape::One
         })
     }

@@ -177,7 +177,7 @@ def test_the_standard_layouts_are_those_of_rosbags():
         return detail[0] if kind.name == "BASE" else detail.rsplit("/")[-1]
 
     lines = [line.split(": ") for line in (ROOT / "src/signal/standard.txt").read_text().splitlines()[1:]]
-    known = [(name, fields) for name, fields in lines if not name.startswith("ackermann")]
+    known = [(name, fields) for name, fields in lines if not name.startswith(("ackermann", "control_msgs"))]
     assert len(known) > 70
     for name, fields in known:
         theirs = TYPES.fielddefs[name.replace("/", "/msg/")][1]

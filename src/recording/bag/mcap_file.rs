@@ -32,20 +32,24 @@ pub fn scan(mut source: impl Read, visitor: &mut dyn Visitor) -> Result<Ending> 
         };
         match record {
             Ok(Record::Schema { header, data }) => {
-                let definition =
-                    if header.encoding == "ros2msg" { String::from_utf8_lossy(&data).into() } else { String::new() };
+                let definition = if matches!(header.encoding.as_str(), "ros2msg" | "ros1msg") {
+                    String::from_utf8_lossy(&data).into()
+                } else {
+                    String::new()
+                };
                 schemas.insert(header.id, (header.name, definition));
             }
             Ok(Record::Channel(channel)) if !channels.contains_key(&channel.id) => {
                 let (message_type, definition) = schemas.get(&channel.schema_id).cloned().unwrap_or_default();
-                channels
-                    .insert(channel.id, visitor.topic(TopicInfo { name: channel.topic, message_type, definition })?);
+                let packed = channel.message_encoding == "ros1";
+                channels.insert(
+                    channel.id,
+                    visitor.topic(TopicInfo { name: channel.topic, message_type, definition, packed }),
+                );
             }
             Ok(Record::Message { header, data }) => {
-                if let Some(&Some(handle)) = channels.get(&header.channel_id)
-                    && visitor.message(handle, header.log_time as i64, &data)?.is_break()
-                {
-                    return Ok(Ending::Stopped);
+                if let Some(&Some(handle)) = channels.get(&header.channel_id) {
+                    visitor.message(handle, header.log_time as i64, &data)?;
                 }
             }
             Ok(_) => {}

@@ -1,6 +1,10 @@
-//! rosbag2 recordings as they are found. Nothing is ever written beside them.
+//! ROS 2 and ROS 1 bags as they are found. Nothing is ever written beside them.
 
+mod events;
 mod mcap_file;
+mod pace;
+mod pairs;
+mod ros1_file;
 mod salvage;
 mod signals;
 mod sqlite_file;
@@ -8,16 +12,17 @@ mod survey;
 
 use super::{Findings, Request, Sink};
 use crate::config::{Value, yaml};
-use anyhow::{Context, Result, bail, ensure};
-use std::cell::OnceCell;
+use crate::signal::Schema;
+use anyhow::{Context, Result, ensure};
+use std::cell::{OnceCell, RefCell};
 use std::fs::File;
 use std::io::{BufReader, Read};
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 const METADATA: &str = "metadata.yaml";
 const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 const MCAP_MAGIC: &[u8] = b"\x89MCAP";
+const ROS1_MAGIC: &[u8] = b"#ROSBAG";
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 /// No single message may be larger.
 const LARGEST_MESSAGE: usize = 512 << 20;
@@ -28,20 +33,27 @@ struct TopicInfo {
     message_type: String,
     /// In the `ros2msg` encoding; empty if the bag has none.
     definition: String,
+    /// Whether it is from ROS 1.
+    packed: bool,
+}
+
+impl TopicInfo {
+    fn schema(&self, example: &[u8]) -> Result<Schema> {
+        Schema::of_recorded(&self.message_type, &self.definition, self.packed, example)
+    }
 }
 
 /// Receives a bag's contents.
 trait Visitor {
     /// Returns a handle if the topic's messages are wanted. A topic is announced once in each file.
-    fn topic(&mut self, topic: TopicInfo) -> Result<Option<usize>>;
+    fn topic(&mut self, topic: TopicInfo) -> Option<usize>;
     /// `time` is in nanoseconds. `data` may be compressed.
-    fn message(&mut self, handle: usize, time: i64, data: &[u8]) -> Result<ControlFlow<()>>;
+    fn message(&mut self, handle: usize, time: i64, data: &[u8]) -> Result<()>;
 }
 
 /// How the reading of one file ended.
 enum Ending {
     Complete,
-    Stopped,
     /// With what went wrong.
     Damaged(String),
 }
@@ -69,10 +81,7 @@ pub fn is_bag(path: &Path) -> Result<bool> {
         return Ok(true);
     }
     let start = head(File::open(path).context("cannot open it")?);
-    if start.starts_with(b"#ROSBAG") {
-        bail!("this is a ROS 1 bag: convert it with rosbags-convert");
-    }
-    Ok([ZSTD_MAGIC, MCAP_MAGIC, SQLITE_MAGIC].iter().any(|magic| start.starts_with(magic)))
+    Ok([ZSTD_MAGIC, MCAP_MAGIC, SQLITE_MAGIC, ROS1_MAGIC].iter().any(|magic| start.starts_with(magic)))
 }
 
 /// One storage file.
@@ -92,6 +101,9 @@ impl Part {
         let start = head(contents()?);
         if start.starts_with(MCAP_MAGIC) {
             return mcap_file::scan(contents()?, visitor);
+        }
+        if start.starts_with(ROS1_MAGIC) && !compressed {
+            return ros1_file::scan(&self.path, visitor);
         }
         if !start.starts_with(SQLITE_MAGIC) {
             return Ok(Ending::Damaged("it is neither MCAP nor SQLite".into()));
@@ -131,6 +143,8 @@ fn private_copy(mut database: impl Read, log: Option<File>) -> Result<tempfile::
 pub struct Bag {
     parts: Vec<Part>,
     warnings: Vec<String>,
+    /// What the last request took from the bag, since most are made more than once.
+    extract: RefCell<Option<(Request, signals::Extract)>>,
 }
 
 /// The storage files in a folder, `bag_2` before `bag_10`.
@@ -138,7 +152,8 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = folder.read_dir().context("cannot open it")?;
     let mut names: Vec<String> = entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect();
     names.retain(|name| {
-        !name.starts_with('.') && [".mcap", ".db3"].iter().any(|end| name.trim_end_matches(".zstd").ends_with(end))
+        !name.starts_with('.')
+            && [".mcap", ".db3", ".bag"].iter().any(|end| name.trim_end_matches(".zstd").ends_with(end))
     });
     // A crash during compression leaves both forms, and the plain one is whole.
     let all = names.clone();
@@ -180,34 +195,50 @@ impl Bag {
             vec![path.into()]
         };
         ensure!(!files.is_empty(), "the folder holds no .mcap or .db3 file: name a bag's own folder, or a table");
-        Ok(Self { parts: files.into_iter().map(|path| Part { path, copy: OnceCell::new() }).collect(), warnings })
+        let parts = files.into_iter().map(|path| Part { path, copy: OnceCell::new() }).collect();
+        Ok(Self { parts, warnings, extract: RefCell::default() })
     }
 
-    fn scan(&self, visitor: &mut dyn Visitor, warnings: &mut Vec<String>) -> Result<ControlFlow<()>> {
-        warnings.extend_from_slice(&self.warnings);
+    /// Returns any warnings.
+    fn scan(&self, visitor: &mut dyn Visitor) -> Result<Vec<String>> {
+        let mut warnings = self.warnings.clone();
         for part in &self.parts {
-            match part.scan(visitor)? {
-                Ending::Complete => {}
-                Ending::Stopped => return Ok(ControlFlow::Break(())),
-                Ending::Damaged(cause) => warnings.push(format!(
-                    "{} is cut short or damaged ({cause}); what could be read is used",
-                    part.path.file_name().unwrap_or_default().display()
-                )),
+            if let Ending::Damaged(cause) = part.scan(visitor)? {
+                let name = part.path.file_name().unwrap_or_default().display();
+                warnings.push(format!("{name} is cut short or damaged ({cause}); what could be read is used"));
             }
         }
-        Ok(ControlFlow::Continue(()))
+        Ok(warnings)
+    }
+
+    fn survey(&self) -> Result<(survey::Survey, Vec<String>)> {
+        let mut survey = survey::Survey::default();
+        let warnings = self.scan(&mut survey)?;
+        ensure!(!survey.entries.is_empty(), "no topic could be read. {}", warnings.join("; "));
+        Ok((survey, warnings))
     }
 
     pub fn describe(&self) -> Result<(String, Vec<String>)> {
-        let (mut survey, mut warnings) = (survey::Survey::default(), Vec::new());
-        let _ = self.scan(&mut survey, &mut warnings)?;
-        ensure!(!survey.is_empty(), "no topic could be read. {}", warnings.join("; "));
-        Ok((survey.describe(), warnings))
+        self.survey().map(|(survey, warnings)| (survey.describe(), warnings))
+    }
+
+    /// The likeliest inputs, each with its output, best first.
+    pub fn pairs(&self) -> Result<Vec<(String, String)>> {
+        let mut gatherer = pairs::Gatherer::new(self.survey()?.0);
+        self.scan(&mut gatherer)?;
+        Ok(gatherer.pairs())
     }
 
     pub fn read(&self, request: &Request, sink: Sink) -> Result<Findings> {
-        let (mut signals, mut warnings) = (signals::Signals::new(request, sink)?, Vec::new());
-        let flow = self.scan(&mut signals, &mut warnings)?;
-        signals.finish(flow, warnings)
+        let mut kept = self.extract.borrow_mut();
+        let (_, extract) = match kept.take().filter(|(earlier, _)| earlier == request) {
+            Some(same) => kept.insert(same),
+            None => {
+                let mut signals = signals::Signals::new(request)?;
+                let warnings = self.scan(&mut signals)?;
+                kept.insert((request.clone(), signals.finish(warnings)?))
+            }
+        };
+        extract.read(request, sink)
     }
 }

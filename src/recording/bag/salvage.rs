@@ -81,11 +81,11 @@ impl Database {
     }
 }
 
-/// Takes an id, a topic, a time and data, and returns whether to go on.
-type Deliver<'a> = &'a mut dyn FnMut(i64, i64, i64, &[u8]) -> Result<bool>;
+/// Takes an id, a topic, a time and data.
+type Deliver<'a> = &'a mut dyn FnMut(i64, i64, i64, &[u8]) -> Result<()>;
 
-/// Delivers every message that is still whole, in the order of the pages. Returns whether it reached the end.
-pub fn messages(path: &Path, wanted: &dyn Fn(i64) -> bool, deliver: Deliver) -> Result<bool> {
+/// Delivers every message that is still whole, in the order of the pages.
+pub fn messages(path: &Path, wanted: &dyn Fn(i64) -> bool, deliver: Deliver) -> Result<()> {
     let (file, mut header) = (File::open(path)?, [0; 21]);
     file.read_exact_at(&mut header, 0)?;
     let page_size = match big_endian(&header[16..18]) as usize {
@@ -96,14 +96,12 @@ pub fn messages(path: &Path, wanted: &dyn Fn(i64) -> bool, deliver: Deliver) -> 
     for page in (2..).map_while(|number| database.page(number)).filter(|page| page[0] == TABLE_LEAF) {
         for pointer in page[8..].chunks_exact(2).take(big_endian(&page[3..5]) as usize) {
             let message = page.get(big_endian(pointer) as usize..).and_then(|cell| database.message(cell, wanted));
-            if let Some((id, topic, time, data)) = message
-                && !deliver(id, topic, time, &data)?
-            {
-                return Ok(false);
+            if let Some((id, topic, time, data)) = message {
+                deliver(id, topic, time, &data)?;
             }
         }
     }
-    Ok(true)
+    Ok(())
 }
 
 #[cfg(test)]
@@ -116,9 +114,9 @@ mod tests {
         std::fs::write(&file, bytes).unwrap();
         let mut keep = |_, _, _, data: &[u8]| {
             found.push(data.to_vec());
-            Ok(true)
+            Ok(())
         };
-        assert!(messages(file.path(), &|topic| topic == 1, &mut keep).unwrap());
+        messages(file.path(), &|topic| topic == 1, &mut keep).unwrap();
         found
     }
 

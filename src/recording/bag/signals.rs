@@ -1,9 +1,12 @@
 //! Takes the requested fields from a bag's messages, and hands them to the sampler.
 
+use super::events::{Event, Events};
+use super::pace::{Pace, Retimer};
 use super::{TopicInfo, Visitor, inflate};
 use crate::files::{listed, printable};
 use crate::recording::{Findings, Origin, Request, Sink, sampler::Sampler};
-use crate::signal::{FieldReader, Schema, Unreadable, full_type_name};
+use crate::signal::{FieldReader, Unreadable, full_type_name};
+use crate::words::rounded;
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -11,8 +14,20 @@ use std::ops::ControlFlow;
 /// Two topics whose stamps lead their receive times by amounts this far apart, in seconds, use different clocks.
 const SAME_CLOCK: f64 = 5.0;
 
+/// Which time a message has.
+#[derive(Clone, Copy, PartialEq)]
+enum Time {
+    /// When it was received, unless that shows a simulator to have run at another speed.
+    Chosen,
+    Receive,
+    Header,
+}
+
+#[derive(Default)]
 struct Channel {
     origin: Origin,
+    topic: Option<TopicInfo>,
+    /// Made for the first message, which may decide the layout.
     reader: Option<FieldReader>,
     messages: u64,
     values: u64,
@@ -20,26 +35,50 @@ struct Channel {
     fault: Option<String>,
     /// Seconds by which the first message's time led its receipt.
     lead: Option<f64>,
+    /// The latest time, the messages that were written after a later one, and those whose time is zero.
+    latest: i64,
+    disordered: u64,
+    untimed: u64,
 }
 
-pub struct Signals<'a> {
+/// The output, the inputs, and last /clock.
+pub struct Signals {
     channels: Vec<Channel>,
-    by_header: bool,
-    start: Option<i64>,
+    time: Time,
     topics: BTreeSet<String>,
-    sampler: Sampler,
-    sink: Sink<'a>,
+    events: Events,
+}
+
+/// All that is wanted of a bag.
+pub struct Extract {
+    events: Events,
+    /// Whether events at time zero are left out, as made before any clock had come.
+    drops_zeros: bool,
+    /// The channel whose stamps tell a simulator's time, and their speed.
+    clock: Option<(usize, f64)>,
+    findings: Findings,
 }
 
 fn same_topic(left: &str, right: &str) -> bool {
     left.trim_start_matches('/') == right.trim_start_matches('/')
 }
 
-impl<'a> Signals<'a> {
-    pub fn new(request: &Request, sink: Sink<'a>) -> Result<Self> {
-        let by_header = match request.time.as_deref() {
-            None | Some("receive") => false,
-            Some("header") => true,
+impl Channel {
+    fn reader(&self, example: &[u8]) -> Result<FieldReader> {
+        let topic = self.topic.as_ref().context("the topic is unknown")?;
+        topic
+            .schema(example)
+            .and_then(|schema| FieldReader::new(schema, &self.origin.field))
+            .with_context(|| printable(&topic.name))
+    }
+}
+
+impl Signals {
+    pub fn new(request: &Request) -> Result<Self> {
+        let time = match request.time.as_deref() {
+            None => Time::Chosen,
+            Some("receive") => Time::Receive,
+            Some("header") => Time::Header,
             Some(other) => bail!("for a bag, --time must be receive or header, not \"{}\"", printable(other)),
         };
         ensure!(
@@ -50,17 +89,10 @@ impl<'a> Signals<'a> {
         let channel = |signal: &str| {
             let (topic, field) = signal.split_once(':').unwrap_or((signal, "data"));
             let origin = Origin { topic: topic.into(), message_type: String::new(), field: field.into() };
-            Channel { origin, reader: None, messages: 0, values: 0, fault: None, lead: None }
+            Channel { origin, latest: i64::MIN, ..Channel::default() }
         };
-        let sampler = Sampler::new(request.inputs.len(), request.rate);
-        Ok(Self {
-            channels: request.signals().map(channel).collect(),
-            by_header,
-            start: None,
-            topics: BTreeSet::new(),
-            sampler,
-            sink,
-        })
+        let channels = request.signals().chain(["/clock:clock.sec"]).map(channel).collect();
+        Ok(Self { channels, time, topics: BTreeSet::new(), events: Events::default() })
     }
 
     fn check_clocks(&self) -> Result<()> {
@@ -76,53 +108,109 @@ impl<'a> Signals<'a> {
         )
     }
 
-    /// `flow` says whether the sink stopped the reading.
-    pub fn finish(self, flow: ControlFlow<()>, mut warnings: Vec<String>) -> Result<Findings> {
+    /// The simulator's clock, if the bag was not recorded on it. The output's stamps are the best witness.
+    fn find_clock(&mut self, drops_zeros: bool) -> Result<Option<(usize, f64)>> {
+        let mut paces = vec![Pace::default(); self.channels.len()];
+        self.events.replay(|event| {
+            if event.stamp != 0 && !(drops_zeros && event.time == 0) {
+                paces[event.channel].add((event.time, event.stamp));
+            }
+            true
+        })?;
+        let witness = [0, paces.len() - 1].into_iter().find(|&channel| paces[channel].runs());
+        Ok(witness.and_then(|channel| Some((channel, paces[channel].share()?))))
+    }
+
+    pub fn finish(mut self, mut warnings: Vec<String>) -> Result<Extract> {
         let damage: String = warnings.iter().map(|warning| format!(". Note that {warning}")).collect();
-        for Channel { origin, reader, messages, values, fault, .. } in &self.channels {
+        let wanted = &self.channels[..self.channels.len() - 1];
+        for channel @ Channel { origin, messages, values, fault, .. } in wanted {
             let (topic, field) = (printable(&origin.topic), printable(&origin.field));
-            ensure!(reader.is_some(), "there is no topic {topic}. The topics are: {}{damage}", listed(&self.topics));
+            ensure!(
+                channel.topic.is_some(),
+                "there is no topic {topic}. The topics are: {}{damage}",
+                listed(&self.topics)
+            );
+            ensure!(*messages > 0, "the topic {topic} has no messages{damage}");
             match fault {
                 Some(fault) if *values == 0 => bail!("{topic}:{field} is in no message: {fault}"),
                 Some(fault) => {
                     warnings.push(format!("{} of {messages} messages lack {topic}:{field}: {fault}", messages - values))
                 }
-                None => ensure!(*messages > 0 || flow.is_break(), "the topic {topic} has no messages{damage}"),
+                None => {}
             }
         }
-        self.sampler.finish(flow, self.sink, &mut warnings);
-        Ok(Findings {
-            timed: true,
-            warnings,
-            origins: self.channels.into_iter().map(|channel| channel.origin).collect(),
-        })
+        let Channel { untimed, values, disordered, .. } = wanted[0];
+        let drops_zeros = untimed > 1 && untimed < values;
+        warnings.extend(
+            drops_zeros
+                .then(|| format!("{untimed} messages have the time 0, as if no clock had come yet, and are left out")),
+        );
+        warnings.extend((disordered > 0).then(|| {
+            format!("{disordered} messages were written after later ones, and are read in order of time. If a simulator was reset, record one run alone")
+        }));
+        let origins = wanted.iter().map(|channel| channel.origin.clone()).collect();
+        let clock = if self.time == Time::Chosen { self.find_clock(drops_zeros)? } else { None };
+        warnings.extend(clock.map(|(channel, share)| {
+            let source = if channel == 0 { "the output's stamps" } else { "/clock" };
+            format!("by {source}, a simulator ran at {} of real time, and its time is used. For the wall clock's, give --time receive", rounded(share, 2))
+        }));
+        Ok(Extract { events: self.events, drops_zeros, clock, findings: Findings { timed: true, warnings, origins } })
     }
 }
 
-impl Visitor for Signals<'_> {
+impl Extract {
+    pub fn read(&mut self, request: &Request, sink: Sink) -> Result<Findings> {
+        let (mut sampler, mut start, mut flow) =
+            (Sampler::new(request.inputs.len(), request.rate), None, ControlFlow::Continue(()));
+        let mut take = |event: Event| {
+            if event.channel <= request.inputs.len() && flow.is_continue() {
+                let seconds = event.time.saturating_sub(*start.get_or_insert(event.time)) as f64 * 1e-9;
+                flow = sampler.push(event.channel, seconds, event.value, sink);
+            }
+            flow.is_continue()
+        };
+        let mut retimer = self.clock.map(|(channel, share)| (channel, Retimer::new(share)));
+        self.events.replay(|event| match &mut retimer {
+            _ if self.drops_zeros && event.time == 0 => true,
+            Some((channel, retimer)) => {
+                retimer.push(event, event.channel == *channel && event.stamp != 0).all(&mut take)
+            }
+            None => take(event),
+        })?;
+        retimer.into_iter().flat_map(|(_, retimer)| retimer.finish()).all(take);
+        let mut findings = self.findings.clone();
+        sampler.finish(flow, sink, &mut findings.warnings);
+        Ok(findings)
+    }
+}
+
+impl Visitor for Signals {
     /// The handle has a bit for each channel on the topic.
-    fn topic(&mut self, topic: TopicInfo) -> Result<Option<usize>> {
-        let mut handle = 0;
-        for (index, channel) in
-            self.channels.iter_mut().enumerate().filter(|(_, c)| same_topic(&c.origin.topic, &topic.name))
-        {
-            let schema = Schema::parse(&topic.message_type, &topic.definition);
-            let reader = schema.and_then(|schema| FieldReader::new(schema, &channel.origin.field));
-            channel.reader = Some(reader.with_context(|| printable(&topic.name))?);
-            channel.origin.topic = format!("/{}", topic.name.trim_start_matches('/'));
-            channel.origin.message_type = full_type_name(&topic.message_type);
-            handle |= 1 << index;
+    fn topic(&mut self, topic: TopicInfo) -> Option<usize> {
+        let (mut handle, clock) = (0, self.channels.len() - 1);
+        let is_clock = self.time == Time::Chosen && full_type_name(&topic.message_type) == "rosgraph_msgs/msg/Clock";
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            if same_topic(&channel.origin.topic, &topic.name) && (index != clock || is_clock) {
+                channel.origin.topic = format!("/{}", topic.name.trim_start_matches('/'));
+                channel.origin.message_type = full_type_name(&topic.message_type);
+                (channel.topic, channel.reader) = (Some(topic.clone()), None);
+                handle |= 1 << index;
+            }
         }
         self.topics.insert(topic.name);
-        Ok((handle != 0).then_some(handle))
+        (handle != 0).then_some(handle)
     }
 
-    fn message(&mut self, handle: usize, received: i64, data: &[u8]) -> Result<ControlFlow<()>> {
+    fn message(&mut self, handle: usize, received: i64, data: &[u8]) -> Result<()> {
         let data = inflate(data);
         for index in (0..self.channels.len()).filter(|index| handle >> index & 1 == 1) {
             let channel = &mut self.channels[index];
-            let Some(reader) = &channel.reader else { continue };
-            let value = reader.read(&data);
+            let reader = match &channel.reader {
+                Some(reader) => reader,
+                None => channel.reader.insert(channel.reader(&data)?),
+            };
+            let (value, stamp) = (reader.read(&data), reader.stamp(&data));
             channel.messages += 1;
             match value {
                 Ok(_) => channel.values += 1,
@@ -132,16 +220,21 @@ impl Visitor for Signals<'_> {
             if value == Err(Unreadable::NoSuchName) {
                 continue;
             }
-            let time = self.by_header.then(|| reader.stamp(&data)).flatten().unwrap_or(received);
-            if channel.lead.is_none() {
+            let time = stamp.filter(|_| self.time == Time::Header).unwrap_or(received);
+            channel.untimed += u64::from(time == 0);
+            channel.disordered += u64::from(time < channel.latest && time != 0);
+            channel.latest = channel.latest.max(time);
+            if channel.lead.is_none() && time != 0 {
                 channel.lead = Some(time.saturating_sub(received) as f64 * 1e-9);
                 self.check_clocks()?;
             }
-            let seconds = time.saturating_sub(*self.start.get_or_insert(time)) as f64 * 1e-9;
-            if self.sampler.push(index, seconds, value.unwrap_or(f64::NAN), self.sink).is_break() {
-                return Ok(ControlFlow::Break(()));
-            }
+            self.events.push(Event {
+                time,
+                stamp: stamp.unwrap_or(0),
+                channel: index,
+                value: value.unwrap_or(f64::NAN),
+            })?;
         }
-        Ok(ControlFlow::Continue(()))
+        Ok(())
     }
 }

@@ -33,7 +33,7 @@ fn topics(connection: &Connection) -> rusqlite::Result<Vec<(i64, TopicInfo)>> {
     let rows = query.query_map([], |row| {
         let message_type: String = row.get(2)?;
         let definition = definitions.get(&message_type).cloned().unwrap_or_default();
-        Ok((row.get(0)?, TopicInfo { name: row.get(1)?, message_type, definition }))
+        Ok((row.get(0)?, TopicInfo { name: row.get(1)?, message_type, definition, packed: false }))
     })?;
     Ok(rows.map_while(Result::ok).collect())
 }
@@ -45,15 +45,15 @@ pub fn scan(path: &Path, private: bool, visitor: &mut dyn Visitor) -> Result<End
     };
     let mut handles = HashMap::new();
     for (id, topic) in topics {
-        handles.extend(visitor.topic(topic)?.map(|handle| (id, handle)));
+        handles.extend(visitor.topic(topic).map(|handle| (id, handle)));
     }
     let mut latest = i64::MIN;
     let mut deliver = |id: i64, topic: i64, time: i64, data: &[u8]| match handles.get(&topic) {
         Some(&handle) if id > latest => {
             latest = id;
-            visitor.message(handle, time, data).map(|flow| flow.is_continue())
+            visitor.message(handle, time, data)
         }
-        _ => Ok(true),
+        _ => Ok(()),
     };
 
     let wanted: Vec<String> = handles.keys().map(i64::to_string).collect();
@@ -61,22 +61,21 @@ pub fn scan(path: &Path, private: bool, visitor: &mut dyn Visitor) -> Result<End
         "SELECT id, topic_id, timestamp, data FROM messages WHERE topic_id IN ({}) ORDER BY id",
         wanted.join(",")
     );
-    let mut read = || -> rusqlite::Result<Result<bool>> {
+    let mut read = || -> rusqlite::Result<Result<()>> {
         let mut query = connection.prepare(&sql)?;
         let mut rows = query.query([])?;
         while let Some(row) = rows.next()? {
-            match deliver(row.get(0)?, row.get(1)?, row.get(2)?, row.get_ref(3)?.as_bytes()?) {
-                Ok(true) => {}
-                stopped => return Ok(stopped),
+            if let Err(error) = deliver(row.get(0)?, row.get(1)?, row.get(2)?, row.get_ref(3)?.as_bytes()?) {
+                return Ok(Err(error));
             }
         }
-        Ok(Ok(true))
+        Ok(Ok(()))
     };
     match read() {
-        Ok(outcome) => Ok(if outcome? { Ending::Complete } else { Ending::Stopped }),
+        Ok(outcome) => outcome.map(|()| Ending::Complete),
         Err(error) => {
-            let finished = salvage::messages(path, &|topic| handles.contains_key(&topic), &mut deliver)?;
-            Ok(if finished { Ending::Damaged(error.to_string()) } else { Ending::Stopped })
+            salvage::messages(path, &|topic| handles.contains_key(&topic), &mut deliver)?;
+            Ok(Ending::Damaged(error.to_string()))
         }
     }
 }

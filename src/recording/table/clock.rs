@@ -1,8 +1,9 @@
 //! A time column: numbers in some unit, times of day, or dates.
 
+use super::lines::Split;
 use super::numbers::NumberFormat;
 use crate::files::{decode, printable};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use jiff::civil::{DateTime, Time};
 use jiff::{Timestamp, tz::Offset};
 
@@ -64,6 +65,9 @@ fn unit_in(name: &str) -> Option<f64> {
 
 /// Gives each row's seconds since the first.
 pub struct Clock {
+    column: usize,
+    /// Whether the next column has the nanoseconds.
+    parted: bool,
     numbers: NumberFormat,
     unit: Option<f64>,
     /// Whether the name says that the numbers are dates, which spreadsheets count in days.
@@ -72,13 +76,18 @@ pub struct Clock {
     /// The spellings that fit every date so far, each with its reading of the latest.
     dates: Vec<(Spelling, Timestamp)>,
     elapsed: f64,
+    /// Whether the next row may be earlier than the last.
+    loose: bool,
     /// Whether every step was a whole number of at least 2, as in a column of milliseconds.
     coarse: bool,
 }
 
 impl Clock {
-    pub fn new(numbers: NumberFormat, name: &str, unit: Option<f64>) -> Self {
+    pub fn new(column: usize, parted: bool, numbers: NumberFormat, name: &str, unit: Option<f64>) -> Self {
         Self {
+            column,
+            parted,
+            loose: false,
             numbers,
             unit: unit.or_else(|| unit_in(name)),
             named_date: name.to_lowercase().contains("date"),
@@ -89,11 +98,27 @@ impl Clock {
         }
     }
 
-    pub fn read(&mut self, cell: &[u8]) -> Result<f64> {
+    /// Counts time from this row, though the next may be earlier.
+    pub fn start_at(&mut self, row: &Split) -> Result<()> {
+        self.read(row).map(|_| self.loose = true)
+    }
+
+    pub fn read(&mut self, row: &Split) -> Result<f64> {
+        let whole = self.seconds(row.get(self.column)).with_context(|| format!("column {}", self.column + 1))?;
+        if !self.parted {
+            return Ok(whole);
+        }
+        let nanoseconds = self.numbers.parse(row.get(self.column + 1)).ok().filter(|part| part.is_finite());
+        self.coarse = false;
+        Ok(whole
+            + 1e-9 * nanoseconds.with_context(|| format!("column {} must have the nanoseconds", self.column + 2))?)
+    }
+
+    fn seconds(&mut self, cell: &[u8]) -> Result<f64> {
         let dated = !self.dates.is_empty() || (self.first_number.is_none() && is_date(cell));
         let elapsed = if dated { self.elapsed + self.date_step(&decode(cell))? } else { self.number(cell)? };
         ensure!(
-            elapsed >= self.elapsed,
+            std::mem::take(&mut self.loose) || elapsed >= self.elapsed,
             "time runs backwards at \"{}\": sort the rows, or keep one run",
             printable(&decode(cell))
         );

@@ -67,6 +67,10 @@ pub struct Layout {
     pub width: usize,
     /// The number of cells that most rows have, trailing empty ones included.
     pub usual_cells: usize,
+    /// The seconds between rows, if an oscilloscope's notes give them.
+    pub interval: Option<f64>,
+    /// The lines above the data that have numbers where the data do.
+    pub passed_over: usize,
     /// Lines that could name the columns, nearest to the data first.
     headers: Vec<Vec<String>>,
     /// The nearest line above the data that has several cells, but too few or too many to name the columns.
@@ -78,6 +82,27 @@ fn most_common(values: impl Iterator<Item = usize>) -> usize {
     let mut counts = std::collections::BTreeMap::new();
     values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
     counts.into_iter().max_by_key(|&(_, count)| count).map_or(0, |(value, _)| value)
+}
+
+/// A column's values less its words.
+fn balance(rows: &[Vec<Cell>], column: usize) -> i32 {
+    rows.iter().filter_map(|row| is_value(row.get(column)?)).map(|value| if value { 1 } else { -1 }).sum()
+}
+
+/// The number beside or below the words with which oscilloscopes give their sample time.
+fn stated_interval(rows: &[Vec<Cell>]) -> Option<f64> {
+    let number = |row: usize, column: usize| {
+        decode(rows.get(row)?.get(column)?).parse::<f64>().ok().filter(|time| (1e-15..1e9).contains(time))
+    };
+    let cells = rows
+        .iter()
+        .enumerate()
+        .flat_map(|(row, cells)| cells.iter().enumerate().map(move |(column, cell)| (row, column, cell)));
+    { cells }.find_map(|(row, column, cell)| match &cell[..] {
+        b"Sample Interval" => number(row, column + 1),
+        b"Increment" if column > 0 && rows[row][column - 1] == b"Start" => number(row + 1, column),
+        _ => None,
+    })
 }
 
 impl Layout {
@@ -92,18 +117,24 @@ impl Layout {
         let usual_cells =
             most_common(lines[body.clone()].iter().map(|line| splitter.split(&line.text, line.quoted).len()));
 
-        // A row of data has values, and words only in the columns where later rows have them too.
-        let wordy: Vec<bool> = (0..usual_cells)
+        // A row of data has values, and no words, in the columns where later rows have values. Notes may stand beside it.
+        let numeric: Vec<bool> = (0..usual_cells)
             .map(|column| {
-                let verdicts = rows[body.clone()].iter().filter_map(|row| is_value(row.get(column)?));
-                verdicts.map(|value| if value { -1 } else { 1 }).sum::<i32>() > 0
+                balance(&rows[body.clone()], column) >= 0
+                    && rows[body.clone()].iter().any(|row| row.get(column).is_some_and(|cell| !cell.is_empty()))
             })
             .collect();
+        let verdicts = |row: &Vec<Cell>| {
+            row.iter()
+                .zip(&numeric)
+                .filter(|(_, numeric)| **numeric)
+                .map(|(cell, _)| is_value(cell))
+                .collect::<Vec<_>>()
+        };
         let narrowest = rows[body].iter().map(Vec::len).filter(|&length| length > 0).min().unwrap_or(0);
         let is_data = |row: &Vec<Cell>| {
-            let verdicts: Vec<Option<bool>> = row.iter().map(|cell| is_value(cell)).collect();
-            let stray = verdicts.iter().zip(&wordy).any(|(&verdict, &wordy)| verdict == Some(false) && !wordy);
-            verdicts.contains(&Some(true)) && !stray && row.len() >= narrowest.min(2)
+            let verdicts = verdicts(row);
+            verdicts.contains(&Some(true)) && !verdicts.contains(&Some(false)) && row.len() >= narrowest.min(2)
         };
         let Some(mut first) = rows.iter().position(is_data) else {
             bail!(
@@ -114,7 +145,7 @@ impl Layout {
         };
         // Data begin right below a line of words that is as wide as they are, whatever stands above or in the first rows.
         let full = most_common(rows[lines.len() / 2..].iter().map(Vec::len));
-        let has_value = |row: &Vec<Cell>| row.iter().any(|cell| is_value(cell) == Some(true));
+        let has_value = |row: &Vec<Cell>| verdicts(row).contains(&Some(true));
         let clean = rows.iter().position(|row| is_data(row) && row.len() >= full).unwrap_or(first);
         if let Some(header) = rows[..clean].iter().rposition(|row| row.len() >= full.max(2) && !has_value(row)) {
             let is_row = |row: &Vec<Cell>| is_data(row) || (has_value(row) && row.len() >= full);
@@ -126,6 +157,11 @@ impl Layout {
             first = 1;
         }
 
+        let interval = stated_interval(&rows[..rows.len().min(first + JUDGED_LINES)]);
+        let passed_over = rows[..first]
+            .iter()
+            .filter(|row| verdicts(row).into_iter().filter(|&verdict| verdict == Some(true)).count() > 1)
+            .count();
         let rows = rows.split_off(first);
         let width = most_common(rows.iter().map(Vec::len).filter(|&length| length > 0));
         let mut layout = Self {
@@ -135,6 +171,8 @@ impl Layout {
             usual_cells,
             headers: Vec::new(),
             misfit: None,
+            interval,
+            passed_over,
             rows,
         };
         layout.find_headers(sample)?;
@@ -189,12 +227,14 @@ impl Layout {
     pub fn find(&self, signal: &str) -> Result<usize> {
         let exact: fn(&str, &str) -> bool = |name, signal| name == signal;
         let loose: fn(&str, &str) -> bool = |name, signal| name.to_lowercase() == signal.trim().to_lowercase();
+        // The mark that makes a header a comment may be taken for part of its first name, as in `%time`.
+        let unmarked: fn(&str, &str) -> bool = |name, signal| name == signal.trim_start_matches(['%', '#', ' ']);
         let number = signal.parse::<usize>().ok().filter(|number| (1..=self.width).contains(number));
         if let Some(number) = number {
             return Ok(number - 1);
         }
         let joined: Vec<String> = (0..self.width).map(|column| self.name(column)).collect();
-        for (same, header) in [exact, loose]
+        for (same, header) in [exact, loose, unmarked]
             .iter()
             .flat_map(|same| self.headers.iter().chain([&joined]).map(move |header| (same, header)))
         {
@@ -235,6 +275,33 @@ impl Layout {
             .filter(|row| !row.is_empty())
             .map(|row| row.get(column).map_or(&[][..], Vec::as_slice))
             .collect()
+    }
+
+    pub fn is_wordy(&self, column: usize) -> bool {
+        balance(&self.rows, column) < 0
+    }
+
+    /// Whether a time column has only the seconds, and the next the nanoseconds, as from `ros2 topic echo --csv`.
+    pub fn is_parted(&self, column: usize) -> bool {
+        let whole = |column: usize| {
+            self.column(column).into_iter().map(|cell| decode(cell).parse::<u32>().ok()).collect::<Option<Vec<_>>>()
+        };
+        let Some((seconds, parts)) = whole(column).zip(whole(column + 1)) else { return false };
+        let stamps: Vec<(u32, u32)> = seconds.into_iter().zip(parts).collect();
+        let named = ["nanosec", "nsec", "nsecs"].iter().any(|end| self.name(column + 1).ends_with(end));
+        let within_a_second = stamps.windows(2).filter(|pair| pair[0].0 == pair[1].0);
+        // Nanoseconds go on growing until the second changes, and are then large.
+        let grows = within_a_second.clone().all(|pair| pair[0].1 <= pair[1].1) && within_a_second.count() > 0;
+        let largest = stamps.iter().map(|(_, part)| *part).max().unwrap_or(0);
+        largest < 1_000_000_000 && (named || (grows && largest > 100_000_000))
+    }
+
+    /// Whether an input's empty cells mean that it has not changed: they are many, or it never repeats a value.
+    pub fn is_logged_on_change(&self, column: usize) -> bool {
+        let all = self.column(column);
+        let filled: Vec<&&[u8]> = all.iter().filter(|cell| !cell.is_empty()).collect();
+        let (empty, repeats) = (all.len() - filled.len(), filled.windows(2).any(|pair| pair[0] == pair[1]));
+        5 * empty >= 2 * all.len() || (10 * empty >= all.len() && !repeats)
     }
 
     pub fn number_format(&self, column: usize) -> NumberFormat {

@@ -3,20 +3,24 @@
 mod clock;
 mod layout;
 mod lines;
+mod long;
 mod numbers;
 mod plain;
+mod printout;
 #[cfg(test)]
 mod tests;
 
 use super::{Findings, Request, Row, Sink, sampler::Sampler};
-use crate::files::{decode, printable, text_reader};
+use crate::files::{decode, listed, printable, text_reader};
 use crate::model::Orders;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clock::Clock;
 use layout::{Layout, SampleLine};
 use lines::{Cells, Lines, Split, is_comment};
+use long::Long;
 use numbers::NumberFormat;
 use plain::PlainRows;
+use printout::Printout;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::{fs::File, io::Read};
@@ -39,6 +43,8 @@ pub struct Table {
     path: PathBuf,
     options: TableOptions,
     layout: Layout,
+    /// For a printout: the plain table at `path`, and the lines that gave nothing to it.
+    rewritten: Option<(tempfile::NamedTempFile, u64)>,
 }
 
 fn lines_of(path: &Path, options: &TableOptions) -> Result<Lines<impl Read + use<>>> {
@@ -47,6 +53,17 @@ fn lines_of(path: &Path, options: &TableOptions) -> Result<Lines<impl Read + use
 
 impl Table {
     pub fn open(path: &Path, options: &TableOptions) -> Result<Self> {
+        let (mut path, mut options, mut sample) = (path.to_owned(), options.clone(), Self::sample(path, options)?);
+        let rewritten =
+            Printout::sniff(&sample).map(|printout| printout.rewrite(lines_of(&path, &options)?)).transpose()?;
+        if let Some((file, _)) = &rewritten {
+            (path, options.encoding) = (file.path().into(), None);
+            sample = Self::sample(&path, &options)?;
+        }
+        Ok(Self { layout: Layout::sniff(&sample, options.delimiter)?, path, options, rewritten })
+    }
+
+    fn sample(path: &Path, options: &TableOptions) -> Result<Vec<SampleLine>> {
         let (mut lines, mut sample, mut size) = (lines_of(path, options)?, Vec::<SampleLine>::new(), 0);
         while sample.len() < SAMPLE_LINES
             && size < SAMPLE_BYTES
@@ -70,17 +87,29 @@ impl Table {
                 sample.push(line.into());
             }
         }
-        Ok(Self { path: path.into(), options: options.clone(), layout: Layout::sniff(&sample, options.delimiter)? })
+        Ok(sample)
     }
 
-    pub fn describe(&self) -> String {
+    pub fn describe(&self) -> Result<String> {
         let line = |column: usize| {
             let first = self.layout.column(column).into_iter().find(|cell| !cell.is_empty());
             let first =
                 first.map_or("empty at the start".into(), |cell| format!("starts at {}", printable(&decode(cell))));
             format!("{:>3}  {:<24}  {first}\n", column + 1, printable(&self.layout.name(column)))
         };
-        (0..self.layout.width).map(line).collect()
+        let mut text: String = (0..self.layout.width).map(line).collect();
+        if let Some(long) = Long::of(&self.layout).filter(|long| long.is_declared(&self.layout)) {
+            text += "Its rows name these signals:\n";
+            text.extend(long.signals(self)?.iter().map(|name| format!("     {}\n", printable(name))));
+        }
+        Ok(text)
+    }
+
+    /// A column that only counts the rows is in units of their interval.
+    fn clock(&self, column: usize, unit: Option<f64>) -> Clock {
+        let (layout, counts) = (&self.layout, self.layout.name(column).ends_with("Sequence"));
+        let unit = unit.or(layout.interval.filter(|_| counts));
+        Clock::new(column, unit.is_none() && layout.is_parted(column), self.format(column), &layout.name(column), unit)
     }
 
     fn format(&self, column: usize) -> NumberFormat {
@@ -95,14 +124,42 @@ impl Table {
     }
 
     pub fn read(&self, request: &Request, sink: Sink) -> Result<Findings> {
+        let columns = request.signals().map(|signal| self.layout.find(signal)).collect::<Result<Vec<_>>>();
+        let mut findings = match (columns, Long::of(&self.layout)) {
+            (Err(error), Some(long)) => {
+                let (names, named) =
+                    (long.signals(self)?, request.output.rsplit_once(':').map_or("", |(name, _)| name));
+                let is_long =
+                    long.is_declared(&self.layout) || names.iter().any(|name| *name == request.output || name == named);
+                if is_long { long.read(self, request, sink) } else { Err(error) }
+            }
+            (Ok(columns), Some(long)) if long.is_declared(&self.layout) && long.is_its_value(columns[0]) => {
+                let names = long.signals(self)?;
+                ensure!(
+                    names.len() < 2,
+                    "that column mixes several signals: give their names instead, from {}",
+                    listed(&names)
+                );
+                self.read_columns(&columns, request, sink)
+            }
+            (columns, _) => self.read_columns(&columns?, request, sink),
+        }?;
+        let left_out = self.layout.passed_over as u64 + self.rewritten.as_ref().map_or(0, |(_, count)| *count);
+        findings.warnings.extend(
+            (left_out > 0).then(|| format!("{left_out} lines have numbers but are no rows of data, and are left out")),
+        );
+        Ok(findings)
+    }
+
+    fn read_columns(&self, columns: &[usize], request: &Request, sink: Sink) -> Result<Findings> {
         let layout = &self.layout;
-        let columns = request.signals().map(|signal| layout.find(signal)).collect::<Result<Vec<_>>>()?;
         ensure!(!columns[1..].contains(&columns[0]), "column {} is both the output and an input", columns[0] + 1);
         let mut formats: Vec<NumberFormat> = columns.iter().map(|&column| self.format(column)).collect();
         let time = request.time.as_deref().map(|signal| layout.find(signal)).transpose()?;
         let time = time.or((layout.name(0) == PLOTJUGGLER_TIME).then_some(0));
-        let mut clock =
-            time.map(|column| (column, Clock::new(self.format(column), &layout.name(column), request.time_unit)));
+        let mut clock = time.map(|column| self.clock(column, request.time_unit));
+        let held: Vec<bool> =
+            columns.iter().map(|&column| column != columns[0] && layout.is_logged_on_change(column)).collect();
         let sparse = self.is_sparse(columns[0]);
         let resampled = sparse || (time.is_some() && request.rate.is_some());
         let mut sampler =
@@ -113,8 +170,8 @@ impl Table {
         let mut row = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
         let simple = !resampled && time.is_none() && formats.iter().all(NumberFormat::has_points);
         let (plain, period) = (
-            PlainRows::new(layout.delimiter, layout.width, &columns).filter(|_| simple),
-            request.rate.map_or(1.0, f64::recip),
+            PlainRows::new(layout.delimiter, layout.width, columns).filter(|_| simple),
+            request.rate.map(f64::recip).or(layout.interval).unwrap_or(1.0),
         );
         while flow.is_continue() {
             if let Some(plain) = plain.as_ref().filter(|_| index > 0 && short.is_settled())
@@ -138,7 +195,7 @@ impl Table {
             }
             let place = |column: usize| format!("line {}, column {}", line.number, column + 1);
             row.time = match &mut clock {
-                Some((column, clock)) => clock.read(split.get(*column)).with_context(|| place(*column))?,
+                Some(clock) => clock.read(&split).map_err(|error| anyhow!("line {}, {error:#}", line.number))?,
                 None => index as f64 * period,
             };
             index += 1;
@@ -149,6 +206,7 @@ impl Table {
                     Some(_) if (sparse && cell.is_empty()) || flow.is_break() => {}
                     Some(sampler) => flow = sampler.push(channel, row.time, value, sink),
                     None if channel == 0 => row.output = value,
+                    None if held[channel] && cell.is_empty() => {}
                     None => row.inputs[channel - 1] = value,
                 }
             }
@@ -157,14 +215,18 @@ impl Table {
             }
         }
 
-        let mut warnings: Vec<String> = short.warnings().chain(clock.and_then(|(_, clock)| clock.warning())).collect();
+        let mut warnings: Vec<String> = short.warnings().chain(clock.and_then(|clock| clock.warning())).collect();
         if sparse && time.is_none() {
             warnings.push("many rows have no output, so only the others are samples, with inputs held: add --time if there is one".into());
         }
         if let Some(sampler) = sampler {
             sampler.finish(flow, sink, &mut warnings);
         }
-        Ok(Findings { timed: time.is_some() || request.rate.is_some(), warnings, origins: Vec::new() })
+        Ok(Findings {
+            timed: time.is_some() || request.rate.or(layout.interval).is_some(),
+            warnings,
+            origins: Vec::new(),
+        })
     }
 }
 

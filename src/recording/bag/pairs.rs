@@ -1,0 +1,165 @@
+//! Which of a bag's signals look like a command and its answer, by their names and by how they move.
+
+use super::survey::Survey;
+use super::{TopicInfo, Visitor, inflate};
+use crate::identify::batch::extremes;
+use crate::signal::FieldReader;
+use anyhow::Result;
+
+/// About this many values of each signal are kept, of at most this many signals.
+const KEPT: u64 = 2000;
+const MOST_SIGNALS: usize = 600;
+const FEWEST_SAMPLES: usize = 20;
+/// An array with no names is tried up to this many elements.
+const ELEMENTS: usize = 12;
+/// An answer is looked for after these numbers of samples, and must correlate this well, with what its name adds.
+const LAGS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
+const LIKELY: f64 = 0.5;
+const SAME_PART: f64 = 0.4;
+const MOST_PAIRS: usize = 12;
+
+const COMMANDS: [&str; 16] = [
+    "cmd",
+    "command",
+    "commands",
+    "setpoint",
+    "set",
+    "reference",
+    "ref",
+    "desired",
+    "target",
+    "input",
+    "u",
+    "pwm",
+    "throttle",
+    "ctrl",
+    "voltage",
+    "duty",
+];
+/// What is a command only if nothing else is, what is never an answer, and words that say nothing of the part that moves.
+const DRIVES: [&str; 3] = ["effort", "torque", "current"];
+const NEVER: [&str; 10] = ["covariance", "sec", "nanosec", "seq", "error", "step", "level", "line", "tf", "clock"];
+const PLAIN: [&str; 6] = ["data", "twist", "pose", "joint", "values", "interface"];
+
+struct Signal {
+    name: String,
+    reader: FieldReader,
+    /// The words of its topic and field, and those of its field that tell the part or the axis.
+    words: Vec<String>,
+    part: Vec<String>,
+    samples: Vec<(i64, f64)>,
+}
+
+fn words_of(text: &str) -> Vec<String> {
+    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+}
+
+fn correlation(left: &[f64], right: &[f64]) -> f64 {
+    let count = left.len().min(right.len());
+    let centred = |signal: &[f64]| {
+        let signal = nalgebra::DVector::from_column_slice(&signal[..count]);
+        signal.add_scalar(-signal.mean())
+    };
+    let (left, right) = (centred(left), centred(right));
+    (left.dot(&right) / left.norm() / right.norm()).abs()
+}
+
+impl Signal {
+    fn has_any(&self, words: &[&str]) -> bool {
+        self.words.iter().any(|word| words.contains(&word.as_str()))
+    }
+
+    fn moves(&self) -> bool {
+        let (low, high) = extremes(&self.samples.iter().map(|(_, value)| *value).collect::<Vec<_>>());
+        low < high
+    }
+
+    /// How well this signal, or its changes, follow a command.
+    fn follows(&self, command: &Self) -> f64 {
+        let held = |&(time, _): &(i64, f64)| {
+            command.samples[command.samples.partition_point(|(at, _)| *at <= time).saturating_sub(1)].1
+        };
+        let (u, y): (Vec<f64>, Vec<f64>) = self.samples.iter().map(|sample| (held(sample), sample.1)).unzip();
+        let at = |lag: usize| {
+            let changes: Vec<f64> = y[lag..].iter().zip(&y).map(|(later, now)| later - now).collect();
+            // A level that follows is a simpler plant than a rate that does.
+            correlation(&u, &y[lag..]).max(0.9 * correlation(&u, &changes))
+        };
+        let shared = self.part.iter().filter(|word| command.part.contains(word)).count() as f64;
+        let likeness = shared / self.part.len().max(command.part.len()).max(1) as f64;
+        LAGS.into_iter().filter(|&lag| 4 * lag < y.len()).map(at).fold(0.0, f64::max) + SAME_PART * likeness
+    }
+}
+
+/// For each topic: its name, the messages from one that is kept to the next, those so far, and its signals.
+pub struct Gatherer(Vec<(String, u64, u64, Vec<Signal>)>);
+
+impl Gatherer {
+    pub fn new(survey: Survey) -> Self {
+        let (mut topics, mut room) = (Vec::new(), MOST_SIGNALS);
+        for entry in survey.entries {
+            let elements = |field: &String| {
+                (0..if field.contains("[i]") { ELEMENTS } else { 1 })
+                    .map(|i| field.replace("[i]", &format!("[{i}]")))
+                    .collect::<Vec<_>>()
+            };
+            let signal = |field: String| {
+                let (name, mut part) = (format!("{}:{field}", entry.topic.name), words_of(&field));
+                part.retain(|word| !PLAIN.contains(&word.as_str()) && !COMMANDS.contains(&word.as_str()));
+                let reader = FieldReader::new(entry.schema.clone()?, &field).ok()?;
+                Some(Signal { words: words_of(&name), name, reader, part, samples: Vec::new() })
+                    .filter(|signal| !signal.has_any(&NEVER))
+            };
+            let signals: Vec<Signal> = entry.fields.iter().flat_map(elements).filter_map(signal).take(room).collect();
+            room -= signals.len();
+            topics.push((entry.topic.name.clone(), entry.count.div_ceil(KEPT), 0, signals));
+        }
+        Self(topics)
+    }
+
+    /// Each command with its likeliest answer, best first.
+    pub fn pairs(self) -> Vec<(String, String)> {
+        let mut signals: Vec<Signal> =
+            self.0.into_iter().flat_map(|(.., signals)| signals).filter(Signal::moves).collect();
+        signals.iter_mut().for_each(|signal| signal.samples.sort_by_key(|(time, _)| *time));
+        let marks: &[&str] = if signals.iter().any(|signal| signal.has_any(&COMMANDS)) { &COMMANDS } else { &DRIVES };
+        let (commands, mut answers): (Vec<Signal>, Vec<Signal>) =
+            signals.into_iter().partition(|signal| signal.has_any(marks));
+        answers.retain(|answer| answer.samples.len() >= FEWEST_SAMPLES);
+        let mut pairs = Vec::new();
+        for command in &commands {
+            // A drive's own effort repeats its command, and is seldom what is wanted.
+            let score =
+                |answer: &Signal| answer.follows(command) - if answer.has_any(&DRIVES) { SAME_PART } else { 0.0 };
+            let best =
+                answers.iter().map(|answer| (score(answer), answer)).max_by(|left, right| left.0.total_cmp(&right.0));
+            pairs.extend(best.filter(|(score, _)| *score > LIKELY).map(|(score, answer)| (score, command, answer)));
+        }
+        pairs.sort_by(|left, right| right.0.total_cmp(&left.0));
+        pairs
+            .into_iter()
+            .take(MOST_PAIRS)
+            .map(|(_, command, answer)| (command.name.clone(), answer.name.clone()))
+            .collect()
+    }
+}
+
+impl Visitor for Gatherer {
+    fn topic(&mut self, topic: TopicInfo) -> Option<usize> {
+        self.0.iter().position(|(name, .., signals)| *name == topic.name && !signals.is_empty())
+    }
+
+    fn message(&mut self, handle: usize, time: i64, data: &[u8]) -> Result<()> {
+        let (_, stride, count, signals) = &mut self.0[handle];
+        if count.is_multiple_of(*stride) {
+            let data = inflate(data);
+            for signal in signals {
+                signal.samples.extend(
+                    signal.reader.read(&data).ok().filter(|value| value.is_finite()).map(|value| (time, value)),
+                );
+            }
+        }
+        *count += 1;
+        Ok(())
+    }
+}
