@@ -4,14 +4,14 @@
 #[path = "../tests/library/study/mod.rs"]
 mod study;
 
-use armax_lqg::identify::{Identifier, IdentifierSettings, Method, select_orders};
+use armax_lqg::identify::{Identifier, IdentifierSettings, Method, fit_whole, select_orders};
 use armax_lqg::model::Orders;
 use armax_lqg::nalgebra::{DMatrix, DVector};
 use study::closed_loop::{after_steps, cost_ratios, settings};
 use study::open_loop::{Record, covered, distance, excess_after_change, suite};
 use study::{mean, percentile, plants, spread};
 
-const METHODS: [&str; 4] = ["`hybrid`", "`paper`", "RLS", "extended least squares"];
+const METHODS: [&str; 6] = ["as a whole", "`hybrid`", "`paper`", "RLS", "extended least squares", "ideal"];
 /// Command limits that never act.
 const WIDE: f64 = 1e3;
 
@@ -52,26 +52,29 @@ fn least_squares(record: &Record, orders: Orders, extended: bool) -> Vec<f64> {
 fn identification(seed: u64) {
     header(&["samples", "method", "error ÷ bound", "runs over 10 % excess, of 800", "coverage of 95 % intervals"]);
     for length in [2000, 20_000] {
-        let (mut results, mut coverage) = (METHODS.map(|_| Vec::new()), Vec::new());
+        let (mut results, mut coverage) = (METHODS.map(|_| Vec::new()), [Vec::new(), Vec::new()]);
         for (truth, record) in suite(seed, 50, 300, length) {
-            let (orders, bound) = (truth.orders(), record.bound(&truth));
+            let (orders, (bound, ideal)) = (truth.orders(), record.bound_and_ideal(&truth));
             let hybrid = record.identify(orders, &with_method(Method::Hybrid));
-            coverage.extend(covered(&hybrid, &truth));
+            let whole = fit_whole(&record.y, &[record.u.as_slice()][..orders.inputs()], orders).unwrap();
+            coverage.iter_mut().zip([&whole, &hybrid]).for_each(|(all, found)| all.extend(covered(found, &truth)));
             let found = [
+                whole.model.coefficients().to_vec(),
                 hybrid.model.coefficients().to_vec(),
                 record.identify(orders, &with_method(Method::Paper)).model.coefficients().to_vec(),
                 least_squares(&record, orders, false),
                 least_squares(&record, orders, true),
+                ideal,
             ];
             for (theta, results) in found.iter().zip(&mut results) {
                 results.push((distance(theta, truth.coefficients()) / bound, record.excess(orders, theta)));
             }
         }
-        let mut coverage = Some(format!("{:.1} %", 100.0 * mean(coverage)));
+        let mut coverage = coverage.into_iter().map(|all| format!("{:.1} %", 100.0 * mean(all)));
         for (name, results) in METHODS.iter().zip(results) {
             let poor = results.len() - results.iter().filter(|result| result.1 <= 0.1).count();
             let errors = show(results.iter().map(|result| result.0));
-            println!("| {length} | {name} | {errors} | {poor} | {} |", coverage.take().unwrap_or_default());
+            println!("| {length} | {name} | {errors} | {poor} | {} |", coverage.next().unwrap_or_default());
         }
     }
     let poor = suite(seed + 1000, 500, 3000, 2000).filter(|(truth, record)| {

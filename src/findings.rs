@@ -30,17 +30,17 @@ pub fn is_cancelled(pole: Complex<f64>, zeros: &[Complex<f64>]) -> bool {
 
 /// The modes of a plant, in samples.
 #[derive(Default)]
-struct Modes {
-    integrators: usize,
-    lags: Vec<f64>,
+pub struct Modes {
+    pub integrators: usize,
+    pub lags: Vec<f64>,
     /// Natural frequency and damping ratio.
-    resonances: Vec<(f64, f64)>,
+    pub resonances: Vec<(f64, f64)>,
     /// The time in which each unstable mode grows e-fold.
-    growths: Vec<f64>,
+    pub growths: Vec<f64>,
 }
 
 impl Modes {
-    fn of(model: &Model, samples: u64) -> Self {
+    pub fn of(model: &Model, samples: u64) -> Self {
         let (zeros, mut modes) = (model.zeros(0), Self::default());
         for pole in model.poles().into_iter().filter(|&pole| !is_cancelled(pole, &zeros)) {
             let (decay, angle) = decay_and_angle(pole);
@@ -69,24 +69,26 @@ fn present<const N: usize>(phrases: [(&'static str, Option<String>); N]) -> Phra
     phrases.into_iter().filter_map(|(label, phrase)| Some((label, phrase?))).collect()
 }
 
-/// The plant. `period` is the seconds in one of the model's samples.
-fn plant(estimate: &Estimate, period: f64) -> Phrases {
+/// The plant, to this many digits. `period` is the seconds in one of the model's samples, if that is known.
+pub fn plant(estimate: &Estimate, period: Option<f64>, digits: usize) -> Phrases {
     let (model, flaws, modes) = (&estimate.model, estimate.flaws, Modes::of(&estimate.model, estimate.samples));
-    let seconds = |samples: &f64| format!("{} s", rounded(samples * period, 2));
+    let (period, [time, frequency, rate]) =
+        period.map_or((1.0, ["samples", "cycles a sample", "a sample"]), |period| (period, ["s", "Hz", "a second"]));
+    let span = |samples: &f64| format!("{} {time}", rounded(samples * period, digits));
     let resonance = |&(natural, damping): &(f64, f64)| {
-        format!("{} Hz with damping {}", rounded(natural / TAU / period, 2), rounded(damping, 2))
+        format!("{} {frequency} with damping {}", rounded(natural / TAU / period, digits), rounded(damping, 2))
     };
     let settles = modes.integrators == 0 && modes.growths.is_empty();
     present([
         ("gain", settles.then(|| rounded(model.dc_gain(0), 3))),
         ("integrators", (modes.integrators > 0).then(|| modes.integrators.to_string())),
-        ("delay", Some(seconds(&(model.orders.delay as f64)))),
-        ("time constants", list(modes.lags.iter().map(seconds))),
+        ("delay", Some(span(&(model.orders.delay as f64)))),
+        ("time constants", list(modes.lags.iter().map(span))),
         ("resonances", list(modes.resonances.iter().map(resonance))),
-        ("unstable", list(modes.growths.iter().map(seconds)).map(|times| format!("growing e-fold in {times}"))),
-        ("friction", flaws.friction.map(|size| rounded(size, 2))),
-        ("dead zone", flaws.dead_zone.map(|size| rounded(size, 2))),
-        ("rate limit", flaws.rate_limit.map(|step| format!("{} a second", rounded(step / period, 2)))),
+        ("unstable", list(modes.growths.iter().map(span)).map(|times| format!("growing e-fold in {times}"))),
+        ("friction", flaws.friction.map(|size| rounded(size, digits))),
+        ("dead zone", flaws.dead_zone.map(|size| rounded(size, digits))),
+        ("rate limit", flaws.rate_limit.map(|step| format!("{} {rate}", rounded(step / period, digits)))),
     ])
 }
 
@@ -113,7 +115,7 @@ pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
         ("assumed room", findings.assumed_room.map(|room| format!("±{}", rounded(room, 2)))),
         ("coupled with", list(others.map(|&other| printable(&config.joints[other].name)))),
     ]);
-    [plant(&estimate, period), law(margins, period), rest].concat()
+    [plant(&estimate, Some(period), 2), law(margins, period), rest].concat()
 }
 
 /// The reason for a joint's state, and under automatic tuning what has been found or what to do.

@@ -1,20 +1,16 @@
-//! What an engineer wants to know of a learned model: how well it fits, and what speaks against it.
+//! What an engineer wants to know of a learned model: its gains, and how well it fits.
 
 use super::learn::{LONGEST_BRIDGE, Learned, Step};
-use crate::findings::is_cancelled;
+use super::opening::{Columns, Pairing};
+use crate::identify::batch::{checks::free_run, whole::Whole};
 use crate::identify::{Doubt, Estimate};
-use crate::model::{Model, Plant, lags::Lags, polynomial::is_stable, vector::usable};
-use crate::words::figure;
+use crate::model::{Model, Plant};
+use crate::recording::Row;
 use nalgebra::DVector;
 
 pub const LAGS: usize = 25;
-/// Residuals count as coloured when a correlation passes this, and this many of its standard errors.
-const COLOURED: f64 = 0.15;
-const COLOURED_ERRORS: f64 = 3.5;
-/// Shares of the sample time, of the samples and of the gain beyond which jitter, missing samples and doubt are reported.
-const JITTERY: f64 = 0.2;
-const MANY_MISSING: f64 = 0.05;
-const VAGUE_GAIN: f64 = 0.25;
+/// A stretch between two breaks runs free only if it has this many rows for each pole and one more.
+const ROWS_PER_POLE: usize = 5;
 
 /// A steady-state gain with its standard error, which is NaN if unknown.
 #[derive(Clone, Copy)]
@@ -36,6 +32,8 @@ pub struct Analysis {
     pub autocorrelations: Vec<f64>,
     pub input_correlations: Vec<f64>,
     pub correlation_error: f64,
+    /// The same with the input's moves, at the lags within the delay.
+    pub early_correlations: Vec<f64>,
 }
 
 /// The mean of the values that are not missing.
@@ -54,50 +52,37 @@ fn rms(values: impl Iterator<Item = f64>) -> f64 {
     mean(values.map(|value| value * value)).sqrt()
 }
 
-impl Step {
-    /// y, or NaN if it is missing or a spike.
-    pub fn trusted(&self) -> f64 {
-        if self.spike || !usable(self.row.output) { f64::NAN } else { self.row.output }
-    }
-}
-
 fn fit(steps: &[Step], rmse: f64) -> f64 {
     100.0 * (1.0 - rmse / rms(centred(steps.iter().map(Step::trusted)).into_iter()))
 }
 
 /// Correlations of `later` with `earlier` at lags from 1. Missing values count as zero.
-fn correlations(later: &[f64], earlier: &[f64]) -> Vec<f64> {
+fn correlations(later: &[f64], earlier: &[f64], lags: usize) -> Vec<f64> {
     let [later, earlier] =
         [later, earlier].map(|values| DVector::from_column_slice(values).map(|v| if v.is_nan() { 0.0 } else { v }));
     let (scale, length) = (later.norm() * earlier.norm(), later.len());
-    (1..=LAGS.min(length / 4))
+    (1..=lags.min(length.saturating_sub(1)))
         .map(|lag| later.rows_range(lag..).dot(&earlier.rows_range(..length - lag)) / scale)
         .collect()
 }
 
-/// Runs the model without noise. It starts from measured outputs, which it follows until every lag is real.
-fn free_run(model: &Model, steps: &[Step]) -> Vec<f64> {
-    let (orders, mut lags, mut known) = (model.orders, Lags::new(model.orders), 0);
-    let mut inputs = [f64::NAN; crate::model::Orders::MAX_INPUTS];
-    let run = steps.iter().map(|step| {
-        for _ in 0..step.lost {
-            let output = lags.predict(model);
-            lags.push_output(orders, output, 0.0);
-            lags.push_inputs(orders, &inputs[..orders.inputs]);
+/// The model driven by the inputs alone. It starts anew after each break, and has NaN where it cannot run.
+fn run_free(estimate: &Estimate, steps: &[Step], pairing: &Pairing) -> Vec<f64> {
+    let (orders, mut pairing, mut run) = (estimate.model.orders, pairing.clone(), Vec::new());
+    for stretch in steps.chunk_by(|_, next| u64::from(next.lost) <= LONGEST_BRIDGE) {
+        let rows = stretch.iter().map(|step| (Row { output: step.trusted(), ..step.row }, usize::from(step.lost)));
+        let columns = Columns::of(rows, orders.inputs, &pairing, usize::MAX);
+        let (first, mut row) = (columns.first_known(), 0);
+        let long_enough = orders.nb > 0 && stretch.len() > ROWS_PER_POLE * (orders.na + 1);
+        let simulated =
+            if long_enough { free_run(estimate, &columns.part(first, usize::MAX).record()) } else { Vec::new() };
+        for step in stretch {
+            row += 1 + usize::from(step.lost);
+            run.push(row.checked_sub(first).and_then(|row| simulated.get(row)).copied().unwrap_or(f64::NAN));
         }
-        if u64::from(step.lost) > LONGEST_BRIDGE || (step.lost > 0 && known <= orders.na.max(orders.input_reach())) {
-            known = 0;
-        }
-        let running = known > orders.na.max(orders.input_reach());
-        let output = if running { lags.predict(model) } else { step.trusted() };
-        inputs.iter_mut().zip(step.row.inputs).filter(|(_, new)| usable(*new)).for_each(|(held, new)| *held = new);
-        let complete = !output.is_nan() && inputs[..orders.inputs].iter().all(|input| !input.is_nan());
-        known = if complete || running { known + 1 } else { 0 };
-        lags.push_output(orders, output, 0.0);
-        lags.push_inputs(orders, &inputs[..orders.inputs]);
-        if running { output } else { f64::NAN }
-    });
-    run.collect()
+        pairing.before = None;
+    }
+    run
 }
 
 /// The response to a unit step of one input, from sample 0 until it has settled.
@@ -130,13 +115,26 @@ fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
 }
 
 impl Analysis {
-    pub fn of(Learned { estimate, tail, .. }: &Learned) -> Self {
+    /// `whole` is the fit that gave the estimate, unless the recursive pass did.
+    pub fn of(estimate: &Estimate, learned: &Learned, pairing: &Pairing, whole: Option<&Whole>) -> Self {
+        let (tail, orders) = (&learned.tail, estimate.model.orders);
         let late = &tail[tail.len() / 2..];
-        let one_step_rmse = rms(late.iter().map(|step| step.error));
-        let free_run = free_run(&estimate.model, tail);
-        let errors = centred(late.iter().map(|step| step.error));
+        let (one_step_rmse, free_run) = (rms(late.iter().map(|step| step.error)), run_free(estimate, tail, pairing));
+        let residuals = |steps: &[Step]| match whole {
+            Some(whole) => (centred(whole.errors.iter().copied()), whole.input.clone()),
+            None => {
+                (centred(steps.iter().map(|step| step.error)), steps.iter().map(|step| step.row.inputs[0]).collect())
+            }
+        };
+        let ((errors, input), (all_errors, all_input)) = (residuals(late), residuals(tail));
+        let moves: Vec<f64> = all_input
+            .iter()
+            .zip(all_input.first().into_iter().chain(&all_input))
+            .map(|(now, before)| now - before)
+            .collect();
+        let lags = LAGS.min(errors.len() / 4);
         Self {
-            gains: (0..estimate.model.orders.inputs).map(|input| gain(estimate, input)).collect(),
+            gains: (0..orders.inputs).map(|input| gain(estimate, input)).collect(),
             one_step_rmse,
             one_step_fit: fit(late, one_step_rmse),
             free_run_fit: fit(
@@ -144,65 +142,10 @@ impl Analysis {
                 rms(tail.iter().zip(&free_run).map(|(step, simulated)| step.trusted() - simulated)),
             ),
             free_run,
-            autocorrelations: correlations(&errors, &errors),
-            input_correlations: correlations(&errors, &centred(late.iter().map(|step| step.row.inputs[0]))),
-            correlation_error: (late.len() as f64).sqrt().recip(),
+            autocorrelations: correlations(&errors, &errors, lags),
+            input_correlations: correlations(&errors, &centred(input.into_iter()), lags),
+            early_correlations: correlations(&all_errors, &moves, orders.delay - 1),
+            correlation_error: (errors.len() as f64).sqrt().recip(),
         }
-    }
-
-    pub fn warnings(&self, learned: &Learned) -> Vec<String> {
-        let Learned { estimate, samples, missing, .. } = learned;
-        let mut warnings = learned.findings.warnings.clone();
-        if let Some(timing) = learned.timing {
-            if timing.gaps > 0 {
-                let longest = figure(timing.longest_interval);
-                warnings.push(format!(
-                    "gaps in time: {}, the longest {longest} s; nothing is learned across them",
-                    timing.gaps
-                ));
-            }
-            if timing.jitter() > JITTERY * timing.sample_time() {
-                warnings.push(
-                    "the jitter is over a fifth of the sample time: try --rate, or for a bag --time header".into(),
-                );
-            }
-        }
-        if *missing as f64 > MANY_MISSING * *samples as f64 {
-            warnings.push(format!("{missing} of {samples} outputs are missing"));
-        }
-        match estimate.doubt {
-            Some(doubt) => warnings.push(format!("the data do not determine the model: {doubt}")),
-            None => warnings.extend(self.model_warnings(&estimate.model)),
-        }
-        warnings
-    }
-
-    fn model_warnings(&self, model: &Model) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let worst = self.autocorrelations.iter().zip(1..).max_by(|left, right| left.0.abs().total_cmp(&right.0.abs()));
-        let threshold = COLOURED.max(COLOURED_ERRORS * self.correlation_error);
-        if let Some((correlation, lag)) =
-            worst.filter(|(value, _)| value.abs() > threshold && self.one_step_fit < 99.999)
-        {
-            warnings.push(format!(
-                "coloured residuals: they correlate by {correlation:.2} at lag {lag}, so the standard errors are too small. \
-                 Higher orders or another delay may help, unless the plant is nonlinear"
-            ));
-        }
-        let zeros = model.zeros(0);
-        if let Some(pole) = model.poles().into_iter().find(|&pole| is_cancelled(pole, &zeros)) {
-            warnings.push(format!(
-                "near pole-zero cancellation at {}: that pole hardly shows in the response, so lower orders may do",
-                crate::words::complex(pole)
-            ));
-        }
-        if !is_stable(model.a()) {
-            warnings.push("the model is unstable or integrates, so its gain and free-run fit mean little".into());
-        } else if self.gains.iter().flatten().any(|gain| gain.error > VAGUE_GAIN * gain.value.abs()) {
-            warnings.push(
-                "the steady-state gain is uncertain: unless the plant integrates, hold the input for longer".into(),
-            );
-        }
-        warnings
     }
 }

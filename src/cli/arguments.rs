@@ -3,7 +3,7 @@ use crate::config::sources::{NODE_NAME, Reading, Source, nodes_in};
 use crate::files::listed;
 use crate::recording::TableOptions;
 use anyhow::{Result, bail, ensure};
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand};
 use encoding_rs::Encoding;
 use std::path::{Path, PathBuf};
 
@@ -47,6 +47,7 @@ pub enum Command {
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
+#[command(group(ArgGroup::new("wanted").multiple(true).requires("output").args(["json", "trace", "report", "save_model", "save_params", "expect"])))]
 pub struct Identify {
     /// A table, a bag's folder or file, or - for standard input
     pub file: PathBuf,
@@ -54,16 +55,23 @@ pub struct Identify {
     #[arg(long, value_name = "SIGNAL")]
     pub input: Vec<String>,
     /// The signal to model. Several make one joint model, and each then has the input of the same place as its actuator
-    #[arg(long, value_name = "SIGNAL", required = true)]
+    /// [default: list a bag's likely pairs]
+    #[arg(long, value_name = "SIGNAL")]
     pub output: Vec<String>,
+    /// The plant was at rest under this first input before the first row
+    #[arg(long, value_name = "VALUE", value_parser = finite, requires = "input")]
+    pub input_before: Option<f64>,
+    /// y answers an input in that input's own row, and not in the next [default: worked out, unless --delay is given]
+    #[arg(long, requires = "input")]
+    pub same_row: bool,
     /// The lengths of a, b and c [default: chosen from the data]
     #[arg(long, value_name = "NA,NB,NC", value_parser = orders)]
     pub orders: Option<[i64; 3]>,
     /// Samples from an input to its first effect [default: as in --params or --expect; else 1 with --orders; else chosen]
     #[arg(long, value_name = "D")]
     pub delay: Option<i64>,
-    /// paper is Algorithm 1 untouched [default: hybrid]
-    #[arg(long, value_parser = ["hybrid", "paper"])]
+    /// hybrid ends with a fit of the whole; recursive is the node's pass alone; paper is Algorithm 1 untouched [default: hybrid]
+    #[arg(long, value_parser = ["hybrid", "recursive", "paper"])]
     pub method: Option<String>,
     /// From 0.9 to 1 [default: 1, which forgets nothing]
     #[arg(long, value_name = "λ")]
@@ -199,8 +207,8 @@ pub fn keep_apart(read: &[Option<&Path>], written: &[Option<&Path>]) -> Result<(
     let mut taken: Vec<PathBuf> = read.iter().flatten().map(|path| identity(path)).collect();
     for path in written.iter().flatten().filter(|path| path.is_file() || !path.exists()) {
         let target = identity(path);
-        let in_bag =
-            target.extension().is_some_and(|end| end == "db3" || end == "mcap") || target.ends_with("metadata.yaml");
+        let in_bag = target.extension().is_some_and(|end| end == "db3" || end == "mcap" || end == "bag")
+            || target.ends_with("metadata.yaml");
         ensure!(
             !taken.contains(&target) && !in_bag,
             "{} is already an input or a result: write to another file",

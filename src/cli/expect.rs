@@ -3,8 +3,9 @@
 //! Responses are compared, not coefficients, since quite different coefficients can describe one plant.
 
 use super::analysis::{settling_samples, step_response};
-use super::identify::Identified;
+use super::identified::Identified;
 use crate::config::model_file::StoredModel;
+use crate::identify::Estimate;
 use crate::model::{Model, Plant};
 use crate::words::{duration, figure};
 
@@ -19,10 +20,17 @@ fn noise_response(model: &Model, length: usize) -> Vec<f64> {
     (0..length).map(|k| plant.step(&[], f64::from(k == 0) * model.noise_variance.sqrt())).collect()
 }
 
-/// What has drifted by more than the tolerance.
+/// What has drifted by more than the tolerance. The stored model may have been learned recursively, by the node for
+/// one, and where the plant is not quite linear that differs from a fit of the whole. So either may bear it out.
 pub fn drift(result: &Identified, stored: &StoredModel, tolerance: f64) -> Vec<String> {
-    let (found, expected) = (&result.learned.estimate.model, &stored.estimate.model);
-    if let Some(doubt) = result.learned.estimate.doubt {
+    let [drift, recursive] = [&result.estimate, &result.learned.estimate]
+        .map(|found| differences(found, result.sample_time(), stored, tolerance));
+    if recursive.is_empty() && !result.of_steps { recursive } else { drift }
+}
+
+fn differences(estimate: &Estimate, sample_time: Option<f64>, stored: &StoredModel, tolerance: f64) -> Vec<String> {
+    let (found, expected) = (&estimate.model, &stored.estimate.model);
+    if let Some(doubt) = estimate.doubt {
         return vec![format!("the recording does not determine a model to compare: {doubt}")];
     }
     if found.orders.inputs != expected.orders.inputs {
@@ -39,7 +47,7 @@ pub fn drift(result: &Identified, stored: &StoredModel, tolerance: f64) -> Vec<S
             ));
         }
     };
-    if let Some((found, expected)) = result.sample_time().zip(stored.sample_time) {
+    if let Some((found, expected)) = sample_time.zip(stored.sample_time) {
         compare("the sample time".into(), found, expected, expected);
     }
 

@@ -1,42 +1,14 @@
 //! `armax-lqg identify`.
 
-use super::analysis::Analysis;
 use super::arguments::{Identify, keep_apart};
-use super::learn::{Learned, Learner, Opening, WINDOW};
-use super::trace::{Progress, Snapshot, Thinned, Trace};
-use super::{Outcome, expect, json, outputs, proposal, report, summary};
-use crate::config::{Config, ModelFile, Parameters, Value};
+use super::identified::{Identified, ORDER_NAMES, Task};
+use super::{Outcome, cautions, expect, json, outputs, proposal, report, summary};
+use crate::config::{ModelFile, Parameters, Value};
 use crate::files::{printable, write_whole};
-use crate::identify::{Candidate, Identifier, IdentifierSettings, select_orders};
 use crate::model::{Orders, Source};
-use crate::recording::{Recording, Request, Timing};
+use crate::recording::{Recording, Request};
 use crate::words;
-use anyhow::{Context, Result, ensure};
-
-/// Rows enough to learn the usual interval between samples.
-const TIMING_ROWS: usize = 2000;
-const ORDER_NAMES: [&str; 3] = ["model.na", "model.nb", "model.nc"];
-
-/// One output's model.
-pub struct Identified {
-    /// The recording's name, and the output's as a joint.
-    pub name: String,
-    pub joint: String,
-    /// What its inputs are, among the inputs and outputs that were asked for.
-    pub sources: Vec<Source>,
-    pub request: Request,
-    pub learned: Learned,
-    pub analysis: Analysis,
-    /// Best first; empty if the orders were given.
-    pub candidates: Vec<Candidate>,
-    pub warnings: Vec<String>,
-}
-
-impl Identified {
-    pub fn sample_time(&self) -> Option<f64> {
-        self.learned.timing.map(|timing| timing.sample_time())
-    }
-}
+use anyhow::{Context, Result, bail, ensure};
 
 /// The parameter file, under the flags.
 fn parameters(arguments: &Identify, mut parameters: Parameters) -> Result<Parameters> {
@@ -46,7 +18,11 @@ fn parameters(arguments: &Identify, mut parameters: Parameters) -> Result<Parame
     }
     for (flag, name, value) in [
         ("--delay", "model.delay", arguments.delay.map(Value::Integer)),
-        ("--method", "identifier.method", arguments.method.clone().map(Value::Text)),
+        (
+            "--method",
+            "identifier.method",
+            arguments.method.as_ref().map(|method| method.replace("recursive", "hybrid")).map(Value::Text),
+        ),
         ("--forgetting", "identifier.forgetting", arguments.forgetting.map(Value::Number)),
     ] {
         value.map(|value| parameters.set(name, &value).context(flag)).transpose()?;
@@ -62,90 +38,36 @@ fn request(arguments: &Identify) -> Result<Request> {
     Ok(Request { time: time.clone(), time_unit: *time_unit, rate: *rate, from: *from, to: *to, ..Request::default() })
 }
 
-fn identify(
-    arguments: &Identify,
-    parameters: &Parameters,
-    recording: &Recording,
-    request: Request,
-) -> Result<Identified> {
-    let (settings, progress) = (Config::new(parameters, "")?.single()?.clone(), Progress::new());
-    let choosing = !ORDER_NAMES.iter().any(|name| parameters.is_given(name));
-    let mut opening = Opening::read(recording, &request, if choosing { WINDOW } else { TIMING_ROWS })?;
-    let name = recording.name();
-    ensure!(
-        opening.rows.len() > 1,
-        "{name}: there are {} samples; check the output, --from and --to",
-        opening.rows.len()
-    );
-    let timing = opening.timed.then(|| Timing::survey(&opening.column(|row| row.time)));
-    let timing = timing
-        .map(|timing| timing.with_context(|| format!("{name}: time does not advance; choose another --time")))
-        .transpose()?;
-
-    for (input, signal) in request.inputs.iter().enumerate() {
-        let seen = opening.rows.iter().any(|row| row.inputs[input].is_finite());
-        ensure!(
-            seen || opening.rows.len() >= TIMING_ROWS,
-            "{name}: the input {} holds no finite number",
-            printable(signal)
+/// With no output named: a command for each likely pair in a bag.
+fn suggest(arguments: &Identify) -> Result<Outcome> {
+    let recording = Recording::open(&arguments.file, &arguments.table.options())?;
+    let mut pairs = recording.pairs()?;
+    pairs.retain(|(input, _)| arguments.input.first().is_none_or(|given| given == input));
+    if pairs.is_empty() {
+        bail!(
+            "{}: name the signal to model with --output, and its command with --input. The signals are:\n{}",
+            recording.name(),
+            recording.describe()?.0.trim_end()
         );
     }
-
-    let mut candidates = Vec::new();
-    if choosing {
-        timing.inspect(|&timing| opening.fill_gaps(timing));
-        progress.show(|| "choosing the orders".into());
-        let inputs: Vec<Vec<f64>> =
-            (0..request.inputs.len()).map(|input| opening.column(|row| row.inputs[input])).collect();
-        let delay = parameters.is_given("model.delay").then_some(settings.orders.delay);
-        candidates = select_orders(
-            &opening.column(|row| row.output),
-            &inputs.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-            delay,
-        )?;
-    }
-    let orders = candidates.first().map_or(settings.orders, |best| best.orders).with_inputs(request.inputs.len())?;
-    let learned = learner(arguments, orders, &settings.identifier, timing)?.run(recording, &request, &progress)?;
-    ensure!(
-        learned.missing < learned.samples,
-        "{name}: the output {} holds no finite number",
-        printable(&request.output)
-    );
-
-    let mut warnings =
-        Vec::from_iter((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
-    let analysis = Analysis::of(&learned);
-    warnings.extend(analysis.warnings(&learned));
-    Ok(Identified {
-        name: name.into(),
-        joint: String::new(),
-        sources: Vec::new(),
-        request,
-        learned,
-        analysis,
-        candidates,
-        warnings,
-    })
-}
-
-fn learner(
-    arguments: &Identify,
-    orders: Orders,
-    settings: &IdentifierSettings,
-    timing: Option<Timing>,
-) -> Result<Learner> {
-    let inputs = ["u", "u2", "u3", "u4", "u5", "u6", "u7", "u8"];
-    let columns = [&["sample", "time", "y", "prediction"], &inputs[..orders.inputs]].concat();
-    Ok(Learner {
-        identifier: Identifier::new(orders, settings)?,
-        timing,
-        trace: arguments.results.trace.as_ref().map(|path| Trace::create(path, &columns, orders)).transpose()?,
-        history: arguments.results.report.is_some().then(|| Thinned::new(Snapshot::KEPT)),
-    })
+    let file = arguments.file.to_string_lossy();
+    // A name that a terminal would not show as it is cannot be pasted either.
+    let line = |(input, output): &(String, String)| {
+        let words = ["armax-lqg", "identify", &file, "--input", input, "--output", output];
+        Some(shlex::try_join(words).ok().filter(|line| !line.contains(char::is_control))? + "\n")
+    };
+    let warnings = vec![format!(
+        "no --output was given, so nothing was learned: these are the likely pairs in {}",
+        printable(recording.name())
+    )];
+    Ok(Outcome { text: pairs.iter().filter_map(line).collect(), warnings, drift: Vec::new() })
 }
 
 pub fn run(arguments: &Identify) -> Result<Outcome> {
     let Identify { file, tuning, results, save_model, save_params, expect, .. } = arguments;
+    if arguments.output.is_empty() {
+        return suggest(arguments);
+    }
     let written = [&results.trace, &results.report, save_model, save_params].map(Option::as_deref);
     keep_apart(&[Some(file), tuning.params.as_deref(), expect.as_deref()], &written)?;
     save_model.as_deref().map(ModelFile::replaced).transpose()?;
@@ -164,13 +86,16 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
         parameters.set("joints", &Value::Unset)?;
         parameters.set("mode", &Value::Unset)?;
         expected.map(|entry| parameters.suggest_orders(None, entry.stored.estimate.model.orders)).transpose()?;
+        let task = Task {
+            arguments,
+            parameters: &parameters,
+            recording: &recording,
+            joint: name,
+            expected: expected.map(|entry| &entry.stored.estimate),
+        };
         let fit = |sources: &[Source]| {
-            let request = outputs::request(arguments, &request, output, sources)?;
-            anyhow::Ok(Identified {
-                joint: name.clone(),
-                sources: sources.into(),
-                ..identify(arguments, &parameters, &recording, request)?
-            })
+            let row = task.run(outputs::request(arguments, &request, output, sources)?, sources)?;
+            anyhow::Ok(Identified { warnings: cautions::of(&row), ..row })
         };
         rows.push(outputs::best_row(arguments, output, expected, fit)?);
     }

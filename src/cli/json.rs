@@ -1,12 +1,14 @@
 //! Results as JSON. A number that is not finite becomes null.
 
-use super::identify::Identified;
-use super::summary::RUNNERS_UP;
+use super::identified::Identified;
+use super::summary::runners_up;
 use crate::config::model_file::split;
+use crate::findings::Modes;
 use crate::identify::Estimate;
 use crate::model::Orders;
 use nalgebra::{Complex, DMatrix};
 use serde_json::{Value, json};
+use std::f64::consts::TAU;
 
 fn orders(orders: Orders) -> Value {
     json!({ "na": orders.na, "nb": orders.nb, "nc": orders.nc, "delay": orders.delay })
@@ -43,7 +45,7 @@ pub fn identified(rows: &[Identified], gains: Option<&DMatrix<f64>>, warnings: &
         "outputs": rows.iter().map(named).collect::<Vec<_>>(),
         "dc_gain": gains.row_iter().map(|row| row.iter().copied().collect()).collect::<Vec<Vec<f64>>>(),
         "one_step_rmse": rows.iter().map(|row| row.analysis.one_step_rmse).collect::<Vec<_>>(),
-        "determined": rows.iter().all(|row| row.learned.estimate.doubt.is_none()),
+        "determined": rows.iter().all(|row| row.estimate.doubt.is_none()),
         "samples": rows[0].learned.samples,
         "sample_time": rows[0].sample_time(),
         "warnings": warnings,
@@ -51,12 +53,23 @@ pub fn identified(rows: &[Identified], gains: Option<&DMatrix<f64>>, warnings: &
 }
 
 fn output(result: &Identified, warnings: &[String]) -> Value {
-    let Identified { learned, analysis, .. } = result;
-    let mut object = model(&learned.estimate);
+    let Identified { estimate, learned, analysis, .. } = result;
+    let (mut object, modes, flaws) = (model(estimate), Modes::of(&estimate.model, estimate.samples), estimate.flaws);
+    let period = result.sample_time().unwrap_or(1.0);
+    let resonance =
+        |(natural, damping): &(f64, f64)| json!({ "frequency": natural / TAU / period, "damping": damping });
     let runner_up = |other: &crate::identify::Candidate| json!({ "orders": orders(other.orders), "rmse": other.rmse });
     for (key, value) in [
         ("dc_gain", analysis.gains.iter().map(|gain| gain.map(|gain| gain.value)).collect()),
         ("dc_gain_standard_error", analysis.gains.iter().map(|gain| gain.map(|gain| gain.error)).collect()),
+        ("time_constants", modes.lags.iter().map(|samples| samples * period).collect()),
+        ("resonances", modes.resonances.iter().map(resonance).collect()),
+        ("delay_time", json!(estimate.model.orders.delay as f64 * period)),
+        ("friction", json!(flaws.friction)),
+        ("dead_zone", json!(flaws.dead_zone)),
+        ("rate_limit", json!(flaws.rate_limit.map(|step| step / period))),
+        ("fitted_whole", json!(result.whole.is_some())),
+        ("same_row", json!(!result.pairing.same_row.is_empty())),
         ("samples", json!(learned.samples)),
         ("missing", json!(learned.missing)),
         ("spikes", json!(learned.spikes)),
@@ -66,7 +79,7 @@ fn output(result: &Identified, warnings: &[String]) -> Value {
         ("one_step_rmse", json!(analysis.one_step_rmse)),
         ("one_step_fit", json!(analysis.one_step_fit)),
         ("free_run_fit", json!(analysis.free_run_fit)),
-        ("runners_up", result.candidates.iter().skip(1).take(RUNNERS_UP).map(runner_up).collect()),
+        ("runners_up", runners_up(result).map(runner_up).collect()),
         ("warnings", json!(warnings)),
     ] {
         object[key] = value;

@@ -1,8 +1,9 @@
-//! The passes over a recording: a look at its start, then learning from all of it.
+//! The recursive pass over all of a recording, in constant memory.
 
+use super::opening::Pairing;
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use crate::identify::{Estimate, Identifier};
-use crate::model::Orders;
+use crate::model::{Orders, vector::usable};
 use crate::recording::{Findings, Recording, Request, Row, Timing};
 use anyhow::{Result, anyhow};
 use std::collections::VecDeque;
@@ -10,45 +11,9 @@ use std::ops::ControlFlow;
 
 /// Orders are chosen on this many rows, and the fit is judged on this many from the end.
 pub const WINDOW: usize = 20_000;
-/// Of an idle start, only this many rows stay in the window.
-const IDLE_LEAD: usize = 1000;
 /// A gap of more samples than this is a break in the recording.
 pub const LONGEST_BRIDGE: u64 = 10;
 const BATCH_ROWS: usize = 8192;
-
-/// The first rows in which something happens.
-pub struct Opening {
-    pub rows: VecDeque<Row>,
-    pub timed: bool,
-}
-
-impl Opening {
-    pub fn read(recording: &Recording, request: &Request, length: usize) -> Result<Self> {
-        let (mut rows, mut moved) = (VecDeque::<Row>::new(), request.inputs.is_empty() || length < WINDOW);
-        let findings = recording.read(request, &mut |row| {
-            moved |= rows.back().is_some_and(|before| (row.inputs[0] - before.inputs[0]).abs() > 0.0);
-            if !moved && rows.len() == IDLE_LEAD {
-                rows.pop_front();
-            }
-            rows.push_back(*row);
-            if rows.len() < length { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
-        Ok(Self { rows, timed: findings.timed })
-    }
-
-    /// Puts rows of missing values where samples were lost.
-    pub fn fill_gaps(&mut self, mut timing: Timing) {
-        let blank = |row: Row| Row { output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS], ..row };
-        let filled = |row: Row| {
-            std::iter::repeat_n(blank(row), timing.observe(row.time).min(LONGEST_BRIDGE) as usize).chain([row])
-        };
-        self.rows = self.rows.drain(..).flat_map(filled).take(WINDOW).collect();
-    }
-
-    pub fn column(&self, value: impl Fn(&Row) -> f64) -> Vec<f64> {
-        self.rows.iter().map(value).collect()
-    }
-}
 
 /// A row with what was predicted for it.
 #[derive(Clone, Copy)]
@@ -62,9 +27,25 @@ pub struct Step {
     pub lost: u8,
 }
 
+impl Step {
+    /// y, or NaN if it is missing or a spike.
+    pub fn trusted(&self) -> f64 {
+        if self.spike || !usable(self.row.output) { f64::NAN } else { self.row.output }
+    }
+
+    fn widen(&self, ranges: &mut [(f64, f64); 2]) {
+        for ((low, high), value) in
+            ranges.iter_mut().zip([self.trusted(), self.row.inputs[0]]).filter(|(_, value)| usable(*value))
+        {
+            (*low, *high) = (low.min(value), high.max(value));
+        }
+    }
+}
+
 pub struct Learner {
     pub identifier: Identifier,
     pub timing: Option<Timing>,
+    pub pairing: Pairing,
     pub trace: Option<Trace>,
     pub history: Option<Thinned<Snapshot>>,
 }
@@ -79,6 +60,8 @@ pub struct Learned {
     /// The last `WINDOW` steps.
     pub tail: Vec<Step>,
     pub history: Vec<Snapshot>,
+    /// The least and the greatest y, spikes left out, and the same of the first input.
+    pub ranges: [(f64, f64); 2],
 }
 
 impl Learner {
@@ -113,6 +96,7 @@ impl Learner {
     fn learn(mut self, batches: impl Iterator<Item = Vec<f64>>, width: usize) -> Result<(Learned, Option<Trace>)> {
         let mut row = Row { time: 0.0, output: 0.0, inputs: [f64::NAN; Orders::MAX_INPUTS] };
         let (mut tail, mut samples, mut missing, mut spikes) = (VecDeque::<Step>::with_capacity(WINDOW), 0, 0, 0);
+        let mut ranges = [(f64::MAX, f64::MIN); 2];
         for batch in batches {
             for values in batch.chunks_exact(width) {
                 (row.time, row.output) = (values[0], values[1]);
@@ -126,6 +110,7 @@ impl Learner {
                     }
                     _ => self.identifier.clear_history(),
                 }
+                self.pairing.same_row.iter().for_each(|&input| row.inputs[input] = values[2 + input]);
                 let prediction = self.identifier.step(row.output, &row.inputs);
                 row.inputs.iter_mut().zip(&values[2..]).for_each(|(input, &value)| *input = value);
 
@@ -133,7 +118,7 @@ impl Learner {
                     (step.spike, step.error) = (true, f64::NAN);
                 }
                 if tail.len() == WINDOW {
-                    tail.pop_front();
+                    tail.pop_front().inspect(|step| step.widen(&mut ranges));
                 }
                 tail.push_back(Step {
                     row,
@@ -157,8 +142,19 @@ impl Learner {
         let (estimate, history) =
             (self.identifier.estimate(), self.history.map(|history| history.items).unwrap_or_default());
         let findings = Findings::default();
+        tail.iter().for_each(|step| step.widen(&mut ranges));
         Ok((
-            Learned { estimate, findings, timing: self.timing, samples, missing, spikes, tail: tail.into(), history },
+            Learned {
+                estimate,
+                findings,
+                timing: self.timing,
+                samples,
+                missing,
+                spikes,
+                tail: tail.into(),
+                history,
+                ranges,
+            },
             self.trace,
         ))
     }

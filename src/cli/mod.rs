@@ -2,11 +2,14 @@
 
 mod analysis;
 mod arguments;
+mod cautions;
 mod check;
 mod expect;
+mod identified;
 mod identify;
 mod json;
 mod learn;
+mod opening;
 mod outputs;
 mod pipe;
 mod proposal;

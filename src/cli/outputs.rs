@@ -1,7 +1,7 @@
 //! `identify` with several outputs: what each one's row takes as inputs, and the model that the rows make together.
 
 use super::arguments::Identify;
-use super::identify::Identified;
+use super::identified::Identified;
 use crate::config::{Entry, ModelFile};
 use crate::files::printable;
 use crate::model::{MultiModel, Orders, Source};
@@ -86,7 +86,7 @@ fn links(row: &Identified) -> Vec<(Source, usize)> {
 
 /// With several outputs: the steady-state gain from each input to each, through the others too.
 pub fn gains(arguments: &Identify, rows: &[Identified]) -> Option<DMatrix<f64>> {
-    let models = rows.iter().map(|row| (row.learned.estimate.model.clone(), links(row))).collect();
+    let models = rows.iter().map(|row| (row.estimate.model.clone(), links(row))).collect();
     let model = MultiModel::new(models, arguments.input.len()).ok().filter(|_| rows.len() > 1)?;
     Some(model.frequency_response(0.0).map(|gain| gain.re))
 }
@@ -101,7 +101,7 @@ pub fn model_file(rows: &[Identified]) -> ModelFile {
     };
     let entry = |(output, row): (usize, &Identified)| Entry {
         links: (!is_alone(output)).then(|| links(row)),
-        ..Entry::new(&row.joint, row.learned.estimate.clone(), row.sample_time())
+        ..Entry::new(&row.joint, row.estimate.clone(), row.sample_time())
     };
     ModelFile(rows.iter().enumerate().map(entry).collect())
 }

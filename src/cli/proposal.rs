@@ -1,8 +1,9 @@
 //! `identify --save-params`: a parameter file for the node, made from a recording.
 
-use super::identify::Identified;
+use super::identified::Identified;
 use crate::config::{Parameters, Value};
 use crate::files::write_whole;
+use crate::model::Source;
 use crate::recording::Origin;
 use crate::signal::CommandWriter;
 use crate::words;
@@ -10,8 +11,11 @@ use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
 const ADVICE: &str = "\
-    # To control the plant: check command.topic, .type and .field, add the limits command.min and .max\n\
-    # and the bounds watchdog.min and .max, and set mode to control. `armax-lqg parameters` lists the rest.\n";
+    # The limits command.min and .max are the commands that were recorded, and the bounds watchdog.min and .max are\n\
+    # a little wider than y went. To control the plant: set them to what it can bear, check command.topic, .type, .field\n\
+    # and .safe, and set mode to control. `armax-lqg parameters` lists the rest.\n";
+/// The bounds lie this share of y's span beyond it.
+const ROOM: f64 = 0.25;
 
 /// Whether the node could send this input as it is. An array is left to the user, since its other elements would be zeroed.
 fn is_plain_command(input: &Origin) -> bool {
@@ -31,6 +35,45 @@ fn describe(parameters: &mut Parameters, joint: Option<&str>, origins: &[Origin]
         parameters.suggest(&format!("{own}{group}.field"), &origin.field.as_str().into())?;
     }
     Ok(())
+}
+
+/// Proposes limits and bounds, as a joint's own if it has a name. What the user gave of either pair is left alone.
+fn propose_ranges(parameters: &mut Parameters, joint: Option<&str>, row: &Identified) -> Result<()> {
+    let own = |name: &str| joint.map_or(name.into(), |joint| format!("joint.{joint}.{name}"));
+    let is_free = |group: &str| {
+        [".min", ".max"].iter().all(|end| !parameters.of_joint(&row.joint).is_given(&format!("{group}{end}")))
+    };
+    let [(low, high), (least, most)] = row.learned.ranges;
+    let (least, most) = row.pairing.before.map_or((least, most), |before| (least.min(before), most.max(before)));
+    let (room, mut proposed) = (ROOM * (high - low), Vec::new());
+    if is_free("watchdog") && low < high {
+        // They are rounded outwards, to a hundredth of the span or less.
+        let scale = 10_f64.powi(2 - (high - low).log10().floor() as i32);
+        proposed.extend([
+            ("watchdog.min", ((low - room) * scale).floor() / scale),
+            ("watchdog.max", ((high + room) * scale).ceil() / scale),
+        ]);
+    }
+    if is_free("command") && least < most && matches!(row.sources.first(), Some(Source::Input(_))) {
+        // Where zero was never commanded it may be no safe command, as for a servo's pulse, so the first one is taken.
+        let first = row.pairing.before.or(row
+            .learned
+            .tail
+            .iter()
+            .map(|step| step.row.inputs[0])
+            .find(|u| (least..=most).contains(u)));
+        let safe = parameters
+            .of_joint(&row.joint)
+            .number("command.safe")
+            .filter(|_| parameters.of_joint(&row.joint).is_given("command.safe"));
+        let safe = safe.or(first.filter(|_| !(least..=most).contains(&0.0)));
+        proposed.extend([
+            ("command.min", least.min(safe.unwrap_or(least))),
+            ("command.max", most.max(safe.unwrap_or(most))),
+        ]);
+        proposed.extend(safe.map(|safe| ("command.safe", safe)));
+    }
+    proposed.into_iter().try_for_each(|(name, value)| parameters.suggest(&own(name), &Value::Number(value)))
 }
 
 /// Names the inputs after the first as disturbances.
@@ -57,7 +100,7 @@ pub fn parameters(
     by_hand: bool,
 ) -> Result<Parameters> {
     let first = &rows[0];
-    let (orders, origins) = (first.learned.estimate.model.orders, &first.learned.findings.origins);
+    let (orders, origins) = (first.estimate.model.orders, &first.learned.findings.origins);
     let hybrid = parameters.text("identifier.method") == "hybrid";
     if rows.len() > 1 || (orders.nb > 0 && hybrid && !by_hand) {
         parameters.set("tuning", &"auto".into())?;
@@ -80,6 +123,9 @@ pub fn parameters(
     } else {
         describe(&mut parameters, None, origins)?;
         describe_disturbances(&mut parameters, orders.inputs, origins)?;
+    }
+    for row in rows.iter().filter(|row| row.estimate.model.orders.nb > 0) {
+        propose_ranges(&mut parameters, (rows.len() > 1).then_some(&row.joint), row)?;
     }
     parameters.set("model.load_path", &Value::Unset)?;
     if let Some(model) = model.filter(|_| hybrid) {

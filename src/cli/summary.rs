@@ -1,12 +1,13 @@
 //! The result of `identify` in words, for the terminal and for the report.
 
-use super::{arguments::Identify, identify::Identified};
+use super::{analysis::Gain, arguments::Identify, identified::Identified, learn::Learned};
 use crate::files::printable;
-use crate::identify::Estimate;
+use crate::findings::{self, Phrases};
+use crate::identify::{Candidate, Estimate};
 use crate::words::{Facts, add_all, complex, duration, figure, pole, rounded, with_error};
 use nalgebra::DMatrix;
 
-pub const RUNNERS_UP: usize = 4;
+const RUNNERS_UP: usize = 4;
 
 /// The coefficients with their standard errors, the poles and the zeros.
 pub fn model_facts(facts: &mut Facts, estimate: &Estimate, sample_time: Option<f64>) {
@@ -49,54 +50,71 @@ pub fn facts(arguments: &Identify, rows: &[Identified], gains: Option<&DMatrix<f
     facts
 }
 
-fn row_facts(result: &Identified) -> Facts {
-    let Identified { learned, analysis, request, candidates, .. } = result;
-    let (estimate, model, sample_time) = (&learned.estimate, &learned.estimate.model, result.sample_time());
-    let mut facts = Facts::new();
-    add_all(&mut facts, "output", [printable(&request.output)]);
-    add_all(&mut facts, "input", request.inputs.iter().map(|input| printable(input)));
-    add_all(
-        &mut facts,
-        "samples",
-        [format!("{} ({} missing, {} spikes left out)", learned.samples, learned.missing, learned.spikes)],
-    );
+/// What the plant is like.
+fn plant_facts(facts: &mut Facts, result: &Identified) {
+    let (Identified { estimate, analysis, request, .. }, sample_time) = (result, result.sample_time());
+    let gain = |(gain, input): (&Option<Gain>, &String)| {
+        let from = if request.inputs.len() > 1 { format!(" from {}", printable(input)) } else { String::new() };
+        gain.map_or("not determined".into(), |gain| with_error(gain.value, gain.error)) + &from
+    };
+    add_all(facts, "gain", analysis.gains.iter().zip(&request.inputs).map(gain));
+    let (flaws, modes): (Phrases, Phrases) = findings::plant(estimate, sample_time, 3)
+        .into_iter()
+        .filter(|(label, _)| !["gain", "delay"].contains(label))
+        .partition(|(label, _)| ["friction", "dead zone", "rate limit"].contains(label));
+    modes.into_iter().for_each(|(label, phrase)| add_all(facts, label, [phrase]));
+    let delay = estimate.model.orders.delay;
+    let in_seconds = sample_time.map_or(String::new(), |_| format!(" ({})", duration(delay as f64, sample_time)));
+    let delay = format!("{delay} sample{}{in_seconds}", if delay == 1 { "" } else { "s" });
+    add_all(facts, "delay", (estimate.model.orders.nb > 0).then_some(delay));
+    flaws.into_iter().for_each(|(label, phrase)| add_all(facts, label, [phrase + ", in the input's units"]));
+}
+
+/// What was read, and how it was fitted.
+fn fit_facts(facts: &mut Facts, result: &Identified) {
+    let Identified { estimate, learned, candidates, .. } = result;
+    let Learned { samples, missing, spikes, .. } = learned;
+    add_all(facts, "samples", [format!("{samples} ({missing} missing, {spikes} spikes left out)")]);
     let timing = learned.timing.map(|timing| {
         let (time, jitter) = (timing.sample_time(), rounded(timing.jitter(), 2));
         format!("{} s ({} Hz), jitter {jitter} s, {} gaps", figure(time), figure(time.recip()), timing.gaps)
     });
+    add_all(facts, "sample time", [timing.unwrap_or("unknown: give --time or --rate for results in seconds".into())]);
     add_all(
-        &mut facts,
-        "sample time",
-        [timing.unwrap_or("unknown: give --time or --rate for results in seconds".into())],
+        facts,
+        "fitted",
+        [if result.whole.is_some() {
+            format!("as a whole, to {} samples", estimate.samples)
+        } else {
+            "recursively".into()
+        }],
     );
     let how = if candidates.is_empty() { "" } else { ", chosen from the data" };
-    add_all(&mut facts, "orders", [format!("{}{how}", model.orders)]);
-    let runners_up = candidates.iter().skip(1).take(RUNNERS_UP).map(|other| {
+    add_all(facts, "orders", [format!("{}{how}", estimate.model.orders)]);
+    let runners_up = runners_up(result).map(|other| {
         format!("{}: one-step error {:+.1} %", other.orders, 100.0 * (other.rmse / candidates[0].rmse - 1.0))
     });
-    add_all(&mut facts, "runners-up", runners_up);
-    add_all(
-        &mut facts,
-        "verdict",
-        estimate.doubt.map(|_| "NOT DETERMINED by these data; do not rely on the figures below".into()),
-    );
+    add_all(facts, "runners-up", runners_up);
+}
 
-    let gains = analysis
-        .gains
-        .iter()
-        .map(|gain| gain.map_or("not determined".into(), |gain| with_error(gain.value, gain.error)));
-    add_all(&mut facts, "gain", gains);
-    let delay = model.orders.delay;
-    let in_seconds = sample_time.map_or(String::new(), |_| format!(" ({})", duration(delay as f64, sample_time)));
-    let delay = format!("{delay} sample{}{in_seconds}", if delay == 1 { "" } else { "s" });
-    add_all(&mut facts, "delay", (model.orders.nb > 0).then_some(delay));
-    model_facts(&mut facts, estimate, sample_time);
-    add_all(&mut facts, "noise", [format!("standard deviation {}", figure(model.noise_variance.sqrt()))]);
-    add_all(
-        &mut facts,
-        "one-step fit",
-        [format!("{} (RMS error {})", percent(analysis.one_step_fit), figure(analysis.one_step_rmse))],
-    );
-    add_all(&mut facts, "free-run fit", (model.orders.nb > 0).then(|| percent(analysis.free_run_fit)));
+/// The next best orders for the recursive pass. They say nothing of a model that was chosen otherwise.
+pub fn runners_up(Identified { candidates, estimate, .. }: &Identified) -> impl Iterator<Item = &Candidate> {
+    candidates.iter().skip(1).take(RUNNERS_UP).filter(|_| candidates[0].orders == estimate.model.orders)
+}
+
+fn row_facts(result: &Identified) -> Facts {
+    let (Identified { estimate, analysis, request, .. }, mut facts) = (result, Facts::new());
+    add_all(&mut facts, "output", [printable(&request.output)]);
+    add_all(&mut facts, "input", request.inputs.iter().map(|input| printable(input)));
+    let verdict = estimate.doubt.map(|_| "NOT DETERMINED by these data; do not rely on the figures below".into());
+    add_all(&mut facts, "verdict", verdict);
+    plant_facts(&mut facts, result);
+    add_all(&mut facts, "noise", [format!("standard deviation {}", figure(estimate.model.noise_variance.sqrt()))]);
+    add_all(&mut facts, "free-run fit", (estimate.model.orders.nb > 0).then(|| percent(analysis.free_run_fit)));
+    // After a step y is only noise, which nothing predicts.
+    let one_step = format!("{} (RMS error {})", percent(analysis.one_step_fit), figure(analysis.one_step_rmse));
+    add_all(&mut facts, "one-step fit", (!result.of_steps || analysis.one_step_fit > 50.0).then_some(one_step));
+    fit_facts(&mut facts, result);
+    model_facts(&mut facts, estimate, result.sample_time());
     facts
 }

@@ -15,12 +15,14 @@ mod information;
 mod instrumental;
 mod level;
 mod paper;
+pub(crate) mod pass;
 mod prediction_error;
 mod selection;
 mod settings;
 mod two_stage;
 mod value_iteration;
 
+pub use batch::whole::fit_whole;
 pub use estimate::{Doubt, Estimate};
 pub use filter::InstrumentFilter;
 pub use identifier::{Identifier, Prediction};

@@ -1,6 +1,7 @@
 //! Choosing orders and delay by how well each choice predicts samples that it has not yet seen.
 
-use super::{Identifier, IdentifierSettings};
+use super::IdentifierSettings;
+use super::pass::{first_pass, pass};
 use crate::model::Orders;
 use crate::{Error, error::require};
 use std::collections::BTreeMap;
@@ -49,7 +50,9 @@ pub fn select_orders(output: &[f64], inputs: &[&[f64]], delay: Option<usize>) ->
     require(inputs.iter().all(|input| input.len() == output.len()), "inputs", "must be as long as the output")?;
     let base = Orders::new(2, 2, 2, delay.unwrap_or(1))?.with_inputs(inputs.len())?;
     let mut search = Search::new(output, inputs);
-    search.remove_spikes(Orders { na: 3, nb: 2 * base.nb, ..base })?;
+    // Spikes are marked as missing, so that all candidates are judged on the same samples.
+    search.output =
+        first_pass(output, inputs, Orders { na: 3, nb: 2 * base.nb, ..base }, &IdentifierSettings::default())?.1;
 
     let mut delays = vec![base.delay];
     if delay.is_none() && !inputs.is_empty() {
@@ -77,35 +80,13 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn run(
-        &self,
-        orders: Orders,
-        reject_spikes: bool,
-        mut visit: impl FnMut(usize, super::Prediction),
-    ) -> Result<Identifier, Error> {
-        let mut identifier = Identifier::new(orders, &IdentifierSettings { reject_spikes, ..Default::default() })?;
-        let mut previous = vec![f64::NAN; self.inputs.len()];
-        for (k, &y) in self.output.iter().enumerate() {
-            visit(k, identifier.step(y, &previous));
-            previous.iter_mut().zip(self.inputs).for_each(|(previous, input)| *previous = input[k]);
-        }
-        Ok(identifier)
-    }
-
-    /// Marks spikes as missing, so that all candidates are judged on the same samples.
-    fn remove_spikes(&mut self, orders: Orders) -> Result<(), Error> {
-        let mut spikes = Vec::new();
-        self.run(orders, true, |k, prediction| spikes.extend(k - prediction.spikes..k))?;
-        spikes.into_iter().for_each(|k| self.output[k] = f64::NAN);
-        Ok(())
-    }
-
     fn score(&mut self, orders: Orders) -> Result<f64, Error> {
         if let Some(candidate) = self.tried.get(&orders) {
             return Ok(candidate.score);
         }
         let (mut squares, mut count) = (0.0, 0.0_f64);
-        let identifier = self.run(orders, false, |k, prediction| {
+        let settings = IdentifierSettings { reject_spikes: false, ..Default::default() };
+        let estimate = pass(&self.output, self.inputs, orders, &settings, |k, prediction| {
             if k >= self.first && !prediction.error.is_nan() {
                 squares += prediction.error * prediction.error;
                 count += 1.0;
@@ -116,7 +97,7 @@ impl<'a> Search<'a> {
         // Errors made before each update already charge about 1.4 for a coefficient; this brings it near BIC's ln n.
         let price = (count.ln() - 2.0).max(1.0) * orders.coefficients() as f64
             + f64::from(orders.delay > SHORT_DELAY) * 2.0 * LONG_DELAY_HANDICAP * count
-            + f64::from(identifier.estimate().doubt.is_some()) * DOUBT_PRICE;
+            + f64::from(estimate.doubt.is_some()) * DOUBT_PRICE;
         let score = 2.0 * count * rmse.max(self.smallest_error).ln() + price;
         self.tried.insert(orders, Candidate { orders, rmse, score });
         Ok(score)

@@ -3,7 +3,7 @@
 mod chart;
 mod plots;
 
-use super::identify::Identified;
+use super::identified::Identified;
 use super::learn::Step;
 use super::outputs::about;
 use super::simulate::Simulated;
@@ -50,7 +50,7 @@ pub fn identified(rows: &[Identified], facts: &Facts, warnings: &[String]) -> Re
 /// One output's plots.
 fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
     let Identified { learned, analysis, request, .. } = result;
-    let (model, tail, sample_time) = (&learned.estimate.model, &learned.tail, result.sample_time());
+    let (model, tail, sample_time) = (&result.estimate.model, &learned.tail, result.sample_time());
     let (time, name) = (plots::time_label(sample_time), printable(&request.output));
     let over_time = |value: fn(&Step) -> f64| tail.iter().map(move |step| (step.row.time, value(step)));
     let measured = |title: &str| {

@@ -2,6 +2,7 @@
 
 use super::record::{Record, centred};
 use super::signals::{RIDGE, by_lag, delayed, differences, filtered, gram, solve, transient};
+use crate::identify::Estimate;
 use crate::model::Flaws;
 use crate::model::polynomial::{monic, product, roots_within};
 use crate::model::vector::{add_scaled, dot, long_dot};
@@ -14,8 +15,10 @@ const CONVERGED: f64 = 0.5;
 const DAMPINGS: [f64; 5] = [RIDGE, 1e-7, 1e-4, 1e-2, 1.0];
 /// c keeps its roots within this radius.
 const SLOWEST_ROOT: f64 = 0.9995;
+/// A free run may integrate, and even grow by this many e-folds over the record.
+const FREE_GROWTH: f64 = 3.0;
 /// A coefficient's price, in units of BIC's ln n. Real residuals are never quite white, so BIC alone buys too many.
-const PRICE: f64 = 1.5;
+pub const PRICE: f64 = 1.5;
 /// A step of load must explain this many variances. A record may hold one in so many rows, up to the most.
 const LOAD_EVIDENCE: f64 = 50.0;
 const ROWS_PER_LOAD: usize = 60;
@@ -36,12 +39,18 @@ pub struct Candidate {
     pub drifting: bool,
     /// Whether a and c are those of a pure mass or integrator, and are not fitted.
     pub rigid: bool,
+    /// Whether c is a, so that the errors are those of a free run.
+    pub tied: bool,
+    /// If it was at rest before the record: y then, less the first sample. That stands for `offset` and `start`.
+    pub rest: Option<f64>,
     pub flaws: Flaws,
     pub offset: f64,
     /// Steps of a load on the first input: the row at which each starts, and its size.
     pub loads: Vec<(usize, f64)>,
     /// What the state before the record adds to its first equations.
     pub start: Vec<f64>,
+    /// How many more equations it reaches, through inputs that were still on their way.
+    pub lead: usize,
     /// The variance of e, and −2 ln likelihood plus a price for each coefficient.
     pub variance: f64,
     pub score: f64,
@@ -85,16 +94,23 @@ pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
-fn robust_variance(errors: &[f64], resolution: f64) -> f64 {
+fn robust_variance(errors: &[f64], record: &Record) -> f64 {
+    let (count, resolution) = ((errors.len() - record.missing.len()) as f64, record.resolution);
     // The edge is not drawn in again, or a record of mostly rest would make outliers of all its motion.
-    let edge = OUTLIER * OUTLIER * long_dot(errors, errors) / errors.len() as f64;
+    let edge = OUTLIER * OUTLIER * long_dot(errors, errors) / count;
     let loss =
         |error: &f64| if error * error <= edge { error * error } else { edge * (1.0 + (error * error / edge).ln()) };
-    let variance = errors.iter().map(loss).sum::<f64>() / errors.len() as f64;
+    let variance = errors.iter().map(loss).sum::<f64>() / count;
     if variance.is_nan() { f64::MAX } else { variance + resolution * resolution }
 }
 
 impl Candidate {
+    pub fn of(Estimate { model, flaws, .. }: &Estimate) -> Self {
+        let b = (0..model.orders.inputs).map(|input| model.b(input).into()).collect();
+        let (a, c, delay) = (model.a().into(), model.c().into(), model.orders.delay);
+        Self { a, b, c, delay, flaws: *flaws, variance: model.noise_variance, ..Self::default() }
+    }
+
     pub fn nb(&self) -> usize {
         self.b[0].len()
     }
@@ -115,7 +131,13 @@ impl Candidate {
 
     /// y, then the inputs.
     pub fn signals(&self, record: &Record) -> Vec<Vec<f64>> {
-        [&record.output].into_iter().chain(&self.inputs(record)).map(|signal| centred(signal, self.drifting)).collect()
+        let mut signals: Vec<Vec<f64>> = [&record.output]
+            .into_iter()
+            .chain(&self.inputs(record))
+            .map(|signal| centred(signal, self.drifting))
+            .collect();
+        self.rest.inspect(|level| signals[0].iter_mut().for_each(|y| *y -= level));
+        signals
     }
 
     /// a(z)y − b(z)u.
@@ -131,53 +153,80 @@ impl Candidate {
         sum
     }
 
-    pub fn errors(&self, signals: &[Vec<f64>]) -> Vec<f64> {
-        let mut sum = self.equation(signals);
+    /// The signals and the errors. A missing y is replaced by its prediction.
+    pub fn errors(&self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let mut signals = self.signals(record);
+        let mut sum = self.equation(&signals);
         sum.iter_mut().for_each(|value| *value -= self.offset);
         add_scaled(&mut sum, -1.0, &self.start);
-        filtered(sum, &self.c)
+        if record.missing.is_empty() {
+            return (signals, filtered(sum, &self.c));
+        }
+        let mut missing = record.missing.iter().peekable();
+        for k in 0..sum.len() {
+            sum[k] -= self.c.iter().zip(sum[..k].iter().rev()).map(|(c, error)| c * error).sum::<f64>();
+            if missing.next_if_eq(&&k).is_some() {
+                let error = std::mem::take(&mut sum[k]);
+                signals[0][k] -= error;
+                add_scaled(&mut sum[k + 1..], -error, &self.a);
+            }
+        }
+        (signals, sum)
+    }
+
+    /// How many numbers were fitted.
+    pub fn coefficients(&self) -> usize {
+        let dynamics = if self.rigid { 0 } else { self.a.len() + if self.tied { 0 } else { self.c.len() } };
+        // A load's time is chosen among all the rows, which is worth two coefficients.
+        dynamics + self.b.len() * self.nb() + usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len()
     }
 
     /// Brings the variance and the score up to date, and returns the signals and the errors.
     fn evaluate(&mut self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
-        let signals = self.signals(record);
-        let errors = self.errors(&signals);
-        let dynamics = if self.rigid { 0 } else { self.a.len() + self.c.len() };
-        let coefficients = dynamics + self.b.len() * self.nb() + usize::from(!self.drifting);
-        // A load's time is chosen among all the rows, which is worth two coefficients.
-        let coefficients = coefficients + 3 * self.loads.len();
-        self.variance = robust_variance(&errors, record.resolution);
-        self.score =
-            score(record.len(), self.variance, coefficients + self.start.len()) + flaw_price(record.len(), &self.flaws);
+        let ((signals, errors), rows) = (self.errors(record), record.len() - record.missing.len());
+        self.variance = robust_variance(&errors, record);
+        self.score = score(rows, self.variance, self.coefficients()) + flaw_price(rows, &self.flaws);
         (signals, errors)
+    }
+
+    /// −∂e/∂θ for the initial state, and then for the offset or the level of rest.
+    pub fn start_gradients(&self, rows: usize) -> Vec<Vec<f64>> {
+        let mut columns = differences(transient(&self.c, rows), self.start.len());
+        let mut ones = vec![1.0; rows];
+        for (lag, a) in self.a.iter().enumerate().filter(|_| self.rest.is_some()) {
+            ones.iter_mut().skip(lag + 1).for_each(|sum| *sum += a);
+        }
+        columns.extend((!self.drifting).then(|| filtered(ones, &self.c)));
+        columns
     }
 
     /// −∂e/∂θ, in the order that [`Self::moved`] takes.
     fn gradients(&self, record: &Record, signals: &[Vec<f64>], errors: &[f64], free: Free) -> Vec<Vec<f64>> {
         let lags =
             |signal: &[f64], lag: usize, count: usize| differences(filtered(delayed(signal, lag), &self.c), count);
-        let mut columns = differences(transient(&self.c, errors.len()), self.start.len());
-        columns.extend((!self.drifting).then(|| filtered(vec![1.0; errors.len()], &self.c)));
+        let mut columns = self.start_gradients(errors.len());
         if !self.loads.is_empty() {
             let response = self.load_response(errors.len());
             columns.extend(self.loads.iter().map(|&(row, _)| delayed(&response, row)));
         }
         if free.plant() {
-            columns.extend(lags(&signals[0], 1, if self.rigid { 0 } else { self.a.len() }));
+            let mut output = signals[0].clone();
+            add_scaled(&mut output, -f64::from(self.tied), errors);
+            columns.extend(lags(&output, 1, if self.rigid { 0 } else { self.a.len() }));
             signals[1..].iter().for_each(|input| columns.extend(lags(input, self.delay - 1, self.nb())));
         }
-        if free.noise() {
+        if free.noise() && !self.tied {
             columns.extend(lags(errors, 1, self.c.len()));
         }
         if free == Free::All {
             for index in 0..self.clone().flaws_mut().count() {
                 let mut nudged = self.clone();
                 nudged.flaws_mut().skip(index).take(1).for_each(|flaw| *flaw *= NUDGE.exp());
-                let changed = nudged.errors(&nudged.signals(record));
+                let changed = nudged.errors(record).1;
                 columns.push(errors.iter().zip(changed).map(|(before, after)| (before - after) / NUDGE).collect());
             }
         }
-        columns
+        record.masked(columns)
     }
 
     fn moved(&self, step: &[f64], free: Free) -> Self {
@@ -189,14 +238,16 @@ impl Candidate {
         };
         shift(&mut moved.start, 1.0);
         if !self.drifting {
-            shift(std::slice::from_mut(&mut moved.offset), 1.0);
+            shift(std::slice::from_mut(moved.rest.as_mut().unwrap_or(&mut moved.offset)), 1.0);
         }
         moved.loads.iter_mut().for_each(|(_, size)| shift(std::slice::from_mut(size), 1.0));
         if free.plant() {
             shift(if self.rigid { &mut [] } else { &mut moved.a }, -1.0);
             moved.b.iter_mut().for_each(|b| shift(b, 1.0));
         }
-        if free.noise() {
+        if self.tied {
+            moved.c.clone_from(&moved.a);
+        } else if free.noise() {
             shift(&mut moved.c, 1.0);
         }
         if free == Free::All {
@@ -220,7 +271,7 @@ impl Candidate {
         let most = (rows / ROWS_PER_LOAD).clamp(usize::from(!free.plant()), MOST_LOADS);
         while self.drifting && self.loads.len() < most {
             // Filtering backwards correlates the errors with a load at every row at once.
-            let mut echo = self.errors(&self.signals(record));
+            let mut echo = self.errors(record).1;
             echo.reverse();
             echo = filtered(echo, &self.c);
             echo.reverse();
@@ -250,7 +301,9 @@ impl Candidate {
 
     /// Takes up to this many steps, each of which lowers the score.
     pub fn refined(mut self, record: &Record, free: Free, steps: usize) -> Self {
-        self.start.resize((self.a.len() + usize::from(self.drifting)).max(self.c.len()), 0.0);
+        let state = (self.a.len() + usize::from(self.drifting)).max(self.c.len()) + self.lead;
+        self.start.resize(if self.rest.is_some() { 0 } else { state }, 0.0);
+        let radius = if self.tied { 1.0 + FREE_GROWTH / record.len() as f64 } else { SLOWEST_ROOT };
         let (mut signals, mut errors) = self.evaluate(record);
         let mut scratch = vec![0.0; self.c.len()];
         for _ in 0..steps {
@@ -266,7 +319,7 @@ impl Candidate {
                 let step = solve(&normal, &cross, damping)?;
                 let mut shortened =
                     [1.0, 0.5, 0.2].into_iter().map(|share| self.moved((&step * share).as_slice(), free));
-                let mut next = shortened.find(|next| roots_within(&next.c, SLOWEST_ROOT, &mut scratch))?;
+                let mut next = shortened.find(|next| roots_within(&next.c, radius, &mut scratch))?;
                 let evaluated = next.evaluate(record);
                 (next.score < self.score).then_some((next, evaluated))
             };

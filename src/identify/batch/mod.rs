@@ -1,11 +1,15 @@
 //! Fitting a whole record at once: its orders, delay, noise model, initial state and the actuator's flaws.
 
 mod candidate;
+#[cfg(feature = "cli")]
+pub mod checks;
 mod links;
 mod record;
+mod response;
 mod scan;
 mod search;
 mod signals;
+pub mod whole;
 
 pub use links::fit_output;
 pub use record::{Record, extremes};
@@ -16,7 +20,7 @@ use crate::model::Model;
 use crate::model::polynomial::{draw_in, split_drift};
 use crate::model::vector::dot;
 use candidate::{Candidate, Free};
-use signals::{delayed, filtered, gram, transient};
+use signals::{delayed, filtered, gram};
 
 /// No record shorter than this is fitted.
 pub const FEWEST_ROWS: usize = 14;
@@ -61,11 +65,7 @@ impl Fit {
 
     /// A stored model, with no record behind it.
     pub fn stored(estimate: Estimate) -> Self {
-        let (model, flaws) = (&estimate.model, estimate.flaws);
-        let b = (0..model.orders.inputs).map(|input| model.b(input).into()).collect();
-        let (a, c, delay) = (model.a().into(), model.c().into(), model.orders.delay);
-        let candidate = Candidate { a, b, c, delay, flaws, variance: model.noise_variance, ..Candidate::default() };
-        Self { estimate, rivals: Vec::new(), white_noise: None, candidate }
+        Self { candidate: Candidate::of(&estimate), estimate, rivals: Vec::new(), white_noise: None }
     }
 
     /// The variance of its errors on its own record.
@@ -119,24 +119,25 @@ fn model(candidate: &Candidate, record: &Record) -> Option<Model> {
     }
     let origins: Vec<f64> = candidate.inputs(record).iter().map(|input| input[0]).collect();
     let gains: Vec<f64> = (0..origins.len()).map(|input| model.b_sum(input)).collect();
-    offset += model.a_sum() * record.output[0] - dot(&gains, &origins);
+    offset += model.a_sum() * (record.output[0] + candidate.rest.unwrap_or(0.0)) - dot(&gains, &origins);
     offset += gains[0] * candidate.loads.iter().map(|(_, size)| size).sum::<f64>();
     model.with_offset(offset).ok()?.with_noise_variance(candidate.variance).ok()
 }
 
 /// The model with the information in the record about a, b and c, less what the offset and the initial state take.
 fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
-    let (model, signals, rows) = (model(candidate, record)?, candidate.signals(record), record.len());
+    let (model, (signals, errors)) = (model(candidate, record)?, candidate.errors(record));
+    let rows = record.len() - record.missing.len();
     let lags = |signal: &[f64], first: usize, count: usize| {
         let signal = filtered(signal.into(), &candidate.c);
         (first..first + count).map(move |lag| delayed(&signal, lag))
     };
-    let mut columns = signals::differences(transient(&candidate.c, rows), candidate.start.len());
-    columns.extend((!candidate.drifting).then(|| filtered(vec![1.0; rows], &candidate.c)));
+    let mut columns = candidate.start_gradients(record.len());
     let nuisances = columns.len();
     columns.extend(lags(&signals[0].iter().map(|y| -y).collect::<Vec<_>>(), 1, model.orders.na));
     signals[1..].iter().for_each(|input| columns.extend(lags(input, candidate.delay - 1, candidate.nb())));
-    columns.extend(lags(&candidate.errors(&signals), 1, model.orders.nc));
+    columns.extend(lags(&errors, 1, model.orders.nc));
+    let columns = record.masked(columns);
 
     let mut whole = gram(&columns);
     for j in 0..nuisances {

@@ -1,12 +1,18 @@
 //! An unbroken stretch of samples, and the input that a flawed actuator made of its commands.
 
 use super::signals::differenced;
-use crate::model::Flaws;
+use crate::model::{Flaws, vector::usable};
 
 /// Errors below this share of y's range are rounding.
 const ROUNDING: f64 = 1e-8;
 /// y has moved when it has changed by this many times its noise.
 const MOVED: f64 = 2.0;
+/// A sensor is taken to have at least this many counts over y's range.
+const FEWEST_COUNTS: f64 = 10.0;
+/// Rest lasts this many rows or more, within this many times the noise or this share of y's range.
+const REST_ROWS: usize = 4;
+const SCATTER: f64 = 8.0;
+const STILL: f64 = 0.02;
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -18,6 +24,8 @@ pub struct Record {
     pub noise: f64,
     /// The least error worth telling from none.
     pub resolution: f64,
+    /// The rows whose y was drawn in and is not to be fitted. The planner's gaps are too short to need it.
+    pub missing: Vec<usize>,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
 }
@@ -67,7 +75,54 @@ impl Record {
         };
         let speed = |k| sign(before(k, 1) + (before(k, 1) - before(k, 3)) / 4.0 - output[0]);
         let motion = [(0..output.len()).map(position).collect(), (0..output.len()).map(speed).collect()];
-        Self { resolution: (ROUNDING * (high - low)).max(1e-100), output, inputs, noise, motion }
+        Self { resolution: (ROUNDING * (high - low)).max(1e-100), output, inputs, noise, motion, missing: Vec::new() }
+    }
+
+    /// Takes a table's columns, with u_k beside y_k. A missing input is held, and a missing y is not fitted.
+    pub fn of_columns(output: &[f64], inputs: &[&[f64]]) -> Self {
+        let acting = |input: &&[f64]| {
+            let hold =
+                |held: &mut f64, &next: &f64| Some(std::mem::replace(held, if usable(next) { next } else { *held }));
+            input.iter().scan(f64::NAN, hold).collect()
+        };
+        let missing = (0..output.len()).filter(|&k| !usable(output[k])).collect();
+        let output = output.iter().map(|&y| if usable(y) { y } else { f64::NAN }).collect();
+        Self { missing, ..Self::new(output, inputs.iter().map(acting).collect()) }
+    }
+
+    /// How often the first input moves, counting small moves for little: 1 for a step, and 2 for a blow.
+    pub fn moves(&self) -> f64 {
+        let (low, high) = extremes(&self.inputs[0]);
+        let moment =
+            |power: i32| self.inputs[0].windows(2).map(|u| ((u[1] - u[0]) / (high - low)).powi(power)).sum::<f64>();
+        if low < high { moment(2).powi(2) / moment(4) } else { 0.0 }
+    }
+
+    /// The same record, in which errors within an encoder's count mean nothing. Otherwise the stretches in which the
+    /// count stands still would pass for ones with no noise, and outweigh all motion.
+    pub fn counted(&self) -> Self {
+        let (low, high) = extremes(&self.output);
+        let seen = |k: &usize| self.missing.binary_search(k).is_err() && self.missing.binary_search(&(k - 1)).is_err();
+        let changes = (1..self.len()).filter(seen).map(|k| (self.output[k] - self.output[k - 1]).abs());
+        let count = changes.filter(|&change| change > self.resolution).fold((high - low) / FEWEST_COUNTS, f64::min);
+        Self { resolution: self.resolution.max(count / 12_f64.sqrt()), ..self.clone() }
+    }
+
+    /// Whether y shows no motion before the first input has made a good part of its first move.
+    pub fn starts_at_rest(&self) -> bool {
+        let (u, span) = (&self.inputs[0], |signal: &[f64]| extremes(signal).1 - extremes(signal).0);
+        let rows = u.iter().position(|value| (value - u[0]).abs() > span(u) / 4.0).unwrap_or(0);
+        let (scatter, whole) = (span(&self.output[..rows]), span(&self.output));
+        rows >= REST_ROWS && scatter <= (SCATTER * self.noise.max(self.resolution)).max(STILL * whole)
+    }
+
+    /// Zeroes the missing rows of a regression's columns.
+    pub fn masked(&self, mut columns: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        for column in &mut columns {
+            let length = column.len();
+            self.missing.iter().take_while(|&&k| k < length).for_each(|&k| column[k] = 0.0);
+        }
+        columns
     }
 
     pub fn len(&self) -> usize {

@@ -52,6 +52,10 @@ pub struct Given {
 }
 
 impl Given {
+    pub fn all(Orders { na, nb, nc, delay, .. }: Orders) -> Self {
+        Self { na: Some(na), nb: Some(nb), nc: Some(nc), delay: Some(delay), swift: false }
+    }
+
     pub fn admits(self, orders: Orders) -> bool {
         let pairs = [(self.na, orders.na), (self.nb, orders.nb), (self.nc, orders.nc), (self.delay, orders.delay)];
         pairs.into_iter().all(|(given, found)| given.is_none_or(|given| given == found))
@@ -102,6 +106,11 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
         finalists.insert(0, best);
     }
     finalists
+}
+
+/// The candidate, or a better structure near it.
+pub fn improved(record: &Record, given: Given, start: Candidate) -> Candidate {
+    Search { record, given }.improved(&start).unwrap_or(start)
 }
 
 impl Search<'_> {

@@ -195,8 +195,8 @@ impl Layout {
             }
             let count = readings[0].len();
             let fits = |names: &Vec<Cell>| (self.width..=self.usual_cells.max(self.width)).contains(&names.len());
-            let wider =
-                (!commented && count > self.width && self.delimiter != b' ' && self.headers.is_empty()).then_some(0);
+            let alike = self.headers.iter().all(|header| header.len() == count);
+            let wider = (!commented && count > self.width && self.delimiter != b' ' && alike).then_some(0);
             match readings.iter().position(fits).or(wider) {
                 Some(index) => {
                     self.headers.push(readings[index].iter().map(|name| decode(name).trim().into()).collect())

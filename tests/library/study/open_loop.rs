@@ -69,6 +69,11 @@ impl Record {
 
     /// √trace of the Cramér-Rao bound for this record.
     pub fn bound(&self, truth: &Model) -> f64 {
+        self.bound_and_ideal(truth).0
+    }
+
+    /// That, and the coefficients that an ideal estimator would find: one Newton step from the truth.
+    pub fn bound_and_ideal(&self, truth: &Model) -> (f64, Vec<f64>) {
         let (orders, mut gradients) = (truth.orders(), Vec::<DVector<f64>>::new());
         let mut information = DMatrix::zeros(orders.coefficients(), orders.coefficients());
         for k in 0..self.y.len() {
@@ -77,7 +82,10 @@ impl Record {
             information.ger(1.0, &psi, &psi, 1.0);
             gradients.push(psi);
         }
-        information.try_inverse().unwrap().trace().sqrt()
+        let (covariance, start) =
+            (information.try_inverse().unwrap(), DVector::from_column_slice(truth.coefficients()));
+        let ideal = gradients.iter().zip(&self.w).fold(start, |theta, (psi, w)| theta + &covariance * psi * *w);
+        (covariance.trace().sqrt(), ideal.as_slice().into())
     }
 }
 

@@ -1,0 +1,146 @@
+//! What speaks against a recording, or against the model that was learned from it.
+
+use super::analysis::{settling_samples, step_response};
+use super::identified::Identified;
+use super::learn::Learned;
+use crate::findings::is_cancelled;
+use crate::identify::Doubt;
+use crate::model::{Model, Plant, polynomial::is_stable};
+use crate::words::{complex, duration, figure};
+
+/// A correlation counts when it passes this, and this many of its standard errors.
+const CORRELATED: f64 = 0.15;
+const COLOURED_ERRORS: f64 = 3.5;
+const EARLY_ERRORS: f64 = 5.0;
+/// Shares of the sample time, of the samples and of the gain beyond which jitter, missing samples and doubt are reported.
+const JITTERY: f64 = 0.2;
+const MANY_MISSING: f64 = 0.05;
+const VAGUE_GAIN: f64 = 0.25;
+/// The same for a step response, if steps were all that was recorded.
+const VAGUE_STEP: f64 = 0.035;
+/// Fits in per cent: a poor free run, and one-step errors that are only rounding.
+const POOR: f64 = 50.0;
+const EXACT: f64 = 99.999;
+
+fn of_recording(Learned { findings, timing, samples, missing, .. }: &Learned) -> Vec<String> {
+    let mut warnings = findings.warnings.clone();
+    if let Some(timing) = timing {
+        if timing.gaps > 0 {
+            let longest = figure(timing.longest_interval);
+            warnings.push(format!(
+                "gaps in time: {}, the longest {longest} s; the samples lost count as missing",
+                timing.gaps
+            ));
+        }
+        if timing.jitter() > JITTERY * timing.sample_time() {
+            warnings
+                .push("the jitter is over a fifth of the sample time: try --rate, or for a bag --time header".into());
+        }
+    }
+    if *missing as f64 > MANY_MISSING * *samples as f64 {
+        warnings.push(format!("{missing} of {samples} outputs are missing"));
+    }
+    warnings
+}
+
+/// How far the step response may be out, as a share of its peak: two standard errors, or as far as a rival's.
+fn step_uncertainty(Identified { estimate, whole, .. }: &Identified) -> f64 {
+    let (model, orders, length) = (&estimate.model, estimate.model.orders, settling_samples(&estimate.model));
+    let response = step_response(model, 0, length);
+    // The response moves with aᵢ as −z⁻ⁱ/a times itself, and with bᵢ as z⁻ⁱ/a times the step.
+    let through_poles = |signal: &[f64]| {
+        let mut plant = Model::new(model.a(), &[&[1.0]], &[], 1).map(Plant::new).ok()?;
+        Some(signal.iter().map(|&value| plant.step(&[value], 0.0)).collect::<Vec<_>>())
+    };
+    let Some((own, step)) = through_poles(&response).zip(through_poles(&vec![1.0; length])) else { return f64::NAN };
+    let at = |k: usize| {
+        let lagged = |signal: &[f64], lag: usize| k.checked_sub(lag).map_or(0.0, |k| signal[k]);
+        let by_a = (1..=orders.na).map(|lag| -lagged(&own, lag));
+        estimate.standard_error_of(
+            &by_a.chain((0..orders.nb).map(|lag| lagged(&step, orders.delay + lag))).collect::<Vec<_>>(),
+        )
+    };
+    let rivals = whole
+        .iter()
+        .flat_map(|whole| &whole.rivals)
+        .flat_map(|rival| step_response(rival, 0, length).into_iter().zip(&response));
+    let errors = (0..length).step_by(length.div_ceil(100)).map(|k| 2.0 * at(k));
+    errors.chain(rivals.map(|(theirs, ours)| (theirs - ours).abs())).fold(0.0, f64::max)
+        / response.iter().fold(0.0, |peak, y| y.abs().max(peak))
+}
+
+/// The lag, counted from 1, of the largest correlation, if that counts.
+fn strongest(correlations: &[f64], threshold: f64) -> Option<(f64, u32)> {
+    let counting = correlations.iter().copied().zip(1..).filter(|(value, _)| value.abs() > threshold.max(CORRELATED));
+    counting.max_by(|left, right| left.0.abs().total_cmp(&right.0.abs()))
+}
+
+fn of_model(result: &Identified) -> Vec<String> {
+    let (Identified { analysis, .. }, model, mut warnings) = (result, &result.estimate.model, Vec::new());
+    let exact = result
+        .whole
+        .as_ref()
+        .map_or(analysis.one_step_fit >= EXACT, |whole| whole.exact || analysis.free_run_fit >= EXACT);
+    let (error, inexact) = (analysis.correlation_error, !exact);
+    if let Some((_, lag)) = strongest(&analysis.early_correlations, EARLY_ERRORS * error).filter(|_| inexact) {
+        let [seen, taken] =
+            [f64::from(lag), model.orders.delay as f64].map(|samples| duration(samples, result.sample_time()));
+        warnings.push(format!(
+            "the data contradict the delay of {taken}: y already answers after {seen}. Try --delay {lag}"
+        ));
+    }
+    if let Some((correlation, lag)) = strongest(&analysis.autocorrelations, COLOURED_ERRORS * error).filter(|_| inexact)
+    {
+        warnings.push(format!(
+            "coloured residuals: they correlate by {correlation:.2} at lag {lag}, so the standard errors are too small. \
+             Higher orders or another delay may help, unless the plant is nonlinear"
+        ));
+    }
+    let zeros = model.zeros(0);
+    if let Some(pole) = model.poles().into_iter().find(|&pole| is_cancelled(pole, &zeros)) {
+        warnings.push(format!(
+            "near pole-zero cancellation at {}: that pole hardly shows in the response, so lower orders may do",
+            complex(pole)
+        ));
+    }
+    if !is_stable(model.a()) {
+        warnings.push("the model is unstable or integrates, so its gain and free-run fit mean little".into());
+        return warnings;
+    }
+    if analysis.gains.iter().flatten().any(|gain| gain.error > VAGUE_GAIN * gain.value.abs()) {
+        warnings
+            .push("the steady-state gain is uncertain: unless the plant integrates, hold the input for longer".into());
+    } else if let Some(share) = result.of_steps.then(|| step_uncertainty(result)).filter(|share| *share > VAGUE_STEP) {
+        warnings.push(format!(
+            "the step response is uncertain by ±{:.0} %: record larger or more steps, each until y has settled",
+            100.0 * share
+        ));
+    }
+    if analysis.free_run_fit < POOR {
+        warnings.push(
+            "the free run is poor: the inputs explain little of y. Something else moves it, or the plant is nonlinear; \
+             look at --report before you rely on the gain"
+                .into(),
+        );
+    }
+    warnings
+}
+
+pub fn of(result: &Identified) -> Vec<String> {
+    let (orders, mut warnings) = (result.estimate.model.orders, Vec::new());
+    warnings.extend((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
+    warnings.extend(of_recording(&result.learned));
+    warnings.extend((!result.pairing.same_row.is_empty()).then(|| {
+        "y answers in its input's own row, so each input is taken to have acted one sample earlier. \
+         If the input instead answers y, as a controller's does, give --delay 1"
+            .into()
+    }));
+    match result.estimate.doubt {
+        Some(doubt @ Doubt::ConstantInput { input: 0 }) if result.pairing.before.is_none() => warnings.push(format!(
+            "the data do not determine the model: {doubt}. If the log starts at a step, give the input before it, as in --input-before 0"
+        )),
+        Some(doubt) => warnings.push(format!("the data do not determine the model: {doubt}")),
+        None => warnings.extend(of_model(result)),
+    }
+    warnings
+}

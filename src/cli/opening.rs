@@ -1,0 +1,99 @@
+//! The start of a recording in memory, as columns for the fits that need it whole.
+
+use crate::identify::batch::Record;
+use crate::model::Orders;
+use crate::recording::{Recording, Request, Row, Timing};
+use anyhow::Result;
+use std::collections::VecDeque;
+use std::ops::ControlFlow;
+
+/// Of an idle start, only this many rows are kept.
+const IDLE_LEAD: usize = 1000;
+
+/// How the inputs stand to the rows.
+#[derive(Clone, Debug, Default)]
+pub struct Pairing {
+    /// The inputs to which y answers in their own row, and not in the next.
+    pub same_row: Vec<usize>,
+    /// The first input before its first value.
+    pub before: Option<f64>,
+}
+
+/// Signals of one length, with u_k beside y_k.
+#[derive(Clone)]
+pub struct Columns {
+    pub output: Vec<f64>,
+    pub inputs: Vec<Vec<f64>>,
+}
+
+impl Columns {
+    /// Takes each row with the number of samples that were lost just before it. The first row is one of its own.
+    pub fn of(rows: impl Iterator<Item = (Row, usize)>, inputs: usize, pairing: &Pairing, most: usize) -> Self {
+        let blank = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
+        let filled = rows.flat_map(|(row, lost)| std::iter::repeat_n(blank, lost).chain([row]));
+        let mut columns = Self { output: Vec::new(), inputs: vec![Vec::new(); inputs] };
+        for row in [blank].into_iter().chain(filled.take(most)) {
+            columns.output.push(row.output);
+            columns.inputs.iter_mut().zip(row.inputs).for_each(|(column, value)| column.push(value));
+        }
+        for &input in &pairing.same_row {
+            columns.inputs[input].rotate_left(1);
+        }
+        if let Some((before, first)) = pairing.before.zip(columns.inputs.first_mut()) {
+            first.iter_mut().take_while(|value| value.is_nan()).for_each(|value| *value = before);
+        }
+        columns
+    }
+
+    pub fn inputs(&self) -> Vec<&[f64]> {
+        self.inputs.iter().map(Vec::as_slice).collect()
+    }
+
+    /// The rows from `first` on, at most `count`.
+    pub fn part(&self, first: usize, count: usize) -> Self {
+        let part = |column: &Vec<f64>| column.iter().skip(first).take(count).copied().collect();
+        Self { output: part(&self.output), inputs: self.inputs.iter().map(part).collect() }
+    }
+
+    /// The first row by which every input has been heard.
+    pub fn first_known(&self) -> usize {
+        let known = |column: &Vec<f64>| column.iter().position(|value| value.is_finite()).unwrap_or(0);
+        self.inputs.iter().map(known).max().unwrap_or(0)
+    }
+
+    pub fn record(&self) -> Record {
+        Record::of_columns(&self.output, &self.inputs())
+    }
+}
+
+/// The first rows in which something happens.
+pub struct Opening {
+    pub rows: VecDeque<Row>,
+    pub timed: bool,
+    /// Whether the recording ends with them.
+    pub complete: bool,
+}
+
+impl Opening {
+    pub fn read(recording: &Recording, request: &Request, length: usize, skips_idle: bool) -> Result<Self> {
+        let (mut rows, mut moved, mut complete) =
+            (VecDeque::<Row>::new(), request.inputs.is_empty() || !skips_idle, true);
+        let findings = recording.read(request, &mut |row| {
+            moved |= rows.back().is_some_and(|before| (row.inputs[0] - before.inputs[0]).abs() > 0.0);
+            if !moved && rows.len() == IDLE_LEAD {
+                rows.pop_front();
+            }
+            complete = rows.len() < length;
+            rows.extend(complete.then_some(*row));
+            if complete { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        Ok(Self { rows, timed: findings.timed, complete })
+    }
+
+    /// With missing values for the samples that were lost, up to `longest_gap` at a time.
+    pub fn columns(&self, inputs: usize, mut timing: Option<Timing>, pairing: &Pairing, longest_gap: u64) -> Columns {
+        let lost =
+            |row: &Row| (*row, timing.as_mut().map_or(0, |timing| timing.observe(row.time).min(longest_gap)) as usize);
+        Columns::of(self.rows.iter().map(lost), inputs, pairing, 2 * self.rows.len())
+    }
+}

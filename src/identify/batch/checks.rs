@@ -1,0 +1,86 @@
+//! Questions put to a record: how a model runs free on it, and whether its rows mean what they should.
+
+use super::record::{Record, centred};
+use super::signals::{RIDGE, delayed, differences, filtered, gram, solve, transient};
+use crate::identify::Estimate;
+use crate::model::vector::{add_scaled, long_dot};
+use nalgebra::DVector;
+
+/// The past of each signal that is allowed for, and the rows that this takes.
+const PAST: usize = 6;
+const FEWEST_ROWS: usize = 10 * PAST;
+/// A regressor counts if it gains this much in twice the log-likelihood, and this much more for each row.
+const ANSWER: (f64, f64) = (30.0, 0.05);
+const FEEDBACK: (f64, f64) = (25.0, 0.02);
+/// An input that stands still in this share of the rows is set by hand or by a programme.
+const HELD: f64 = 0.3;
+/// Otherwise it must be this many times as erratic as y, and leave this share of y's surprise, as no control law does.
+const ERRATIC: f64 = 2.0;
+const INEXACT: f64 = 1e-5;
+
+/// What least squares leaves of the target, outside the missing rows.
+fn unexplained(record: &Record, target: &[f64], columns: &[Vec<f64>]) -> Vec<f64> {
+    let seen = record.masked(columns.into());
+    let cross = DVector::from_iterator(seen.len(), seen.iter().map(|column| long_dot(column, target)));
+    let mut left = target.to_vec();
+    for (column, weight) in columns.iter().zip(solve(&gram(&seen), &cross, RIDGE).iter().flatten()) {
+        add_scaled(&mut left, -weight, column);
+    }
+    left
+}
+
+/// The model driven by the inputs alone, from the state and the earlier input that fit best.
+pub fn free_run(estimate: &Estimate, record: &Record) -> Vec<f64> {
+    let (model, rows) = (&estimate.model, record.len());
+    let driven = |input: usize, signal: &[f64], sum: &mut [f64]| {
+        for (lag, &b) in (model.orders.delay - 1..).zip(model.b(input)) {
+            add_scaled(sum.get_mut(lag..).unwrap_or_default(), b, signal);
+        }
+    };
+    // Both sides are taken about their first values.
+    let mut sum = vec![model.offset - model.a_sum() * record.output[0]; rows];
+    for input in 0..model.orders.inputs {
+        let signal =
+            if input == 0 { record.acting(&estimate.flaws, model.orders.delay) } else { record.inputs[input].clone() };
+        sum.iter_mut().for_each(|value| *value += model.b_sum(input) * signal[0]);
+        driven(input, &centred(&signal, false), &mut sum);
+    }
+    let mut errors = centred(&record.output, false);
+    add_scaled(&mut errors, -1.0, &filtered(sum, model.a()));
+
+    let (mut columns, mut earlier) =
+        (differences(transient(model.a(), rows), model.orders.na), vec![-model.b_sum(0); rows]);
+    driven(0, &vec![1.0; rows], &mut earlier);
+    // One earlier input may be taken for the state only if it is still on its way.
+    earlier.truncate(model.orders.input_reach());
+    earlier.resize(rows, 0.0);
+    columns.push(filtered(earlier, model.a()));
+    record.output.iter().zip(unexplained(record, &errors, &columns)).map(|(y, error)| y - error).collect()
+}
+
+/// Whether y answers the first input in that input's own row. Feedback also ties the two within a row, but then the
+/// input can be told from y's past, or is an exact function of y.
+pub fn answers_in_same_row(record: &Record) -> bool {
+    let rows = record.len() - 1;
+    if rows - record.missing.len().min(rows) < FEWEST_ROWS {
+        return false;
+    }
+    let (y, u) = (centred(&record.output[..rows], false), centred(&record.inputs[0][1..], false));
+    let past = |signal: &[f64]| differences(delayed(signal, 1), PAST);
+    let squares = |target: &[f64], columns: &[Vec<Vec<f64>>]| {
+        let mut columns = [columns, &[vec![vec![1.0; rows]]]].concat().concat();
+        columns.iter_mut().for_each(|column| column[..PAST].fill(0.0));
+        let left = &record.masked(vec![unexplained(record, target, &columns)])[0][PAST..];
+        long_dot(left, left) + record.resolution.powi(2)
+    };
+    let gains =
+        |worse: f64, better: f64, (fixed, each): (f64, f64)| rows as f64 * ((worse / better).ln() - each) > fixed;
+    let (surprise, answered) =
+        (squares(&y, &[past(&y), past(&u)]), squares(&y, &[past(&y), past(&u), vec![u.clone()]]));
+    let unforeseen = squares(&u, &[past(&u)]);
+    if !gains(surprise, answered, ANSWER) || gains(unforeseen, squares(&u, &[past(&u), past(&y)]), FEEDBACK) {
+        return false;
+    }
+    let held = u.windows(2).filter(|pair| pair[0] == pair[1]).count() as f64 > HELD * rows as f64;
+    held || (unforeseen / squares(&u, &[]) > ERRATIC * surprise / squares(&y, &[]) && answered > INEXACT * surprise)
+}

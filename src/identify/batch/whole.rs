@@ -1,0 +1,190 @@
+//! The model of a whole recording, with its initial state.
+
+use super::candidate::{Candidate, Free, PRICE};
+use super::record::{Record, extremes};
+use super::response::{best_of, responses, tied};
+use super::search::{Given, improved, search};
+use super::{FEWEST_ROWS, RIVAL_GAP, estimate, model};
+use crate::identify::{Doubt, Estimate, IdentifierSettings, pass::first_pass};
+use crate::model::vector::{long_dot, usable};
+use crate::model::{
+    Flaws, Model, Orders,
+    polynomial::{draw_in, is_stable},
+};
+use crate::{Error, error::require};
+
+/// A record whose input moves fewer times than this is one of steps. Flaws show only from the second number on.
+pub const FEW_MOVES: f64 = 12.0;
+const MOVES_FOR_FLAWS: f64 = 3.0;
+const STEPS: usize = 20;
+/// At most this many inputs from before the record are fitted one by one; more are taken to have been equal.
+const LONGEST_LEAD: usize = 4;
+/// A response is clear if its free run leaves under this share of y's variance.
+const CLEAR: f64 = 0.2;
+/// A model of the noise may then raise what is left by this factor.
+const FREE_RUN_SLACK: f64 = 1.3;
+
+/// A free run's price for a coefficient, in units of ln n; how much dearer than the best a rival may be; and the price
+/// of a pole outside the unit circle, which would otherwise be bought to follow the last rows' noise.
+const STEP_PRICE: f64 = 1.1;
+const STEP_RIVAL: f64 = 7.0;
+const UNSTABLE_PRICE: f64 = 25.0;
+/// Errors are only rounding up to this many times its variance.
+const EXACT: f64 = 4.0;
+
+/// What is known beside the record.
+#[derive(Default)]
+pub struct Prior {
+    pub given: Given,
+    /// Whether the plant was at rest under the first inputs.
+    pub at_rest: bool,
+    /// Models to start from. Unless the input moves seldom, the first keeps its orders if nothing is clearly better.
+    pub starts: Vec<Estimate>,
+}
+
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub struct Whole {
+    pub estimate: Estimate,
+    /// For a record of steps: the responses that explain it nearly as well.
+    pub rivals: Vec<Model>,
+    /// Whether its errors are no more than the sensor's rounding.
+    pub exact: bool,
+    /// Its one-step errors, which are NaN where y is missing.
+    pub errors: Vec<f64>,
+    /// The first input u_k beside each.
+    pub input: Vec<f64>,
+}
+
+/// The correlation of neighbouring errors, counting the rounding as white.
+fn colour(candidate: &Candidate, record: &Record) -> f64 {
+    let (errors, rounding) = (candidate.errors(record).1, record.len() as f64 * record.resolution.powi(2));
+    let correlation = long_dot(&errors[1..], &errors) / (long_dot(&errors, &errors) + rounding);
+    if correlation > 0.0 { correlation.min(0.99) } else { 0.0 }
+}
+
+/// The candidate fitted from whichever kind of start suits the record.
+fn started(candidate: &Candidate, record: &Record, at_rest: bool) -> Option<Candidate> {
+    let blank =
+        Candidate { offset: 0.0, rest: None, start: Vec::new(), loads: Vec::new(), lead: 0, ..candidate.clone() };
+    let lead = (blank.delay + blank.nb() - 1).saturating_sub(blank.a.len().max(blank.c.len()));
+    let mut kinds = vec![Candidate { rest: Some(0.0), ..blank.clone() }];
+    if !at_rest {
+        kinds.extend((lead > 0).then(|| Candidate { lead: lead.min(LONGEST_LEAD), ..blank.clone() }));
+        kinds.extend((lead > LONGEST_LEAD).then(|| Candidate { loads: vec![(1, 0.0)], ..blank.clone() }));
+        kinds.push(blank);
+    }
+    let best =
+        best_of(kinds.into_iter().map(|kind| kind.refined(record, Free::Start, 1).refined(record, Free::All, 2)))?;
+    Some(best.refined(record, Free::All, STEPS))
+}
+
+/// The variance that a free run leaves, from the best start.
+fn free_run_variance(candidate: &Candidate, record: &Record) -> f64 {
+    Candidate { c: candidate.a.clone(), tied: true, ..candidate.clone() }.refined(record, Free::Start, 2).variance
+}
+
+/// The planner's search, for a load that is steady.
+fn searched(record: &Record, given: Given) -> Vec<Candidate> {
+    let mut found = search(record, given, None);
+    found.retain(|candidate| !candidate.drifting && !candidate.rigid && candidate.loads.is_empty());
+    found.retain(|candidate| record.moves() >= MOVES_FOR_FLAWS || candidate.flaws.is_like(&Flaws::default()));
+    let plain = found.iter().position(|candidate| candidate.flaws.is_like(&Flaws::default()));
+    let kept = found.into_iter().enumerate().filter(|(index, _)| *index == 0 || Some(*index) == plain);
+    kept.map(|(_, candidate)| improved(record, given, candidate)).collect()
+}
+
+/// The candidates that go on from the starts and, unless the orders are given, from a search.
+fn candidates(record: &Record, prior: &Prior, at_rest: bool) -> Vec<Candidate> {
+    let mut starts: Vec<Candidate> = prior.starts.iter().map(Candidate::of).collect();
+    starts.extend(if prior.given.na.is_none() { searched(record, prior.given) } else { Vec::new() });
+    starts.iter().filter_map(|start| started(start, record, at_rest)).collect()
+}
+
+fn whole(best: &Candidate, record: &Record) -> Option<Whole> {
+    let (estimate, mut errors) = (Estimate { flaws: best.flaws, ..estimate(best, record)? }, best.errors(record).1);
+    record.missing.iter().for_each(|&k| errors[k] = f64::NAN);
+    let input = record.inputs[0][1..].iter().copied().chain([f64::NAN]).collect();
+    Some(Whole {
+        estimate,
+        rivals: Vec::new(),
+        errors,
+        input,
+        exact: best.variance < EXACT * record.resolution.powi(2),
+    })
+}
+
+fn of_lively(record: &Record, prior: &Prior) -> Option<Whole> {
+    let mut candidates = candidates(record, prior, prior.at_rest);
+    if prior.given.na.is_none() {
+        candidates.first_mut()?.score -= RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
+    }
+    whole(&best_of(candidates)?, record)
+}
+
+/// The plant is chosen by its free run, and a model of the noise comes second.
+fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
+    let (given, at_rest) = (prior.given, prior.at_rest || record.starts_at_rest());
+    let (mut free, mut others) = (responses(record, given, at_rest), candidates(record, prior, at_rest));
+    // Errors that run together are fewer than they seem, and so each coefficient costs more.
+    let (colour, usual) = (colour(&best_of(free.clone())?, record), (record.len() as f64).ln());
+    let surcharge = usual * (STEP_PRICE * (1.0 + colour) / (1.0 - colour) - PRICE);
+    let price = |candidate: &Candidate| {
+        let unstable = f64::from(!is_stable(&candidate.a));
+        candidate.score + surcharge * (candidate.a.len() + candidate.nb()) as f64 + UNSTABLE_PRICE * unstable
+    };
+    let cheapest = |candidates: &[Candidate]| {
+        candidates.iter().min_by(|left, right| price(left).total_cmp(&price(right))).cloned()
+    };
+
+    let plain = cheapest(&free)?;
+    for other in &others {
+        let flawed = (!other.flaws.is_like(&plain.flaws)).then(|| Candidate { flaws: other.flaws, ..plain.clone() });
+        free.extend([tied(other.clone())].iter().chain(&flawed).filter_map(|start| started(start, record, at_rest)));
+    }
+    let response = cheapest(&free)?;
+    let mean = record.output.iter().sum::<f64>() / record.len() as f64;
+    let clear =
+        response.variance < CLEAR * record.output.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / record.len() as f64;
+
+    let mut coloured = Candidate { tied: false, ..response.clone() };
+    coloured.c.resize(given.nc.unwrap_or(coloured.a.len()), 0.0);
+    draw_in(&mut coloured.c, 0.995);
+    let moved = coloured.clone().refined(record, Free::All, STEPS);
+    others.retain(|_| !clear);
+    others.extend((free_run_variance(&moved, record) < FREE_RUN_SLACK * response.variance || !clear).then_some(moved));
+    others.push(if coloured.c.len() == response.c.len() {
+        response.clone()
+    } else {
+        coloured.refined(record, Free::Noise, STEPS)
+    });
+
+    let mut whole = whole(&cheapest(&others)?, record)?;
+    // One step may leave each coefficient in doubt, and still show the response beyond any.
+    whole.estimate.doubt = whole.estimate.doubt.filter(|doubt| !(clear && *doubt == Doubt::WeakResponse { input: 0 }));
+    free.retain(|rival| price(rival) < price(&response) + STEP_RIVAL && rival.flaws.is_like(&response.flaws));
+    Some(Whole { rivals: free.iter().filter_map(|rival| model(rival, record)).collect(), ..whole })
+}
+
+/// None if the record is too short, or y or an input never moves.
+pub fn fit(record: &Record, prior: &Prior) -> Option<Whole> {
+    let moves = |signal: &Vec<f64>| extremes(signal).0 < extremes(signal).1;
+    if record.len() - record.missing.len() < FEWEST_ROWS || !record.inputs.iter().chain([&record.output]).all(moves) {
+        return None;
+    }
+    if record.moves() < FEW_MOVES { of_steps(&record.counted(), prior) } else { of_lively(record, prior) }
+}
+
+/// The likeliest model of these orders for a whole record, whatever state the plant started in.
+///
+/// `inputs` has one record for each input, as long as `output`, with u_k beside y_k. NaN marks a missing value.
+/// A record that determines nothing gives the recursive estimate, with its doubt.
+pub fn fit_whole(output: &[f64], inputs: &[&[f64]], orders: Orders) -> Result<Estimate, Error> {
+    let fits = inputs.len() == orders.inputs && inputs.iter().all(|input| input.len() == output.len());
+    require(fits, "inputs", "must be as many as the orders have, and as long as the output")?;
+    let (recursive, output) = first_pass(output, inputs, orders, &IdentifierSettings::default())?;
+    if orders.nb == 0 || !output.iter().copied().any(usable) {
+        return Ok(recursive);
+    }
+    let prior = Prior { given: Given::all(orders), at_rest: false, starts: vec![recursive.clone()] };
+    Ok(fit(&Record::of_columns(&output, inputs), &prior).map_or(recursive, |whole| whole.estimate))
+}
