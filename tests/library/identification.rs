@@ -121,3 +121,16 @@ fn orders_beyond_the_limits_are_refused_by_name() {
         assert!(Orders::new(2, 2, 2, delay).unwrap_err().to_string().starts_with("model.delay"));
     }
 }
+
+#[test]
+fn a_fit_of_the_whole_comes_near_the_ideal_estimator() {
+    let errors = suite(0, 5, 50, 2000).map(|(truth, record)| {
+        let (orders, (bound, ideal)) = (truth.orders(), record.bound_and_ideal(&truth));
+        let found =
+            armax_lqg::identify::fit_whole(&record.y, &[record.u.as_slice()][..orders.inputs()], orders).unwrap();
+        [found.model.coefficients(), &ideal].map(|theta| distance(theta, truth.coefficients()) / bound)
+    });
+    let (found, ideal): (Vec<f64>, Vec<f64>) = errors.map(|[found, ideal]| (found, ideal)).unzip();
+    let (found, ideal) = (spread(found), spread(ideal));
+    assert!(found.0 < 1.08 * ideal.0 && found.1 < 1.1 * ideal.1, "{found:?} against {ideal:?}");
+}

@@ -51,7 +51,8 @@ fn guesses(
     })
 }
 
-fn neighbours(here: &Candidate, given: Given) -> Vec<Candidate> {
+/// The fits that differ from this one by a coefficient of b, or in their delay.
+pub fn neighbours(here: &Candidate, record: &Record, given: Given) -> Vec<Candidate> {
     let reshaped = |change: fn(&mut Vec<f64>), delay: usize| {
         let mut next = Candidate { delay, ..here.clone() };
         next.b.iter_mut().for_each(change);
@@ -66,13 +67,14 @@ fn neighbours(here: &Candidate, given: Given) -> Vec<Candidate> {
         given.delay.map_or((1..=Orders::MAX_DELAY).contains(&next.delay), |delay| delay == next.delay)
             && given.nb.map_or((1..=next.a.len() + 1).contains(&next.nb()), |nb| nb == next.nb())
     };
-    moved.chain(longer).chain(shorter).filter(allowed).collect()
+    moved.chain(longer).chain(shorter).filter(allowed).map(|next| next.refined(record, Free::All, 4)).collect()
 }
 
 fn climbed(mut here: Candidate, record: &Record, given: Given) -> Candidate {
     for _ in 0..MOVES {
-        let tried = neighbours(&here, given).into_iter().map(|next| next.refined(record, Free::All, 4));
-        let Some(next) = best_of(tried).filter(|next| next.score < here.score) else { break };
+        let Some(next) = best_of(neighbours(&here, record, given)).filter(|next| next.score < here.score) else {
+            break;
+        };
         here = next.refined(record, Free::All, STEPS);
     }
     here

@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Free, PRICE};
 use super::record::{Record, extremes};
-use super::response::{best_of, responses, tied};
+use super::response::{best_of, neighbours, responses, tied};
 use super::search::{Given, improved, search};
 use super::{FEWEST_ROWS, RIVAL_GAP, estimate, model};
 use crate::identify::{Doubt, Estimate, IdentifierSettings, pass::first_pass};
@@ -26,9 +26,11 @@ const FREE_RUN_SLACK: f64 = 1.3;
 
 /// A free run's price for a coefficient, in units of ln n; how much dearer than the best a rival may be; and the price
 /// of a pole outside the unit circle, which would otherwise be bought to follow the last rows' noise.
-const STEP_PRICE: f64 = 1.1;
+const STEP_PRICE: f64 = 0.8;
 const STEP_RIVAL: f64 = 7.0;
 const UNSTABLE_PRICE: f64 = 25.0;
+/// Any pole costs this much more than a b, so that a fraction of a sample's delay is not told as a time constant.
+const POLE_PRICE: f64 = 2.5;
 /// Errors are only rounding up to this many times its variance.
 const EXACT: f64 = 4.0;
 
@@ -129,8 +131,8 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
     let (colour, usual) = (colour(&best_of(free.clone())?, record), (record.len() as f64).ln());
     let surcharge = usual * (STEP_PRICE * (1.0 + colour) / (1.0 - colour) - PRICE);
     let price = |candidate: &Candidate| {
-        let unstable = f64::from(!is_stable(&candidate.a));
-        candidate.score + surcharge * (candidate.a.len() + candidate.nb()) as f64 + UNSTABLE_PRICE * unstable
+        let (na, unstable) = (candidate.a.len() as f64, f64::from(!is_stable(&candidate.a)));
+        candidate.score + surcharge * (na + candidate.nb() as f64) + POLE_PRICE * na + UNSTABLE_PRICE * unstable
     };
     let cheapest = |candidates: &[Candidate]| {
         candidates.iter().min_by(|left, right| price(left).total_cmp(&price(right))).cloned()
@@ -161,6 +163,7 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
     let mut whole = whole(&cheapest(&others)?, record)?;
     // One step may leave each coefficient in doubt, and still show the response beyond any.
     whole.estimate.doubt = whole.estimate.doubt.filter(|doubt| !(clear && *doubt == Doubt::WeakResponse { input: 0 }));
+    free.extend(neighbours(&response, record, given));
     free.retain(|rival| price(rival) < price(&response) + STEP_RIVAL && rival.flaws.is_like(&response.flaws));
     Some(Whole { rivals: free.iter().filter_map(|rival| model(rival, record)).collect(), ..whole })
 }

@@ -1,0 +1,88 @@
+"""The recordings in the data folder's `faults`. Most are of one plant: gain 2, 0.1 s, delay 1, at 100 Hz."""
+
+import json
+import shlex
+
+import pytest
+
+TABLE = "--input u --output y --time t"
+JOINT = "--input /cmd:data --output /joint_states:velocity[wheel]"
+CONTROLLER = "/jtc/controller_state"
+
+
+@pytest.fixture
+def fault(cli, data):
+    def run(name, options, *more):
+        return json.loads(cli("identify", file(data, name), *options.split(), "--json", *more).stdout)
+
+    return run
+
+
+def file(data, name):
+    return next((data / "faults").glob(f"{name}*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "note"),
+    [
+        ("base", TABLE, None),
+        ("03", JOINT, "a simulator ran at 0.40 of real time"),
+        ("04", "--input /cmd:data --output /dynamic_joint_states:interface_values[wheel].values[velocity]", None),
+        ("05b", f"--input {CONTROLLER}:reference.positions[wheel] --output {CONTROLLER}:feedback.positions[wheel]", None),
+        ("06", "--input /Drive/Volts --output /Drive/Vel --time Timestamp", None),
+        ("08a", JOINT, "200 messages have the time 0"),
+        ("08b", "--input 7 --output 6 --time 1", None),
+        ("09a", "--input CH1 --output CH2 --rate 100", None),
+        ("10a", "--input u --output y --rate 100", None),
+        ("10b", "--input 2 --output 3 --time 1", None),
+        ("10c", "--input /cmd.data --output /speed.data --time timestamp", None),
+        ("10d", TABLE, None),
+        ("11", "--input field.command --output field.process_value --time %time", None),
+    ],
+)
+def test_every_form_gives_the_same_plant(fault, name, options, note):
+    result = fault(name, options)
+    assert result["dc_gain"] + result["time_constants"] == pytest.approx([2, 0.1], rel=0.01)
+    assert (result["sample_time"], result["delay_time"], result["samples"]) == (0.01, 0.01, 1500)
+    assert [note in warning for warning in result["warnings"]] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(("name", "more"), [("01a", ""), ("01b", ""), ("01c", ""), ("01d", "--input-before 0")])
+def test_a_single_step(fault, name, more):
+    result = fault(name, TABLE, *more.split())
+    assert result["dc_gain"] + result["time_constants"] == pytest.approx([2.8, 0.23], rel=0.02)
+    assert (result["orders"]["delay"], result["determined"], result["warnings"]) == (1, True, [])
+
+
+def test_a_log_that_starts_at_its_step_is_told_the_cure(fault):
+    result = fault("01d", TABLE)
+    assert not result["determined"]
+    assert "--input-before 0" in result["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["02a", "02b"])
+def test_y_that_answers_in_its_inputs_own_row(fault, name):
+    result = fault(name, TABLE)
+    assert (result["dc_gain"], result["same_row"]) == ([pytest.approx(2, rel=0.01)], True)
+    assert "own row" in result["warnings"][0]
+    assert not fault(name, TABLE, "--delay", "1")["same_row"]
+
+
+def test_the_free_run_starts_from_the_state_that_fits(fault):
+    assert fault("07", TABLE)["free_run_fit"] > 98
+
+
+def test_notes_beside_the_first_rows_cost_none_of_them(fault):
+    assert fault("09b", "--output 5 --time 4")["samples"] == 1500
+
+
+@pytest.mark.parametrize(("name", "output"), [("12", "/y:data"), ("13", "/y:speed")])
+def test_bags_out_of_order_or_with_their_own_header(fault, name, output):
+    assert fault(name, f"--input /u:data --output {output}")["dc_gain"] == [pytest.approx(10, rel=0.01)]
+
+
+@pytest.mark.parametrize("name", ["03", "04", "05b", "13"])
+def test_the_first_pair_that_is_offered_can_be_pasted(cli, data, name):
+    command = shlex.split(cli("identify", file(data, name)).stdout.splitlines()[0])
+    gain = json.loads(cli(*command[1:], "--json").stdout)["dc_gain"]
+    assert gain == [pytest.approx(10 if name == "13" else 2, rel=0.01)]
