@@ -4,14 +4,11 @@ use crate::config::Config;
 use crate::control::Margins;
 use crate::files::printable;
 use crate::identify::Estimate;
-use crate::model::Model;
+use crate::model::{Model, polynomial::is_cancelled};
 use crate::pipeline::{Mode, Robot, Settings, State, Status, Tuning};
 use crate::words::{decay_and_angle, rounded};
-use nalgebra::Complex;
 use std::f64::consts::TAU;
 
-/// A pole hardly shows if a zero is nearer than this share of the pole's distance from the unit circle.
-const CANCELLING: f64 = 0.15;
 /// A mode that takes more than this share of the record to move cannot be told from an integrator.
 const INTEGRATING: f64 = 0.5;
 /// A pair of poles with more damping than this acts as two lags.
@@ -21,12 +18,6 @@ const FLEETING: f64 = 2.0;
 
 /// Labelled phrases.
 pub type Phrases = Vec<(&'static str, String)>;
-
-/// A pole that a zero all but cancels.
-pub fn is_cancelled(pole: Complex<f64>, zeros: &[Complex<f64>]) -> bool {
-    let reach = CANCELLING * (1.0 - pole.norm_sqr().sqrt()).abs();
-    zeros.iter().any(|zero| (zero - pole).norm_sqr().sqrt() < reach)
-}
 
 /// The modes of a plant, in samples.
 #[derive(Default)]

@@ -76,5 +76,5 @@ pub fn add_all(facts: &mut Facts, label: &str, lines: impl IntoIterator<Item = S
 }
 
 pub fn as_text(facts: &Facts) -> String {
-    facts.iter().map(|(label, line)| format!("{label:<16}{line}").trim_end().to_owned() + "\n").collect()
+    facts.iter().map(|(label, line)| format!("{label:<13} {line}").trim_end().to_owned() + "\n").collect()
 }

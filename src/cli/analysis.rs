@@ -2,7 +2,7 @@
 
 use super::learn::{LONGEST_BRIDGE, Learned, Step};
 use super::opening::{Columns, Pairing};
-use crate::identify::batch::{checks::free_run, whole::Whole};
+use crate::identify::batch::{checks, whole::Whole};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Plant};
 use crate::recording::Row;
@@ -28,6 +28,8 @@ pub struct Analysis {
     /// The final model driven by the inputs alone over the tail, and its fit.
     pub free_run: Vec<f64>,
     pub free_run_fit: f64,
+    /// The share of its errors that a curve in the first input explains.
+    pub bend: f64,
     /// Correlations of the errors with themselves and with the first input, from lag 1, and their standard error.
     pub autocorrelations: Vec<f64>,
     pub input_correlations: Vec<f64>,
@@ -67,22 +69,27 @@ fn correlations(later: &[f64], earlier: &[f64], lags: usize) -> Vec<f64> {
 }
 
 /// The model driven by the inputs alone. It starts anew after each break, and has NaN where it cannot run.
-fn run_free(estimate: &Estimate, steps: &[Step], pairing: &Pairing) -> Vec<f64> {
+/// The share of its errors that a curve explains comes with it.
+fn run_free(estimate: &Estimate, steps: &[Step], pairing: &Pairing) -> (Vec<f64>, f64) {
+    let mut bend = 0.0;
     let (orders, mut pairing, mut run) = (estimate.model.orders, pairing.clone(), Vec::new());
     for stretch in steps.chunk_by(|_, next| u64::from(next.lost) <= LONGEST_BRIDGE) {
         let rows = stretch.iter().map(|step| (Row { output: step.trusted(), ..step.row }, usize::from(step.lost)));
         let columns = Columns::of(rows, orders.inputs, &pairing, usize::MAX);
         let (first, mut row) = (columns.first_known(), 0);
         let long_enough = orders.nb > 0 && stretch.len() > ROWS_PER_POLE * (orders.na + 1);
-        let simulated =
-            if long_enough { free_run(estimate, &columns.part(first, usize::MAX).record()) } else { Vec::new() };
+        let record = long_enough.then(|| columns.part(first, usize::MAX).record());
+        let simulated = record.as_ref().map_or(Vec::new(), |record| checks::free_run(estimate, record));
+        bend += record.map_or(0.0, |record| {
+            checks::bend(estimate, &record, &simulated) * stretch.len() as f64 / steps.len() as f64
+        });
         for step in stretch {
             row += 1 + usize::from(step.lost);
             run.push(row.checked_sub(first).and_then(|row| simulated.get(row)).copied().unwrap_or(f64::NAN));
         }
         pairing.before = None;
     }
-    run
+    (run, bend)
 }
 
 /// The response to a unit step of one input, from sample 0 until it has settled.
@@ -102,7 +109,7 @@ pub fn settling_samples(model: &Model) -> usize {
 fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
     let (model, orders) = (&estimate.model, estimate.model.orders);
     let too_few = estimate.doubt == Some(Doubt::TooFewSamples) && estimate.information.is_some();
-    let unseen = estimate.standard_errors[orders.b_range(input)].contains(&f64::INFINITY);
+    let unseen = estimate.doubt.is_some() && estimate.standard_errors[orders.b_range(input)].contains(&f64::INFINITY);
     let value = model.dc_gain(input);
     if too_few || unseen || !value.is_finite() {
         return None;
@@ -111,7 +118,8 @@ fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
     let mut gradient = DVector::zeros(orders.coefficients());
     gradient.rows_range_mut(..orders.na).fill(-value / model.a_sum());
     gradient.rows_range_mut(orders.b_range(input)).fill(1.0 / model.a_sum());
-    Some(Gain { value, error: estimate.standard_error_of(gradient.as_slice()) })
+    let error = estimate.standard_error_of(gradient.as_slice());
+    Some(Gain { value, error: if error.is_finite() { error } else { f64::NAN } })
 }
 
 impl Analysis {
@@ -119,7 +127,8 @@ impl Analysis {
     pub fn of(estimate: &Estimate, learned: &Learned, pairing: &Pairing, whole: Option<&Whole>) -> Self {
         let (tail, orders) = (&learned.tail, estimate.model.orders);
         let late = &tail[tail.len() / 2..];
-        let (one_step_rmse, free_run) = (rms(late.iter().map(|step| step.error)), run_free(estimate, tail, pairing));
+        let (one_step_rmse, (free_run, bend)) =
+            (rms(late.iter().map(|step| step.error)), run_free(estimate, tail, pairing));
         let residuals = |steps: &[Step]| match whole {
             Some(whole) => (centred(whole.errors.iter().copied()), whole.input.clone()),
             None => {
@@ -142,6 +151,7 @@ impl Analysis {
                 rms(tail.iter().zip(&free_run).map(|(step, simulated)| step.trusted() - simulated)),
             ),
             free_run,
+            bend,
             autocorrelations: correlations(&errors, &errors, lags),
             input_correlations: correlations(&errors, &centred(input.into_iter()), lags),
             early_correlations: correlations(&all_errors, &moves, orders.delay - 1),

@@ -3,9 +3,11 @@
 use super::analysis::{settling_samples, step_response};
 use super::identified::Identified;
 use super::learn::Learned;
-use crate::findings::is_cancelled;
 use crate::identify::Doubt;
-use crate::model::{Model, Plant, polynomial::is_stable};
+use crate::model::{
+    Model, Plant,
+    polynomial::{is_cancelled, is_stable},
+};
 use crate::words::{complex, duration, figure};
 
 /// A correlation counts when it passes this, and this many of its standard errors.
@@ -18,6 +20,8 @@ const MANY_MISSING: f64 = 0.05;
 const VAGUE_GAIN: f64 = 0.25;
 /// The same for a step response, if steps were all that was recorded.
 const VAGUE_STEP: f64 = 0.035;
+/// The share of the free run's errors that a curve in the input must explain.
+const BENT: f64 = 0.4;
 /// Fits in per cent: a poor free run, and one-step errors that are only rounding.
 const POOR: f64 = 50.0;
 const EXACT: f64 = 99.999;
@@ -34,7 +38,7 @@ fn of_recording(Learned { findings, timing, samples, missing, .. }: &Learned) ->
         }
         if timing.jitter() > JITTERY * timing.sample_time() {
             warnings
-                .push("the jitter is over a fifth of the sample time: try --rate, or for a bag --time header".into());
+                .push("the jitter is over a fifth of the sample time: for a table, try --rate in place of --time; for a bag, --time header or --rate".into());
         }
     }
     if *missing as f64 > MANY_MISSING * *samples as f64 {
@@ -96,6 +100,9 @@ fn of_model(result: &Identified) -> Vec<String> {
              Higher orders or another delay may help, unless the plant is nonlinear"
         ));
     }
+    if analysis.bend > BENT && !exact {
+        warnings.push("the plant looks nonlinear: its gain changes with the size of the input, as when a drive saturates. Record the range that you will use".into());
+    }
     let zeros = model.zeros(0);
     if let Some(pole) = model.poles().into_iter().find(|&pole| is_cancelled(pole, &zeros)) {
         warnings.push(format!(
@@ -113,12 +120,12 @@ fn of_model(result: &Identified) -> Vec<String> {
     } else if let Some(share) = result.of_steps.then(|| step_uncertainty(result)).filter(|share| *share > VAGUE_STEP) {
         warnings.push(format!(
             "the step response is uncertain by ±{:.0} %: record larger or more steps, each until y has settled",
-            100.0 * share
+            100.0 * share.min(1.0)
         ));
     }
     if analysis.free_run_fit < POOR {
         warnings.push(
-            "the free run is poor: the inputs explain little of y. Something else moves it, or the plant is nonlinear; \
+            "the free run is poor: the inputs explain little of y. Something else moves it, the input only answers it, or the plant is nonlinear; \
              look at --report before you rely on the gain"
                 .into(),
         );

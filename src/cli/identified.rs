@@ -142,18 +142,16 @@ impl Task<'_> {
             && identifier.forgetting.is_none_or(|lambda| lambda == 1.0)
             && arguments.method.as_deref() != Some("recursive");
 
-        let mut opening = Opening::read(
-            recording,
-            &request,
-            if choosing || driven { WINDOW } else { FIRST_ROWS },
-            choosing || driven,
-        )?;
+        // With --input-before, the step is in the first row.
+        let skips_idle = arguments.input_before.is_none();
+        let length = if choosing || driven { WINDOW } else { FIRST_ROWS };
+        let mut opening = Opening::read(recording, &request, length, length == WINDOW && skips_idle)?;
         let timing = self.survey(&request, &opening)?;
         let plain = opening.columns(inputs, timing, &Pairing::default(), LONGEST_BRIDGE);
         let pairing = self.pairing(sources, &plain, driven && arguments.delay.is_none());
         let of_steps = driven && plain.record().moves() < FEW_MOVES;
         if wholly && !opening.complete && (choosing || of_steps) {
-            opening = Opening::read(recording, &request, MOST_ROWS, true)?;
+            opening = Opening::read(recording, &request, MOST_ROWS, skips_idle)?;
         }
 
         let mut candidates = Vec::new();

@@ -107,7 +107,7 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
 
     let proposal = save_params
         .as_ref()
-        .map(|_| proposal::parameters(&rows, parameters, save_model.as_deref(), by_hand))
+        .map(|_| proposal::parameters(&rows, parameters, save_model.as_deref(), by_hand, &mut warnings))
         .transpose()?;
     save_model.as_deref().map(|path| outputs::model_file(&rows).save(path)).transpose()?;
     save_params.as_deref().zip(proposal).map(|(path, proposal)| proposal::save(path, &proposal)).transpose()?;

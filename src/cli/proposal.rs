@@ -38,7 +38,12 @@ fn describe(parameters: &mut Parameters, joint: Option<&str>, origins: &[Origin]
 }
 
 /// Proposes limits and bounds, as a joint's own if it has a name. What the user gave of either pair is left alone.
-fn propose_ranges(parameters: &mut Parameters, joint: Option<&str>, row: &Identified) -> Result<()> {
+fn propose_ranges(
+    parameters: &mut Parameters,
+    joint: Option<&str>,
+    row: &Identified,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
     let own = |name: &str| joint.map_or(name.into(), |joint| format!("joint.{joint}.{name}"));
     let is_free = |group: &str| {
         [".min", ".max"].iter().all(|end| !parameters.of_joint(&row.joint).is_given(&format!("{group}{end}")))
@@ -55,23 +60,22 @@ fn propose_ranges(parameters: &mut Parameters, joint: Option<&str>, row: &Identi
         ]);
     }
     if is_free("command") && least < most && matches!(row.sources.first(), Some(Source::Input(_))) {
-        // Where zero was never commanded it may be no safe command, as for a servo's pulse, so the first one is taken.
-        let first = row.pairing.before.or(row
-            .learned
-            .tail
-            .iter()
-            .map(|step| step.row.inputs[0])
-            .find(|u| (least..=most).contains(u)));
-        let safe = parameters
-            .of_joint(&row.joint)
-            .number("command.safe")
-            .filter(|_| parameters.of_joint(&row.joint).is_given("command.safe"));
-        let safe = safe.or(first.filter(|_| !(least..=most).contains(&0.0)));
-        proposed.extend([
-            ("command.min", least.min(safe.unwrap_or(least))),
-            ("command.max", most.max(safe.unwrap_or(most))),
-        ]);
-        proposed.extend(safe.map(|safe| ("command.safe", safe)));
+        let stated = parameters.of_joint(&row.joint);
+        let mut safe = stated.number("command.safe").filter(|_| stated.is_given("command.safe"));
+        if safe.is_none() && least.max(-most) > (most - least) / 2.0 {
+            // Zero is far from all that was commanded, as for a servo's pulse, and so may not be safe.
+            let mut commands = row.learned.tail.iter().map(|step| step.row.inputs[0]);
+            safe = row.pairing.before.or(commands.find(|u| (least..=most).contains(u)));
+            proposed.extend(safe.map(|safe| ("command.safe", safe)));
+            warnings.extend(safe.map(|safe| {
+                format!(
+                    "{} is proposed as {safe}, a command that was recorded: set it to what stops the plant",
+                    own("command.safe")
+                )
+            }));
+        }
+        proposed
+            .extend([("command.min", least.min(safe.unwrap_or(0.0))), ("command.max", most.max(safe.unwrap_or(0.0)))]);
     }
     proposed.into_iter().try_for_each(|(name, value)| parameters.suggest(&own(name), &Value::Number(value)))
 }
@@ -98,6 +102,7 @@ pub fn parameters(
     mut parameters: Parameters,
     model: Option<&Path>,
     by_hand: bool,
+    warnings: &mut Vec<String>,
 ) -> Result<Parameters> {
     let first = &rows[0];
     let (orders, origins) = (first.estimate.model.orders, &first.learned.findings.origins);
@@ -125,7 +130,7 @@ pub fn parameters(
         describe_disturbances(&mut parameters, orders.inputs, origins)?;
     }
     for row in rows.iter().filter(|row| row.estimate.model.orders.nb > 0) {
-        propose_ranges(&mut parameters, (rows.len() > 1).then_some(&row.joint), row)?;
+        propose_ranges(&mut parameters, (rows.len() > 1).then_some(&row.joint), row, warnings)?;
     }
     parameters.set("model.load_path", &Value::Unset)?;
     if let Some(model) = model.filter(|_| hybrid) {

@@ -62,7 +62,7 @@ fn plant_facts(facts: &mut Facts, result: &Identified) {
         .into_iter()
         .filter(|(label, _)| !["gain", "delay"].contains(label))
         .partition(|(label, _)| ["friction", "dead zone", "rate limit"].contains(label));
-    modes.into_iter().for_each(|(label, phrase)| add_all(facts, label, [phrase]));
+    modes.into_iter().for_each(|(label, phrase)| add_all(facts, &label.replace("constants", "constant"), [phrase]));
     let delay = estimate.model.orders.delay;
     let in_seconds = sample_time.map_or(String::new(), |_| format!(" ({})", duration(delay as f64, sample_time)));
     let delay = format!("{delay} sample{}{in_seconds}", if delay == 1 { "" } else { "s" });

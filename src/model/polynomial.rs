@@ -2,6 +2,9 @@
 
 use nalgebra::{Complex, DMatrix, Schur, linalg::balancing::balance_parlett_reinsch};
 
+/// A pole hardly shows if a zero is nearer than this share of the pole's distance from the unit circle.
+const CANCELLING: f64 = 0.15;
+
 /// Whether every root lies strictly within `radius`, by the Schur-Cohn test.
 /// `scratch` is at least as long as `tail`.
 #[inline(always)]
@@ -86,6 +89,12 @@ pub fn roots(tail: &[f64]) -> Vec<Complex<f64>> {
         .unwrap_or_default();
     roots.sort_by(|l, r| r.norm_sqr().total_cmp(&l.norm_sqr()).then(r.im.total_cmp(&l.im)));
     roots
+}
+
+/// A pole that a zero all but cancels.
+pub fn is_cancelled(pole: Complex<f64>, zeros: &[Complex<f64>]) -> bool {
+    let reach = CANCELLING * (1.0 - pole.norm_sqr().sqrt()).abs();
+    zeros.iter().any(|zero| (zero - pole).norm_sqr().sqrt() < reach)
 }
 
 /// p₁w + p₂w² + … at w = z⁻¹.

@@ -4,7 +4,7 @@ use super::table::{Table, TableOptions};
 use super::{Findings, Request, Sink, temporary};
 use crate::files::{contained, listed, printable};
 use anyhow::{Context, Result, ensure};
-use matrw::{MatVariable, MatlabType, MatrwError};
+use matrw::{MatVariable, MatlabType};
 use std::io::{BufWriter, Read, Write};
 use std::{fs::File, path::Path};
 
@@ -12,13 +12,14 @@ use std::{fs::File, path::Path};
 const LARGEST: u64 = 1 << 30;
 /// A matrix holds signals if its shorter side is at most this long.
 const MOST_COLUMNS: usize = 200;
+const HEADER: usize = 128;
 const CONVERT: &str = "save its arrays with save(..., '-v7') or writematrix, or convert it with scipy.io.loadmat";
 
 type Column = (String, Vec<f64>);
 
 pub fn is_matlab(path: &Path) -> Result<bool> {
     let mut header = Vec::new();
-    File::open(path)?.take(128).read_to_end(&mut header)?;
+    File::open(path)?.take(HEADER as u64).read_to_end(&mut header)?;
     Ok(matches!(header.get(124..), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I'])))
 }
 
@@ -83,8 +84,19 @@ fn gather(name: &str, variable: &MatVariable, columns: &mut Vec<Column>) {
     }
 }
 
-/// The signals of a file, which need not be of one length.
-pub struct Workspace(Vec<Column>);
+/// Reads one variable behind a header of the only wording that matrw takes, so that none can spoil the others.
+fn read_variable(header: &[u8], element: &[u8], columns: &mut Vec<Column>) -> Option<()> {
+    let text = format!("{:116}", "MATLAB 5.0 MAT-file, ");
+    let file = [text.as_bytes(), &[0; 8], &header[124..], element].concat();
+    contained(|| {
+        let variables = matrw::load_matfile_from_u8(&file).ok()?;
+        variables.iter().for_each(|(name, variable)| gather(name, variable, columns));
+        variables.iter().next().map(|_| ())
+    })?
+}
+
+/// The signals of a file, which need not be of one length, and a warning if some variables could not be read.
+pub struct Workspace(Vec<Column>, pub Option<String>);
 
 impl Workspace {
     pub fn open(path: &Path) -> Result<Self> {
@@ -92,24 +104,26 @@ impl Workspace {
             path.metadata()?.len() <= LARGEST,
             "a MATLAB file may have at most 1 GB: save only the signals that you need"
         );
-        let (bytes, mut columns) = (std::fs::read(path)?, Vec::new());
-        let read = contained(|| {
-            let file = matrw::load_matfile_from_u8(&bytes)?;
-            file.iter().for_each(|(name, variable)| gather(name, variable, &mut columns));
-            Ok(())
-        });
+        let (bytes, mut columns, mut unread) = (std::fs::read(path)?, Vec::new(), 0);
+        let (header, mut rest) = bytes.split_at_checked(HEADER).context("it is cut short")?;
         ensure!(
-            !matches!(read, Some(Err(MatrwError::MatFile73Error))),
+            !header[124..126].contains(&2),
             "this is a MATLAB file of version 7.3: save it with save(..., '-v7'), or convert it with h5py"
         );
-        read.and_then(Result::ok)
-            .with_context(|| format!("this MATLAB file is damaged, or holds what cannot be read: {CONVERT}"))?;
-        columns.retain(|(_, values)| !values.is_empty());
+        let number = if header[126] == b'I' { u32::from_le_bytes } else { u32::from_be_bytes };
+        // Each variable starts with its kind and its size.
+        while let Some(&size) = rest.get(4..).and_then(<[u8]>::first_chunk) {
+            let element;
+            (element, rest) = rest.split_at(rest.len().min(8 + number(size) as usize));
+            unread += u32::from(read_variable(header, element, &mut columns).is_none());
+        }
+        columns.retain(|(name, values)| !values.is_empty() && !name.is_empty());
+        let fault = format!("are damaged, or are objects such as iddata and timeseries: {CONVERT}");
         ensure!(
             !columns.is_empty(),
-            "this MATLAB file has no plain arrays, and objects such as iddata and timeseries are not read: {CONVERT}"
+            "this MATLAB file has no plain arrays. Its variables may be scalars or text, or {fault}"
         );
-        Ok(Self(columns))
+        Ok(Self(columns, (unread > 0).then(|| format!("{unread} variables are left out, since they {fault}"))))
     }
 
     pub fn describe(&self) -> String {
@@ -121,11 +135,12 @@ impl Workspace {
 
     /// The signal with this name, or with this number from 1.
     fn find(&self, signal: &str) -> Result<&Column> {
+        let note = self.1.as_ref().map_or(String::new(), |warning| format!(". Note that {warning}"));
         let by_number = signal.parse::<usize>().ok().and_then(|number| self.0.get(number.checked_sub(1)?));
         let found = by_number.or_else(|| self.0.iter().find(|(name, _)| *name == signal.replace(' ', "")));
         found.with_context(|| {
             format!(
-                "there is no signal \"{}\". Give a name or a number; the signals are: {}",
+                "there is no signal \"{}\". Give a name or a number; the signals are: {}{note}",
                 printable(signal),
                 listed(self.0.iter().map(|(name, _)| name))
             )

@@ -117,7 +117,7 @@ impl Recording {
     pub fn describe(&self) -> Result<(String, Vec<String>)> {
         match &self.format {
             Format::Table(table) => Ok((table.describe().with_context(|| self.name.clone())?, Vec::new())),
-            Format::Matlab(workspace) => Ok((workspace.describe(), Vec::new())),
+            Format::Matlab(workspace) => Ok((workspace.describe(), Vec::from_iter(workspace.1.clone()))),
             Format::Bag(bag) => bag.describe().with_context(|| self.name.clone()),
         }
     }

@@ -10,7 +10,8 @@ SHIPPED = [file for file in sorted((ROOT / "config").rglob("*.yaml")) if not fil
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.name)
 def test_every_shipped_file_is_valid(cli, file):
     done = cli("check", file)
-    assert ("is valid" in done.stdout, done.stderr) == (True, "")
+    note = "warning: not every joint has limits, so control waits for the URDF on /robot_description\n"
+    assert ("is valid" in done.stdout, done.stderr) == (True, note if file.match("examples/arm.yaml") else "")
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_flaws_are_found_and_lead_the_summary(cli, tmp_path, flaw, size):
     assert [result[flaw], *result["dc_gain"]] == pytest.approx([size, 3], rel=0.03)
     assert result["free_run_fit"] > 98
     text = cli("identify", file, "--input", "u", "--output", "y", "--rate", "100", "--expect", model).stdout
-    places = [text.index(label) for label in ("gain", "time constants", "delay", flaw.replace("_", " "), "coeff")]
+    places = [text.index(label) for label in ("gain", "time constant", "delay", flaw.replace("_", " "), "coeff")]
     assert places == sorted(places)
 
 
@@ -124,3 +124,23 @@ def test_limits_and_bounds_are_proposed(cli, tmp_path):
     assert [saved[name] for name in ("tuning", "mode", "command.min", "command.safe", "command.max")] == ["auto", "observe", 1100, 1500, 1900]
     assert [saved["watchdog.min"], saved["watchdog.max"]] == pytest.approx([-60, 60], abs=1)
     cli("pipe", "--params", params, "-p", "mode:=control", stdin=b"0 0\n")
+
+
+def test_a_long_log_that_starts_at_its_step(cli, tmp_path):
+    u = np.full(3000, 5.0)
+    y = lfilter([0, 0.006], [1, -0.997], u - 1) + 0.02 * np.random.default_rng(0).standard_normal(len(u))
+    result = identify(cli, write_table(tmp_path / "run.csv", np.column_stack([u, y])), "--input-before", "1")
+    assert result["dc_gain"] + result["time_constants"] == pytest.approx([2, 333], rel=0.01)
+
+
+def test_friction_on_a_speed_and_a_drive_that_saturates(cli, tmp_path):
+    rng, speeds = np.random.default_rng(0), [0.0]
+    u, noise = np.repeat(rng.uniform(-3, 3, 50), 60), 0.01 * rng.standard_normal(3000)
+    for command in u[:-1]:
+        free = 0.95 * speeds[-1] + 0.1 * command
+        speeds.append(free - np.clip(free, -0.06, 0.06))
+    result = identify(cli, write_table(tmp_path / "run.csv", np.column_stack([u, speeds + noise])))
+    assert [result["friction"], *result["dc_gain"]] == pytest.approx([0.6, 2], rel=0.05)
+    y = lfilter([0, 0.1], [1, -0.95], np.clip(u, -1.5, 1.5)) + noise
+    result = identify(cli, write_table(tmp_path / "run.csv", np.column_stack([u, y])))
+    assert any("looks nonlinear" in warning for warning in result["warnings"])

@@ -1,8 +1,10 @@
 //! Questions put to a record: how a model runs free on it, and whether its rows mean what they should.
 
-use super::record::{Record, centred};
+use super::record::{Record, centred, extremes};
 use super::signals::{RIDGE, delayed, differences, filtered, gram, solve, transient};
+use super::whole::FEW_MOVES;
 use crate::identify::Estimate;
+use crate::model::Model;
 use crate::model::vector::{add_scaled, long_dot};
 use nalgebra::DVector;
 
@@ -17,6 +19,8 @@ const HELD: f64 = 0.3;
 /// Otherwise it must be this many times as erratic as y, and leave this share of y's surprise, as no control law does.
 const ERRATIC: f64 = 2.0;
 const INEXACT: f64 = 1e-5;
+/// Errors are small under this share of y's variance.
+const SMALL: f64 = 1e-3;
 
 /// What least squares leaves of the target, outside the missing rows.
 fn unexplained(record: &Record, target: &[f64], columns: &[Vec<f64>]) -> Vec<f64> {
@@ -29,28 +33,52 @@ fn unexplained(record: &Record, target: &[f64], columns: &[Vec<f64>]) -> Vec<f64
     left
 }
 
+/// Adds b(z) of one input times a signal.
+fn drive(model: &Model, input: usize, signal: &[f64], sum: &mut [f64]) {
+    for (lag, &b) in (model.orders.delay - 1..).zip(model.b(input)) {
+        add_scaled(sum.get_mut(lag..).unwrap_or_default(), b, signal);
+    }
+}
+
+/// The share of a free run's errors that the first input's square and cube explain, beyond what it does itself.
+/// Zero where the errors are small, or the input moves too seldom to tell a curve from a drift.
+pub fn bend(Estimate { model, .. }: &Estimate, record: &Record, run: &[f64]) -> f64 {
+    let (rows, (low, high)) = (record.len(), extremes(&record.inputs[0]));
+    let through = |power: i32| {
+        let curve: Vec<f64> =
+            record.inputs[0].iter().map(|u| ((2.0 * u - low - high) / (high - low)).powi(power)).collect();
+        let mut sum = vec![0.0; rows];
+        drive(model, 0, &centred(&curve, false), &mut sum);
+        filtered(sum, model.a())
+    };
+    let columns = [vec![1.0; rows], through(1), through(2), through(3)];
+    let errors: Vec<f64> = record.output.iter().zip(run).map(|(y, run)| y - run).collect();
+    let squares = |target: &[f64], count: usize| {
+        let left = &record.masked(vec![unexplained(record, target, &columns[..count])])[0];
+        long_dot(left, left)
+    };
+    let straight = squares(&errors, 2);
+    let tells = record.moves() >= FEW_MOVES / 2.0 && straight > SMALL * squares(&record.output, 1);
+    if tells { 1.0 - squares(&errors, 4) / straight } else { 0.0 }
+}
+
 /// The model driven by the inputs alone, from the state and the earlier input that fit best.
 pub fn free_run(estimate: &Estimate, record: &Record) -> Vec<f64> {
     let (model, rows) = (&estimate.model, record.len());
-    let driven = |input: usize, signal: &[f64], sum: &mut [f64]| {
-        for (lag, &b) in (model.orders.delay - 1..).zip(model.b(input)) {
-            add_scaled(sum.get_mut(lag..).unwrap_or_default(), b, signal);
-        }
-    };
     // Both sides are taken about their first values.
     let mut sum = vec![model.offset - model.a_sum() * record.output[0]; rows];
     for input in 0..model.orders.inputs {
         let signal =
             if input == 0 { record.acting(&estimate.flaws, model.orders.delay) } else { record.inputs[input].clone() };
         sum.iter_mut().for_each(|value| *value += model.b_sum(input) * signal[0]);
-        driven(input, &centred(&signal, false), &mut sum);
+        drive(model, input, &centred(&signal, false), &mut sum);
     }
     let mut errors = centred(&record.output, false);
     add_scaled(&mut errors, -1.0, &filtered(sum, model.a()));
 
     let (mut columns, mut earlier) =
         (differences(transient(model.a(), rows), model.orders.na), vec![-model.b_sum(0); rows]);
-    driven(0, &vec![1.0; rows], &mut earlier);
+    drive(model, 0, &vec![1.0; rows], &mut earlier);
     // One earlier input may be taken for the state only if it is still on its way.
     earlier.truncate(model.orders.input_reach());
     earlier.resize(rows, 0.0);

@@ -4,6 +4,7 @@ mod candidate;
 #[cfg(feature = "cli")]
 pub mod checks;
 mod links;
+mod parsimony;
 mod record;
 mod response;
 mod scan;

@@ -28,6 +28,8 @@ pub struct Record {
     pub missing: Vec<usize>,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
+    /// The command that pushes neither way.
+    neutral: f64,
 }
 
 /// Draws straight lines across missing values, and holds the first and the last.
@@ -61,8 +63,14 @@ fn white_noise(output: &[f64]) -> f64 {
 
 impl Record {
     /// Takes signals of one length, at least 1, in which NaN marks a missing value.
-    pub fn new(mut output: Vec<f64>, mut inputs: Vec<Vec<f64>>) -> Self {
+    pub fn new(output: Vec<f64>, inputs: Vec<Vec<f64>>) -> Self {
+        Self::about(output, inputs, |signal| signal[0])
+    }
+
+    /// `origin` gives the speed that is none, and the command that pushes neither way.
+    fn about(mut output: Vec<f64>, mut inputs: Vec<Vec<f64>>, origin: fn(&[f64]) -> f64) -> Self {
         inputs.iter_mut().chain([&mut output]).for_each(|signal| bridge_gaps(signal));
+        let (still, neutral) = (origin(&output), inputs.first().map_or(0.0, |input| origin(input)));
         let (noise, (low, high)) = (white_noise(&output), extremes(&output));
         let sign = |change: f64| if change.abs() > MOVED * noise { change.signum() } else { 0.0 };
         // Only earlier samples may tell the motion, or friction would explain each sample's own noise.
@@ -73,9 +81,17 @@ impl Record {
             let spans = [coming / 3.0, change, before(k, 1) - before(k, 3), before(k, 1) - before(k, 5)];
             spans.into_iter().map(sign).find(|&sign| sign != 0.0).unwrap_or(0.0)
         };
-        let speed = |k| sign(before(k, 1) + (before(k, 1) - before(k, 3)) / 4.0 - output[0]);
+        let speed = |k| sign(before(k, 1) + (before(k, 1) - before(k, 3)) / 4.0 - still);
         let motion = [(0..output.len()).map(position).collect(), (0..output.len()).map(speed).collect()];
-        Self { resolution: (ROUNDING * (high - low)).max(1e-100), output, inputs, noise, motion, missing: Vec::new() }
+        Self {
+            resolution: (ROUNDING * (high - low)).max(1e-100),
+            output,
+            inputs,
+            noise,
+            motion,
+            neutral,
+            missing: Vec::new(),
+        }
     }
 
     /// Takes a table's columns, with u_k beside y_k. A missing input is held, and a missing y is not fitted.
@@ -87,7 +103,12 @@ impl Record {
         };
         let missing = (0..output.len()).filter(|&k| !usable(output[k])).collect();
         let output = output.iter().map(|&y| if usable(y) { y } else { f64::NAN }).collect();
-        Self { missing, ..Self::new(output, inputs.iter().map(acting).collect()) }
+        // A log may start on the move, so rest is at zero unless that is far from all its values.
+        let origin = |signal: &[f64]| {
+            let (low, high) = extremes(signal);
+            if low.max(-high) <= high - low { 0.0 } else { signal[0] }
+        };
+        Self { missing, ..Self::about(output, inputs.iter().map(acting).collect(), origin) }
     }
 
     /// How often the first input moves, counting small moves for little: 1 for a step, and 2 for a blow.
@@ -137,7 +158,7 @@ impl Record {
     /// The first input as the plant felt it, `delay` samples later.
     pub fn acting(&self, flaws: &Flaws, delay: usize) -> Vec<f64> {
         let (commands, motion) = (&self.inputs[0], &self.motion[flaws.sliding as usize]);
-        let (mut actuator, rest) = (commands[0], flaws.past_dead_zone(commands[0]));
+        let (mut actuator, rest) = (commands[0], flaws.past_dead_zone(self.neutral));
         let felt = |(k, &command): (usize, &f64)| {
             actuator = flaws.slewed(command, actuator);
             let force = flaws.past_dead_zone(actuator);

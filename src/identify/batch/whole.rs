@@ -1,16 +1,14 @@
 //! The model of a whole recording, with its initial state.
 
-use super::candidate::{Candidate, Free, PRICE};
+use super::candidate::{Candidate, Free};
+use super::parsimony::{choose, is_sound};
 use super::record::{Record, extremes};
 use super::response::{best_of, neighbours, responses, tied};
 use super::search::{Given, improved, search};
 use super::{FEWEST_ROWS, RIVAL_GAP, estimate, model};
 use crate::identify::{Doubt, Estimate, IdentifierSettings, pass::first_pass};
-use crate::model::vector::{long_dot, usable};
-use crate::model::{
-    Flaws, Model, Orders,
-    polynomial::{draw_in, is_stable},
-};
+use crate::model::vector::usable;
+use crate::model::{Flaws, Model, Orders, polynomial::draw_in};
 use crate::{Error, error::require};
 
 /// A record whose input moves fewer times than this is one of steps. Flaws show only from the second number on.
@@ -24,13 +22,8 @@ const CLEAR: f64 = 0.2;
 /// A model of the noise may then raise what is left by this factor.
 const FREE_RUN_SLACK: f64 = 1.3;
 
-/// A free run's price for a coefficient, in units of ln n; how much dearer than the best a rival may be; and the price
-/// of a pole outside the unit circle, which would otherwise be bought to follow the last rows' noise.
-const STEP_PRICE: f64 = 0.8;
+/// How much dearer than the chosen response a rival may be.
 const STEP_RIVAL: f64 = 7.0;
-const UNSTABLE_PRICE: f64 = 25.0;
-/// Any pole costs this much more than a b, so that a fraction of a sample's delay is not told as a time constant.
-const POLE_PRICE: f64 = 2.5;
 /// Errors are only rounding up to this many times its variance.
 const EXACT: f64 = 4.0;
 
@@ -57,13 +50,6 @@ pub struct Whole {
     pub input: Vec<f64>,
 }
 
-/// The correlation of neighbouring errors, counting the rounding as white.
-fn colour(candidate: &Candidate, record: &Record) -> f64 {
-    let (errors, rounding) = (candidate.errors(record).1, record.len() as f64 * record.resolution.powi(2));
-    let correlation = long_dot(&errors[1..], &errors) / (long_dot(&errors, &errors) + rounding);
-    if correlation > 0.0 { correlation.min(0.99) } else { 0.0 }
-}
-
 /// The candidate fitted from whichever kind of start suits the record.
 fn started(candidate: &Candidate, record: &Record, at_rest: bool) -> Option<Candidate> {
     let blank =
@@ -85,21 +71,20 @@ fn free_run_variance(candidate: &Candidate, record: &Record) -> f64 {
     Candidate { c: candidate.a.clone(), tied: true, ..candidate.clone() }.refined(record, Free::Start, 2).variance
 }
 
-/// The planner's search, for a load that is steady.
-fn searched(record: &Record, given: Given) -> Vec<Candidate> {
-    let mut found = search(record, given, None);
-    found.retain(|candidate| !candidate.drifting && !candidate.rigid && candidate.loads.is_empty());
-    found.retain(|candidate| record.moves() >= MOVES_FOR_FLAWS || candidate.flaws.is_like(&Flaws::default()));
-    let plain = found.iter().position(|candidate| candidate.flaws.is_like(&Flaws::default()));
-    let kept = found.into_iter().enumerate().filter(|(index, _)| *index == 0 || Some(*index) == plain);
-    kept.map(|(_, candidate)| improved(record, given, candidate)).collect()
+/// The planner's search: its best for a steady load, with flaws and without, and then its best for a load that drifts.
+fn searched(record: &Record, given: Given) -> (Vec<Candidate>, Option<Candidate>) {
+    let is_plain = |candidate: &&Candidate| candidate.flaws.is_like(&Flaws::default());
+    let mut found = if given.na.is_none() { search(record, given, None) } else { Vec::new() };
+    found.retain(|candidate| !candidate.rigid && (record.moves() >= MOVES_FOR_FLAWS || is_plain(&candidate)));
+    let steady = found.iter().filter(|candidate| !candidate.drifting && candidate.loads.is_empty());
+    let kept = steady.clone().take(1).filter(|best| !is_plain(best)).chain(steady.filter(is_plain).take(1));
+    let improved = |candidate: &Candidate| improved(record, given, candidate.clone());
+    (kept.map(improved).collect(), found.iter().find(|candidate| candidate.drifting).map(improved))
 }
 
-/// The candidates that go on from the starts and, unless the orders are given, from a search.
-fn candidates(record: &Record, prior: &Prior, at_rest: bool) -> Vec<Candidate> {
-    let mut starts: Vec<Candidate> = prior.starts.iter().map(Candidate::of).collect();
-    starts.extend(if prior.given.na.is_none() { searched(record, prior.given) } else { Vec::new() });
-    starts.iter().filter_map(|start| started(start, record, at_rest)).collect()
+/// The fits that go on from the prior's models, and then from those that were `found`.
+fn candidates(record: &Record, prior: &Prior, found: Vec<Candidate>, at_rest: bool) -> Vec<Candidate> {
+    prior.starts.iter().map(Candidate::of).chain(found).filter_map(|start| started(&start, record, at_rest)).collect()
 }
 
 fn whole(best: &Candidate, record: &Record) -> Option<Whole> {
@@ -116,34 +101,29 @@ fn whole(best: &Candidate, record: &Record) -> Option<Whole> {
 }
 
 fn of_lively(record: &Record, prior: &Prior) -> Option<Whole> {
-    let mut candidates = candidates(record, prior, prior.at_rest);
-    if prior.given.na.is_none() {
-        candidates.first_mut()?.score -= RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
-    }
-    whole(&best_of(candidates)?, record)
+    let (found, drifting) = searched(record, prior.given);
+    let (mut candidates, handicap) =
+        (candidates(record, prior, found, prior.at_rest), RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64);
+    let unbiased = best_of(candidates.clone())?.score;
+    candidates.first_mut()?.score -= if prior.given.na.is_none() { handicap } else { 0.0 };
+    let steady = best_of(candidates)?;
+    // A steady model follows a drift with one more pole, which would pass for the plant's.
+    let drifting =
+        drifting.filter(|drifting| drifting.a.len() < steady.a.len() && drifting.score < unbiased + RIVAL_GAP.0);
+    whole(&drifting.unwrap_or(steady), record)
 }
 
 /// The plant is chosen by its free run, and a model of the noise comes second.
 fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
     let (given, at_rest) = (prior.given, prior.at_rest || record.starts_at_rest());
-    let (mut free, mut others) = (responses(record, given, at_rest), candidates(record, prior, at_rest));
-    // Errors that run together are fewer than they seem, and so each coefficient costs more.
-    let (colour, usual) = (colour(&best_of(free.clone())?, record), (record.len() as f64).ln());
-    let surcharge = usual * (STEP_PRICE * (1.0 + colour) / (1.0 - colour) - PRICE);
-    let price = |candidate: &Candidate| {
-        let (na, unstable) = (candidate.a.len() as f64, f64::from(!is_stable(&candidate.a)));
-        candidate.score + surcharge * (na + candidate.nb() as f64) + POLE_PRICE * na + UNSTABLE_PRICE * unstable
-    };
-    let cheapest = |candidates: &[Candidate]| {
-        candidates.iter().min_by(|left, right| price(left).total_cmp(&price(right))).cloned()
-    };
-
-    let plain = cheapest(&free)?;
+    let (mut free, mut others) =
+        (responses(record, given, at_rest), candidates(record, prior, searched(record, given).0, at_rest));
+    let plain = choose(&free, record)?.0;
     for other in &others {
         let flawed = (!other.flaws.is_like(&plain.flaws)).then(|| Candidate { flaws: other.flaws, ..plain.clone() });
         free.extend([tied(other.clone())].iter().chain(&flawed).filter_map(|start| started(start, record, at_rest)));
     }
-    let response = cheapest(&free)?;
+    let (response, prices) = choose(&free, record)?;
     let mean = record.output.iter().sum::<f64>() / record.len() as f64;
     let clear =
         response.variance < CLEAR * record.output.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / record.len() as f64;
@@ -160,11 +140,15 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
         coloured.refined(record, Free::Noise, STEPS)
     });
 
-    let mut whole = whole(&cheapest(&others)?, record)?;
+    let mut whole = whole(prices.cheapest(&others)?, record)?;
     // One step may leave each coefficient in doubt, and still show the response beyond any.
     whole.estimate.doubt = whole.estimate.doubt.filter(|doubt| !(clear && *doubt == Doubt::WeakResponse { input: 0 }));
     free.extend(neighbours(&response, record, given));
-    free.retain(|rival| price(rival) < price(&response) + STEP_RIVAL && rival.flaws.is_like(&response.flaws));
+    free.retain(|rival| {
+        prices.of(rival) < prices.of(&response) + STEP_RIVAL
+            && rival.flaws.is_like(&response.flaws)
+            && is_sound(rival, record)
+    });
     Some(Whole { rivals: free.iter().filter_map(|rival| model(rival, record)).collect(), ..whole })
 }
 

@@ -6,6 +6,8 @@ use std::collections::VecDeque;
 /// Two clocks run at different speeds if they part by this share, and by this many of their readings.
 const APART: f64 = 0.03;
 const APART_READINGS: f64 = 10.0;
+/// Stamps that run slower than this are in the wrong unit.
+const SLOWEST: f64 = 0.002;
 /// A reading has jumped if it moves on by this many nanoseconds, and this many times as far as the wall clock.
 const JUMP: (i64, i64) = (1_000_000_000, 1000);
 /// Events wait for the clock's next reading only until there are this many.
@@ -43,7 +45,8 @@ impl Pace {
     /// Its speed as a share of the wall clock's, if that is clearly not 1.
     pub fn share(&self) -> Option<f64> {
         let apart = (self.own - self.wall).abs() / self.wall;
-        (self.runs() && apart > APART.max(APART_READINGS / self.steps)).then(|| self.own / self.wall)
+        let share = Some(self.own / self.wall).filter(|share| *share > SLOWEST);
+        share.filter(|_| self.runs() && apart > APART.max(APART_READINGS / self.steps))
     }
 }
 

@@ -14,8 +14,10 @@ const FEWEST_SAMPLES: usize = 20;
 const ELEMENTS: usize = 12;
 /// An answer is looked for after these numbers of samples, and must correlate this well, with what its name adds.
 const LAGS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
-const LIKELY: f64 = 0.5;
+const LIKELY: f64 = 0.3;
 const SAME_PART: f64 = 0.4;
+/// One sample in this many, at each end, is drawn in.
+const TRIMMED: usize = 100;
 const MOST_PAIRS: usize = 12;
 
 const COMMANDS: [&str; 16] = [
@@ -37,8 +39,9 @@ const COMMANDS: [&str; 16] = [
     "duty",
 ];
 /// What is a command only if nothing else is, what is never an answer, and words that say nothing of the part that moves.
-const DRIVES: [&str; 3] = ["effort", "torque", "current"];
-const NEVER: [&str; 10] = ["covariance", "sec", "nanosec", "seq", "error", "step", "level", "line", "tf", "clock"];
+const DRIVES: [&str; 4] = ["effort", "torque", "current", "output"];
+const NEVER: [&str; 11] =
+    ["battery", "covariance", "sec", "nanosec", "seq", "error", "step", "level", "line", "tf", "clock"];
 const PLAIN: [&str; 6] = ["data", "twist", "pose", "joint", "values", "interface"];
 
 struct Signal {
@@ -72,6 +75,15 @@ impl Signal {
     fn moves(&self) -> bool {
         let (low, high) = extremes(&self.samples.iter().map(|(_, value)| *value).collect::<Vec<_>>());
         low < high
+    }
+
+    /// Sorts the samples by time, and draws in the few that lie furthest out, since one spike hides any correlation.
+    fn tidy(&mut self) {
+        self.samples.sort_by(|left, right| left.1.total_cmp(&right.1));
+        let (trimmed, last) = (self.samples.len() / TRIMMED, self.samples.len() - 1);
+        let (low, high) = (self.samples[trimmed].1, self.samples[last - trimmed].1);
+        self.samples.iter_mut().filter(|_| low < high).for_each(|(_, value)| *value = value.clamp(low, high));
+        self.samples.sort_by_key(|(time, _)| *time);
     }
 
     /// How well this signal, or its changes, follow a command.
@@ -121,19 +133,19 @@ impl Gatherer {
     pub fn pairs(self) -> Vec<(String, String)> {
         let mut signals: Vec<Signal> =
             self.0.into_iter().flat_map(|(.., signals)| signals).filter(Signal::moves).collect();
-        signals.iter_mut().for_each(|signal| signal.samples.sort_by_key(|(time, _)| *time));
+        signals.iter_mut().for_each(Signal::tidy);
         let marks: &[&str] = if signals.iter().any(|signal| signal.has_any(&COMMANDS)) { &COMMANDS } else { &DRIVES };
         let (commands, mut answers): (Vec<Signal>, Vec<Signal>) =
             signals.into_iter().partition(|signal| signal.has_any(marks));
         answers.retain(|answer| answer.samples.len() >= FEWEST_SAMPLES);
         let mut pairs = Vec::new();
         for command in &commands {
-            // A drive's own effort repeats its command, and is seldom what is wanted.
-            let score =
-                |answer: &Signal| answer.follows(command) - if answer.has_any(&DRIVES) { SAME_PART } else { 0.0 };
-            let best =
-                answers.iter().map(|answer| (score(answer), answer)).max_by(|left, right| left.0.total_cmp(&right.0));
-            pairs.extend(best.filter(|(score, _)| *score > LIKELY).map(|(score, answer)| (score, command, answer)));
+            // A drive's own effort, or a controller's output, repeats its command and is seldom what is wanted.
+            let scored =
+                answers.iter().map(|answer| (answer.follows(command), answer)).filter(|(score, _)| *score > LIKELY);
+            let scored =
+                scored.map(|(score, answer)| (score - SAME_PART * f64::from(answer.has_any(&DRIVES)), command, answer));
+            pairs.extend(scored.max_by(|left, right| left.0.total_cmp(&right.0)));
         }
         pairs.sort_by(|left, right| right.0.total_cmp(&left.0));
         pairs

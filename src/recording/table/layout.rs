@@ -281,6 +281,10 @@ impl Layout {
         balance(&self.rows, column) < 0
     }
 
+    pub fn is_whole(&self, column: usize) -> bool {
+        self.column(column).iter().all(|cell| cell.iter().all(u8::is_ascii_digit))
+    }
+
     /// Whether a time column has only the seconds, and the next the nanoseconds, as from `ros2 topic echo --csv`.
     pub fn is_parted(&self, column: usize) -> bool {
         let whole = |column: usize| {

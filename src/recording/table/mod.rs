@@ -108,7 +108,11 @@ impl Table {
     /// A column that only counts the rows is in units of their interval.
     fn clock(&self, column: usize, unit: Option<f64>) -> Clock {
         let (layout, counts) = (&self.layout, self.layout.name(column).ends_with("Sequence"));
-        let unit = unit.or(layout.interval.filter(|_| counts));
+        // `rostopic echo -p` counts nanoseconds, which simulated time does not show by its size.
+        let is_rostopic = layout.name(column) == "time" && layout.name(column + 1).split('.').next() == Some("field");
+        let unit = unit
+            .or(layout.interval.filter(|_| counts))
+            .or((is_rostopic && column == 0 && layout.is_whole(0)).then_some(1e-9));
         Clock::new(column, unit.is_none() && layout.is_parted(column), self.format(column), &layout.name(column), unit)
     }
 

@@ -45,7 +45,8 @@ fn unstamped(line: &str) -> (&str, &str) {
 }
 
 /// A line's labels and values. With only spaces between them, a word after a value is its unit and no part of the next label.
-fn labelled(line: &str) -> Vec<(&str, &str)> {
+/// A label that comes again in the line is numbered.
+fn labelled(line: &str) -> Vec<(String, &str)> {
     let mut end = None;
     let pair = |found: regex_lite::Captures<'_>| {
         let (label, value) = (found.get(1)?, found.get(2)?);
@@ -53,7 +54,12 @@ fn labelled(line: &str) -> Vec<(&str, &str)> {
         let label = line[label.range()].trim();
         Some((if adjoins { label.rsplit(' ').next()? } else { label }, &line[value.range()]))
     };
-    LABELLED.captures_iter(line).filter_map(pair).collect()
+    let pairs: Vec<(&str, &str)> = LABELLED.captures_iter(line).filter_map(pair).take(MOST_LABELS).collect();
+    let numbered = |(index, &(label, value))| match pairs[..index].iter().filter(|(other, _)| *other == label).count() {
+        0 => (String::from(label), value),
+        earlier => (format!("{label} {}", earlier + 1), value),
+    };
+    pairs.iter().enumerate().map(numbered).collect()
 }
 
 fn has_digits(text: &str) -> bool {
@@ -74,11 +80,11 @@ impl Printout {
         if mostly(&|(_, rest)| !labelled(rest).is_empty() && !has_digits(&LABELLED.replace_all(rest, ""))) {
             for (label, _) in body.iter().flat_map(|(_, rest)| labelled(rest)) {
                 labels.extend(
-                    (labels.len() < MOST_LABELS && !labels.iter().any(|known| known == label)).then(|| label.into()),
+                    (labels.len() < MOST_LABELS && !labels.iter().any(|known| *known == label)).then_some(label),
                 );
             }
             // The body may start in the middle of a row that takes several lines.
-            let order: Vec<&str> =
+            let order: Vec<String> =
                 lines.iter().flat_map(|line| labelled(unstamped(line).1)).map(|(label, _)| label).collect();
             labels.sort_by_key(|label| order.iter().position(|other| other == label));
         }
@@ -117,7 +123,9 @@ impl Printout {
                 continue;
             }
             let (stamp, rest) = unstamped(&line);
-            let place = |(label, value)| Some((first + self.labels.iter().position(|known| known == label)?, value));
+            let place = |(label, value): (String, _)| {
+                Some((first + self.labels.iter().position(|known| *known == label)?, value))
+            };
             let cells: Vec<(usize, &str)> = labelled(rest).into_iter().filter_map(place).collect();
             if cells.is_empty() || (self.stamped && stamp.is_empty()) {
                 left_out += u64::from(has_digits(rest));
