@@ -11,6 +11,8 @@ use crate::model::vector::long_dot;
 const COEFFICIENT: f64 = 0.8;
 /// A pole costs this much more, so that a fraction of a sample's delay is not told as a time constant.
 const POLE: f64 = 2.5;
+/// Each pole beyond the second must also lower ln(variance) by this much, since enough of them can trace any jolt.
+const HIGH_POLE: f64 = 0.35;
 /// The price of growth, which would otherwise be bought to follow the last rows' noise.
 const UNSTABLE: f64 = 25.0;
 /// Errors are summed in this many blocks, to see how far they run together.
@@ -22,7 +24,7 @@ const UNSOUND: f64 = 9.0;
 #[derive(Clone, Copy)]
 pub struct Prices {
     factor: f64,
-    log_rows: f64,
+    rows: f64,
 }
 
 impl Prices {
@@ -30,18 +32,15 @@ impl Prices {
         let (errors, rows) = (candidate.errors(record).1, record.len() as f64);
         let blocks: f64 =
             errors.chunks(errors.len().div_ceil(BLOCKS)).map(|block| block.iter().sum::<f64>().powi(2)).sum();
-        Self {
-            factor: (blocks / (long_dot(&errors, &errors) + rows * record.resolution.powi(2))).max(1.0),
-            log_rows: rows.ln(),
-        }
+        Self { factor: (blocks / (long_dot(&errors, &errors) + rows * record.resolution.powi(2))).max(1.0), rows }
     }
 
     pub fn of(self, candidate: &Candidate) -> f64 {
         let (na, count) = (candidate.a.len() as f64, (candidate.a.len() + candidate.nb()) as f64);
-        let own = self.factor * COEFFICIENT * self.log_rows * count
+        let own = self.factor * COEFFICIENT * self.rows.ln() * count
             + POLE * na
             + UNSTABLE * f64::from(!is_stable(&candidate.a));
-        candidate.score - PRICE * self.log_rows * count + own
+        candidate.score - PRICE * self.rows.ln() * count + own + HIGH_POLE * self.rows * (na - 2.0).max(0.0)
     }
 
     pub fn cheapest<'a>(self, candidates: impl IntoIterator<Item = &'a Candidate>) -> Option<&'a Candidate> {
