@@ -114,11 +114,7 @@ fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
     if too_few || unseen || !value.is_finite() {
         return None;
     }
-    // The gradient of b(1)/a(1), carried through the covariance.
-    let mut gradient = DVector::zeros(orders.coefficients());
-    gradient.rows_range_mut(..orders.na).fill(-value / model.a_sum());
-    gradient.rows_range_mut(orders.b_range(input)).fill(1.0 / model.a_sum());
-    let error = estimate.standard_error_of(gradient.as_slice());
+    let error = estimate.gain_error(input);
     Some(Gain { value, error: if error.is_finite() { error } else { f64::NAN } })
 }
 

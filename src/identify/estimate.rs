@@ -106,6 +106,15 @@ impl Estimate {
         (self.model.noise_variance * Information::from_matrix(information).inverse_form(&mut weights)).sqrt()
     }
 
+    /// The standard error of one input's steady-state gain, through the gradient of b(1)/a(1).
+    pub(crate) fn gain_error(&self, input: usize) -> f64 {
+        let (model, orders) = (&self.model, self.model.orders);
+        let mut gradient = vec![0.0; orders.coefficients()];
+        gradient[..orders.na].fill(-model.dc_gain(input) / model.a_sum());
+        gradient[orders.b_range(input)].fill(1.0 / model.a_sum());
+        self.standard_error_of(&gradient)
+    }
+
     /// The matrix whose inverse, times the noise variance, is the covariance of the coefficients,
     /// and how many samples' worth it holds. The paper's method has none.
     pub fn information(&self) -> Option<(&DMatrix<f64>, f64)> {

@@ -129,8 +129,8 @@ impl Course {
             slot.take_if(|_| !reference.is_nan());
             let Some(path) = slot else { continue };
             let ahead = |ticks: f64| path.at(self.time + ticks * self.period)[self.derivatives[joint]];
-            *reference = ahead(0.0);
             robot.foresee(joint, ahead);
+            *reference = ahead(0.0);
             slot.take_if(|path| self.time >= path.end());
         }
     }

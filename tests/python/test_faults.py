@@ -28,7 +28,11 @@ def file(data, name):
         ("base", TABLE, None),
         ("03", JOINT, "a simulator ran at 0.40 of real time"),
         ("04", "--input /cmd:data --output /dynamic_joint_states:interface_values[wheel].values[velocity]", None),
-        ("05b", f"--input {CONTROLLER}:reference.positions[wheel] --output {CONTROLLER}:feedback.positions[wheel]", None),
+        (
+            "05b",
+            f"--input {CONTROLLER}:reference.positions[wheel] --output {CONTROLLER}:feedback.positions[wheel]",
+            None,
+        ),
         ("06", "--input /Drive/Volts --output /Drive/Vel --time Timestamp", None),
         ("08a", JOINT, "200 messages have the time 0"),
         ("08b", "--input 7 --output 6 --time 1", None),

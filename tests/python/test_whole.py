@@ -121,7 +121,13 @@ def test_limits_and_bounds_are_proposed(cli, tmp_path):
     identify(cli, file, "--rate", "50", "--save-params", params)
     (node,) = yaml.safe_load(params.read_text()).values()
     saved = node["ros__parameters"]
-    assert [saved[name] for name in ("tuning", "mode", "command.min", "command.safe", "command.max")] == ["auto", "observe", 1100, 1500, 1900]
+    assert [saved[name] for name in ("tuning", "mode", "command.min", "command.safe", "command.max")] == [
+        "auto",
+        "observe",
+        1100,
+        1500,
+        1900,
+    ]
     assert [saved["watchdog.min"], saved["watchdog.max"]] == pytest.approx([-60, 60], abs=1)
     cli("pipe", "--params", params, "-p", "mode:=control", stdin=b"0 0\n")
 

@@ -3,7 +3,6 @@
 use super::candidate::{Candidate, PRICE};
 use super::estimate;
 use super::record::Record;
-use crate::identify::Estimate;
 use crate::model::polynomial::{is_cancelled, is_stable};
 use crate::model::vector::long_dot;
 
@@ -12,11 +11,13 @@ const COEFFICIENT: f64 = 0.8;
 /// A pole costs this much more, so that a fraction of a sample's delay is not told as a time constant.
 const POLE: f64 = 2.5;
 /// Each pole beyond the second must also lower ln(variance) by this much, since enough of them can trace any jolt.
-const HIGH_POLE: f64 = 0.35;
+const HIGH_POLE: f64 = 0.5;
 /// The price of growth, which would otherwise be bought to follow the last rows' noise.
 const UNSTABLE: f64 = 25.0;
 /// Errors are summed in this many blocks, to see how far they run together.
 const BLOCKS: usize = 20;
+/// A gain is vague if its standard error is this share of the largest response.
+const VAGUE: f64 = 0.1;
 /// An unsound fit is taken only if every other leaves this many times its variance.
 const UNSOUND: f64 = 9.0;
 
@@ -49,12 +50,17 @@ impl Prices {
 }
 
 /// Whether every pole shows, and the record says something of every coefficient of a and b. Poles that hardly show
-/// only trace a hum, a drift or a bend, and take the gain's certainty with them.
+/// only trace a hum, a drift or a bend, and take the gain's certainty with them, which a high order must not do.
 pub fn is_sound(candidate: &Candidate, record: &Record) -> bool {
-    estimate(candidate, record).is_some_and(|Estimate { model, standard_errors, .. }| {
-        let shows = |pole| (0..model.orders.inputs).any(|input| !is_cancelled(pole, &model.zeros(input)));
+    estimate(candidate, record).is_some_and(|estimate| {
+        let (model, orders) = (&estimate.model, estimate.model.orders);
+        let shows = |pole| (0..orders.inputs).any(|input| !is_cancelled(pole, &model.zeros(input)));
+        let frequencies = model.poles().into_iter().map(|pole| pole.im.atan2(pole.re)).chain([0.0]);
+        let peak =
+            frequencies.map(|frequency| model.frequency_response(0, frequency).norm_sqr().sqrt()).fold(0.0, f64::max);
         model.poles().into_iter().all(shows)
-            && standard_errors[..model.orders.arx()].iter().all(|error| error.is_finite())
+            && estimate.standard_errors[..orders.arx()].iter().all(|error| error.is_finite())
+            && (orders.na <= 2 || estimate.gain_error(0) < VAGUE * peak)
     })
 }
 

@@ -230,7 +230,7 @@ impl Robot {
     pub fn recover(&mut self) -> bool {
         let doubted =
             self.joints.iter().any(|joint| joint.company.is_some() && joint.supervisor.is_at_fault() && !joint.frozen);
-        let tripped = self.joints.iter_mut().fold(false, |tripped, joint| joint.recover() || tripped);
+        let tripped = self.joints.iter_mut().fold(false, |tripped, joint| joint.recover() | tripped);
         if doubted {
             self.ensemble.iter_mut().for_each(Ensemble::doubt);
             self.probe_again();

@@ -79,9 +79,7 @@ impl Printout {
         // In a table with a column of notes, the numbers that matter have no labels.
         if mostly(&|(_, rest)| !labelled(rest).is_empty() && !has_digits(&LABELLED.replace_all(rest, ""))) {
             for (label, _) in body.iter().flat_map(|(_, rest)| labelled(rest)) {
-                labels.extend(
-                    (labels.len() < MOST_LABELS && !labels.iter().any(|known| *known == label)).then_some(label),
-                );
+                labels.extend((labels.len() < MOST_LABELS && !labels.contains(&label)).then_some(label));
             }
             // The body may start in the middle of a row that takes several lines.
             let order: Vec<String> =

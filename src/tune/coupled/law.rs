@@ -152,6 +152,7 @@ impl Law {
     /// Whether nothing grows in the loop round this plant.
     pub fn holds(&self, system: &StateSpace, plant: &StateSpace) -> bool {
         let [a, b, c, d] = self.controller(system);
+        #[allow(clippy::toplevel_ref_arg, reason = "it is in nalgebra's macro")]
         let whole = nalgebra::stack![&plant.a - &plant.b1 * d * &plant.c, -&plant.b1 * c; b * &plant.c, a];
         (0..DOUBLINGS).fold(whole, |power, _| (&power * &power).map(|x| if x.abs() < 1e-100 { 0.0 } else { x })).norm()
             < GROWN

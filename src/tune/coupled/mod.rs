@@ -221,7 +221,7 @@ impl Ensemble {
         self.pilots.iter_mut().for_each(|pilot| pilot.drop_members(|joint| news[joint].dropped));
         let (samples, first) = (&self.samples, !self.started);
         self.started =
-            self.pilots.iter_mut().fold(true, |all, pilot| pilot.observe(|joint| samples[joint], first) && all);
+            self.pilots.iter_mut().fold(true, |all, pilot| pilot.observe(|joint| samples[joint], first) & all);
         self.leading |= !self.pilots.is_empty() && news.iter().any(|joint| joint.active);
         for (recent, &(output, command)) in self.recent.iter_mut().zip(&self.samples) {
             recent.push(output, &[command], true, usize::MAX);
