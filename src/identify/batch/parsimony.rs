@@ -18,8 +18,9 @@ const UNSTABLE: f64 = 25.0;
 const BLOCKS: usize = 20;
 /// A gain is vague if its standard error is this share of the largest response.
 const VAGUE: f64 = 0.1;
-/// An unsound fit is taken only if every other leaves this many times its variance.
+/// An unsound fit is taken only if every other leaves this many times its variance, and this share of y's.
 const UNSOUND: f64 = 9.0;
+const GOOD: f64 = 0.0025;
 
 /// Errors that run together are fewer than they seem, and everything then costs more by this factor.
 #[derive(Clone, Copy)]
@@ -66,7 +67,7 @@ pub fn is_sound(candidate: &Candidate, record: &Record) -> bool {
 
 /// Goes up from the lowest order for as long as another fit pays, at the prices that the present one's errors set.
 pub fn choose(fits: &[Candidate], record: &Record) -> Option<(Candidate, Prices)> {
-    let most = UNSOUND * fits.iter().map(|fit| fit.variance).fold(f64::MAX, f64::min);
+    let most = (UNSOUND * fits.iter().map(|fit| fit.variance).fold(f64::MAX, f64::min)).max(GOOD * record.spread());
     let mut sound: Vec<&Candidate> = fits.iter().filter(|fit| fit.variance < most && is_sound(fit, record)).collect();
     if sound.is_empty() {
         sound = fits.iter().collect();

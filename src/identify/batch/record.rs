@@ -111,6 +111,11 @@ impl Record {
         Self { missing, ..Self::about(output, inputs.iter().map(acting).collect(), origin) }
     }
 
+    /// The variance of y.
+    pub fn spread(&self) -> f64 {
+        nalgebra::DVectorView::from(&self.output[..]).variance()
+    }
+
     /// How often the first input moves, counting small moves for little: 1 for a step, and 2 for a blow.
     pub fn moves(&self) -> f64 {
         let (low, high) = extremes(&self.inputs[0]);

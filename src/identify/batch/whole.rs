@@ -124,9 +124,7 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
         free.extend([tied(other.clone())].iter().chain(&flawed).filter_map(|start| started(start, record, at_rest)));
     }
     let (response, prices) = choose(&free, record)?;
-    let mean = record.output.iter().sum::<f64>() / record.len() as f64;
-    let clear =
-        response.variance < CLEAR * record.output.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / record.len() as f64;
+    let clear = response.variance < CLEAR * record.spread();
 
     let mut coloured = Candidate { tied: false, ..response.clone() };
     coloured.c.resize(given.nc.unwrap_or(coloured.a.len()), 0.0);
