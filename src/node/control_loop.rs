@@ -211,12 +211,11 @@ impl ControlLoop {
     /// Ticks on the pending sample, and answers it with a command if it is the `newest`.
     fn tick(&mut self, node: &mut r2r::Node, newest: bool) {
         let controlling = self.is_controlling();
-        if self.planner.collect(&mut self.robot) {
+        let simulated = self.clock.is_simulated() && controlling && !self.beat.is_on_timer();
+        self.planner.collect(&mut self.robot, simulated, || {
             node.spin_once(Duration::ZERO);
-            if self.feeds.has_sample() && controlling {
-                self.planner.stop_waiting();
-            }
-        }
+            self.feeds.has_sample() && controlling
+        });
         // Under control the inputs are news of what is about to act on y, so the latest are the best.
         let (sampled, pairing, joints) = (std::mem::take(&mut self.pending), &self.feeds.pairing, &self.config.joints);
         for (index, input) in self.inputs.iter_mut().enumerate() {

@@ -40,28 +40,28 @@ impl Planner {
         Ok(Self { requests, reports, period, last_tick: None, pace: (period, 0.0), free_running: false })
     }
 
-    /// Hands over the plans that are ready, and returns whether it had to wait for one.
+    /// Hands over the plans that are ready. In real time it never waits.
     ///
-    /// In real time it never waits. A simulator in lock-step that outruns the clock would leave the planner less time
-    /// than a real plant does, so there a plan that is due is waited for.
-    pub fn collect(&mut self, robot: &mut Robot) -> bool {
-        let (hurried, mut waited) = (self.pace.0 < HURRIED * self.period && !self.free_running, false);
+    /// A simulator in lock-step has no real time, so a plan that is due is waited for: if ticks outrun the clock, or
+    /// if the time is `simulated`. Once `carries_on` finds that the plant does not wait too, there is no more waiting.
+    pub fn collect(&mut self, robot: &mut Robot, simulated: bool, mut carries_on: impl FnMut() -> bool) {
+        let (hurried, started) = (simulated || self.pace.0 < HURRIED * self.period, Instant::now());
         loop {
             let mut report = self.reports.try_recv().ok();
-            if report.is_none() && hurried && robot.awaits_plan() {
-                report = self.reports.recv_timeout(LONGEST_WAIT).ok();
-                (self.last_tick, waited) = (None, true);
+            while report.is_none()
+                && hurried
+                && !self.free_running
+                && robot.awaits_plan()
+                && started.elapsed() < LONGEST_WAIT
+            {
+                let slice =
+                    if simulated { Duration::from_secs_f64(self.period).min(LONGEST_WAIT) } else { LONGEST_WAIT };
+                report = self.reports.recv_timeout(slice).ok();
+                (self.last_tick, self.free_running) = (None, carries_on());
             }
-            match report {
-                Some(report) => robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault))),
-                None => return waited,
-            }
+            let Some(report) = report else { return };
+            robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault)));
         }
-    }
-
-    /// Notes that samples kept coming during a wait, so that there is never another.
-    pub fn stop_waiting(&mut self) {
-        self.free_running = true;
     }
 
     /// After a tick: starts any planning that is wanted.

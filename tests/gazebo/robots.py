@@ -92,7 +92,7 @@ class Robot:
 
 
 class Manipulator(Robot):
-    # 4 mrad costs as much as the whole range of torque in a tick, as for the arms in docs/robots.md.
+    # 4 mrad costs as much as the whole range of torque in a tick.
     unit, mixing = 0.004, np.eye(3)
     gains = (1530, 1980, 188, 43400, 11500, 994, 18.5, 7.38, 2.53, 1.0, 1.0)
 

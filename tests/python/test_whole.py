@@ -35,6 +35,7 @@ def test_single_steps_are_right_or_warned_of(cli, tmp_path):
         good = result["determined"] and np.abs(response(result, len(truth)) - truth).max() < 0.06 * gain
         assert good or result["warnings"], seed
         right += good
+    print(f"{right} of 60 step responses are right")
     assert right >= 57
 
 
