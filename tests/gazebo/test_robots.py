@@ -25,17 +25,19 @@ class Wiring:
         self.torques = [ros.collect(Float64, topics[f"/model/rig/joint/{joint}/cmd_force"]) for joint in self.joints]
         self.decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
         self.states = ros.publisher(JointState, topics["/world/bench/model/rig/joint_state"])
-        # Samples with no value, on stamps that alternate, open every link without moving the rig.
+        # Samples with no value, on stamps that alternate, open every link without moving the rig. The clock stays at
+        # zero meanwhile, since one that flickers is a fault. It then jumps back once, which clears the history.
+        ros.set_time(0)
         stamps, missing = (k % 2 * robot.period for k in range(10**6)), [math.nan] * len(self.joints)
         ros.wait(lambda: self.decisions and all(self.torques), lambda: self.publish(next(stamps), missing))
         self.node.synchronise(self.decisions, lambda: self.publish(next(stamps), missing))
+        ros.set_time(2 * robot.period)
         self.node.synchronise(self.decisions, lambda: self.publish(2 * robot.period, missing))
 
     def publish(self, seconds, angles):
         from harness import stamp
         from sensor_msgs.msg import JointState
 
-        self.ros.set_time(seconds)
         message = JointState(name=self.joints, position=list(angles))
         stamp(message.header.stamp, seconds)
         self.states.publish(message)
@@ -49,6 +51,7 @@ class Wiring:
     def __call__(self, state, _reference):
         for messages in (self.decisions, *self.torques):
             messages.clear()
+        self.ros.set_time(state.time)
         self.publish(state.time, state.angles)
         self.ros.wait(self.has_answered)
         self.engaged.append(self.decisions[-1].state == "engaged")

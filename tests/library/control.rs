@@ -159,3 +159,12 @@ fn spikes_and_missing_samples_cost_little_under_control() {
     let outputs: Vec<f64> = (0..8000).map(|k| run.tick_through(|y| sense(k, y)).0).collect();
     assert!(mean(outputs[3000..].iter().map(|y| y * y)) < 1.3);
 }
+
+#[test]
+fn a_poor_first_model_of_a_fast_motor_is_not_held_on_to() {
+    let plant = plants::named("motor_1kHz");
+    let ratio =
+        |seed| cost_ratios(&plant.model, settings(&plant.model, None, 1e3, true), seed, [0..1, 5000..10_000])[1];
+    let (median, high) = spread((0..30).map(ratio));
+    assert!(median < 1.03 && high < 1.05, "{median} / {high}");
+}

@@ -113,11 +113,11 @@ impl Manual {
         }
     }
 
-    /// Whether b has lost most of what it was in `vouched`.
+    /// Whether both b and b(1) have lost most of what they were in `vouched`. Either alone may only have been uncertain.
     #[inline]
     pub fn has_faded(&self, vouched: &Model) -> bool {
-        let (now, then) = (self.learner.identifier.model().b(0), vouched.b(0));
-        self.vouched && dot(now, then) < FADED * dot(then, then)
+        let (model, then) = (self.learner.identifier.model(), vouched.b(0));
+        self.vouched && dot(model.b(0), then) < FADED * dot(then, then) && model.b_sum(0) / vouched.b_sum(0) < FADED
     }
 
     #[inline]
