@@ -45,7 +45,7 @@ struct Search<'a> {
 /// Searches for the orders, and for the delay unless it is given. Returns every choice tried, best first.
 ///
 /// `inputs` has one record for each input, as long as `output`, with u_k beside y_k. NaN marks a missing value.
-/// The cost is that of a few hundred runs of an [`Identifier`] over the record.
+/// The cost is that of a few hundred runs of an [`Identifier`](super::Identifier) over the record.
 pub fn select_orders(output: &[f64], inputs: &[&[f64]], delay: Option<usize>) -> Result<Vec<Candidate>, Error> {
     require(inputs.iter().all(|input| input.len() == output.len()), "inputs", "must be as long as the output")?;
     let base = Orders::new(2, 2, 2, delay.unwrap_or(1))?.with_inputs(inputs.len())?;
