@@ -108,7 +108,7 @@ def fitters() -> None:
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     def ours(_: np.ndarray, path: Path) -> np.ndarray:
-        found = json.loads(output(*identify(path)))
+        found = json.loads(output(*identify(path), "--method", "recursive"))
         return np.array([*found["a"], *found["b"][0], *found["c"]])
 
     def sippy(rows: np.ndarray, _: Path) -> np.ndarray:

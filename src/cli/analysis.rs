@@ -137,15 +137,16 @@ impl Analysis {
             .zip(all_input.first().into_iter().chain(&all_input))
             .map(|(now, before)| now - before)
             .collect();
+        // The tail of a long log may have none of its steps.
+        let of_steps = whole.and_then(|whole| whole.free_run_fit).filter(|_| learned.samples > tail.len() as u64);
         let lags = LAGS.min(errors.len() / 4);
         Self {
             gains: (0..orders.inputs).map(|input| gain(estimate, input)).collect(),
             one_step_rmse,
             one_step_fit: fit(late, one_step_rmse),
-            free_run_fit: fit(
-                tail,
-                rms(tail.iter().zip(&free_run).map(|(step, simulated)| step.trusted() - simulated)),
-            ),
+            free_run_fit: of_steps.unwrap_or_else(|| {
+                fit(tail, rms(tail.iter().zip(&free_run).map(|(step, simulated)| step.trusted() - simulated)))
+            }),
             free_run,
             bend,
             autocorrelations: correlations(&errors, &errors, lags),

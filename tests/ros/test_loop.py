@@ -88,7 +88,9 @@ def test_a_measured_record_gives_the_command_lines_model(ros, cli, data):
     errors = y - [estimate.prediction[0] for estimate in estimates]
     assert np.sqrt(np.mean(errors[len(y) // 2 :] ** 2)) < 3.669
     assert models[-1].dc_gain[0] == pytest.approx(1749, rel=0.1)
-    assert theta(models[-1]) == pytest.approx(theta(identify(cli, file, "--orders", "2,2,2")), rel=1e-9)
+    assert theta(models[-1]) == pytest.approx(
+        theta(identify(cli, file, "--orders", "2,2,2", "--method", "recursive")), rel=1e-9
+    )
     assert not commands
 
 

@@ -11,9 +11,9 @@ use crate::model::vector::usable;
 use crate::model::{Flaws, Model, Orders, polynomial::draw_in};
 use crate::{Error, error::require};
 
-/// A record whose input moves fewer times than this is one of steps. Flaws show only from the second number on.
+/// A record whose input moves fewer times than this is one of steps. Flaws and noise show from the second number on.
 pub const FEW_MOVES: f64 = 12.0;
-const MOVES_FOR_FLAWS: f64 = 3.0;
+const SEVERAL_MOVES: f64 = 3.0;
 const STEPS: usize = 20;
 /// At most this many inputs from before the record are fitted one by one; more are taken to have been equal.
 const LONGEST_LEAD: usize = 4;
@@ -42,6 +42,8 @@ pub struct Whole {
     pub estimate: Estimate,
     /// For a record of steps: the responses that explain it nearly as well.
     pub rivals: Vec<Model>,
+    /// For the same: the fit of the response, in per cent.
+    pub free_run_fit: Option<f64>,
     /// Whether its errors are no more than the sensor's rounding.
     pub exact: bool,
     /// Its one-step errors, which are NaN where y is missing.
@@ -75,7 +77,7 @@ fn free_run_variance(candidate: &Candidate, record: &Record) -> f64 {
 fn searched(record: &Record, given: Given) -> (Vec<Candidate>, Option<Candidate>) {
     let is_plain = |candidate: &&Candidate| candidate.flaws.is_like(&Flaws::default());
     let mut found = if given.na.is_none() { search(record, given, None) } else { Vec::new() };
-    found.retain(|candidate| !candidate.rigid && (record.moves() >= MOVES_FOR_FLAWS || is_plain(&candidate)));
+    found.retain(|candidate| !candidate.rigid && (record.moves() >= SEVERAL_MOVES || is_plain(&candidate)));
     let steady = found.iter().filter(|candidate| !candidate.drifting && candidate.loads.is_empty());
     let kept = steady.clone().take(1).filter(|best| !is_plain(best)).chain(steady.filter(is_plain).take(1));
     let improved = |candidate: &Candidate| improved(record, given, candidate.clone());
@@ -94,19 +96,24 @@ fn whole(best: &Candidate, record: &Record) -> Option<Whole> {
     Some(Whole {
         estimate,
         rivals: Vec::new(),
+        free_run_fit: None,
         errors,
         input,
         exact: best.variance < EXACT * record.resolution.powi(2),
     })
 }
 
+/// The likeliest, where the first keeps any orders that are to be chosen unless another is clearly better.
+fn likeliest(mut candidates: Vec<Candidate>, record: &Record, given: Given) -> Option<Candidate> {
+    let handicap = RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
+    candidates.first_mut()?.score -= if given.na.is_none() { handicap } else { 0.0 };
+    best_of(candidates)
+}
+
 fn of_lively(record: &Record, prior: &Prior) -> Option<Whole> {
     let (found, drifting) = searched(record, prior.given);
-    let (mut candidates, handicap) =
-        (candidates(record, prior, found, prior.at_rest), RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64);
-    let unbiased = best_of(candidates.clone())?.score;
-    candidates.first_mut()?.score -= if prior.given.na.is_none() { handicap } else { 0.0 };
-    let steady = best_of(candidates)?;
+    let candidates = candidates(record, prior, found, prior.at_rest);
+    let (unbiased, steady) = (best_of(candidates.clone())?.score, likeliest(candidates, record, prior.given)?);
     // A steady model follows a drift with one more pole, which would pass for the plant's.
     let drifting =
         drifting.filter(|drifting| drifting.a.len() < steady.a.len() && drifting.score < unbiased + RIVAL_GAP.0);
@@ -125,20 +132,28 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
     }
     let (response, prices) = choose(&free, record)?;
     let clear = response.variance < CLEAR * record.spread();
+    let runs_as_well = |other: &Candidate| free_run_variance(other, record) < FREE_RUN_SLACK * response.variance;
+    // Several steps say enough of the noise for the likeliest model, if its free run bears it out.
+    let likeliest = likeliest(others.clone(), record, given).filter(|likeliest| {
+        record.moves() >= SEVERAL_MOVES
+            && likeliest.flaws.is_like(&response.flaws)
+            && runs_as_well(likeliest)
+            && is_sound(likeliest, record)
+    });
 
     let mut coloured = Candidate { tied: false, ..response.clone() };
     coloured.c.resize(given.nc.unwrap_or(coloured.a.len()), 0.0);
     draw_in(&mut coloured.c, 0.995);
     let moved = coloured.clone().refined(record, Free::All, STEPS);
     others.retain(|_| !clear);
-    others.extend((free_run_variance(&moved, record) < FREE_RUN_SLACK * response.variance || !clear).then_some(moved));
+    others.extend((runs_as_well(&moved) || !clear).then_some(moved));
     others.push(if coloured.c.len() == response.c.len() {
         response.clone()
     } else {
         coloured.refined(record, Free::Noise, STEPS)
     });
 
-    let mut whole = whole(prices.cheapest(&others)?, record)?;
+    let mut whole = whole(likeliest.as_ref().or(prices.cheapest(&others))?, record)?;
     // One step may leave each coefficient in doubt, and still show the response beyond any.
     whole.estimate.doubt = whole.estimate.doubt.filter(|doubt| !(clear && *doubt == Doubt::WeakResponse { input: 0 }));
     free.extend(neighbours(&response, record, given));
@@ -147,7 +162,9 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
             && rival.flaws.is_like(&response.flaws)
             && is_sound(rival, record)
     });
-    Some(Whole { rivals: free.iter().filter_map(|rival| model(rival, record)).collect(), ..whole })
+    let (rivals, left) =
+        (free.iter().filter_map(|rival| model(rival, record)).collect(), response.variance / record.spread());
+    Some(Whole { rivals, free_run_fit: Some(100.0 * (1.0 - left.sqrt())), ..whole })
 }
 
 /// None if the record is too short, or y or an input never moves.
