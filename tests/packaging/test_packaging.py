@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import xml.etree.ElementTree as Xml
 from pathlib import Path
 
@@ -84,7 +85,7 @@ def test_package_xml_declares_what_the_build_and_the_launch_files_use():
     used = set(re.search(r"set\(message_packages([^$]*)", (ROOT / "CMakeLists.txt").read_text())[1].split())
     for file in (ROOT / "launch").glob("*.py"):
         used |= set(re.findall(r'(?:^from |package="|share_path\(")(\w+)', file.read_text(), re.M))
-    assert used - declared == {"armax_lqg"}
+    assert used - declared - sys.stdlib_module_names == {"armax_lqg"}
 
 
 def write_user_package(folder, message, definition, needs):
