@@ -85,15 +85,15 @@ fn of_model(result: &Identified) -> Vec<String> {
         .whole
         .as_ref()
         .map_or(analysis.one_step_fit >= EXACT, |whole| whole.exact || analysis.free_run_fit >= EXACT);
-    let (error, inexact) = (analysis.correlation_error, !exact);
-    if let Some((_, lag)) = strongest(&analysis.early_correlations, EARLY_ERRORS * error).filter(|_| inexact) {
+    let error = analysis.correlation_error;
+    if let Some((_, lag)) = strongest(&analysis.early_correlations, EARLY_ERRORS * error).filter(|_| !exact) {
         let [seen, taken] =
             [f64::from(lag), model.orders.delay as f64].map(|samples| duration(samples, result.sample_time()));
         warnings.push(format!(
             "the data contradict the delay of {taken}: y already answers after {seen}. Try --delay {lag}"
         ));
     }
-    if let Some((correlation, lag)) = strongest(&analysis.autocorrelations, COLOURED_ERRORS * error).filter(|_| inexact)
+    if let Some((correlation, lag)) = strongest(&analysis.autocorrelations, COLOURED_ERRORS * error).filter(|_| !exact)
     {
         warnings.push(format!(
             "coloured residuals: they correlate by {correlation:.2} at lag {lag}, so the standard errors are too small. \

@@ -104,6 +104,10 @@ fn robust_variance(errors: &[f64], record: &Record) -> f64 {
     if variance.is_nan() { f64::MAX } else { variance + resolution * resolution }
 }
 
+pub fn best_of(candidates: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
+    candidates.into_iter().min_by(|left, right| left.score.total_cmp(&right.score))
+}
+
 impl Candidate {
     pub fn of(Estimate { model, flaws, .. }: &Estimate) -> Self {
         let b = (0..model.orders.inputs).map(|input| model.b(input).into()).collect();
@@ -113,6 +117,13 @@ impl Candidate {
 
     pub fn nb(&self) -> usize {
         self.b[0].len()
+    }
+
+    /// The same with each input's b changed, at another delay.
+    pub fn reshaped(&self, change: fn(&mut Vec<f64>), delay: usize) -> Self {
+        let mut next = Self { delay, ..self.clone() };
+        next.b.iter_mut().for_each(change);
+        next
     }
 
     fn flaws_mut(&mut self) -> impl Iterator<Item = &mut f64> {
@@ -175,7 +186,7 @@ impl Candidate {
     }
 
     /// How many numbers were fitted.
-    pub fn coefficients(&self) -> usize {
+    fn coefficients(&self) -> usize {
         let dynamics = if self.rigid { 0 } else { self.a.len() + if self.tied { 0 } else { self.c.len() } };
         // A load's time is chosen among all the rows, which is worth two coefficients.
         dynamics + self.b.len() * self.nb() + usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len()

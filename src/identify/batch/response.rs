@@ -1,7 +1,7 @@
 //! Output-error fits, for a record with only a few steps or blows. Its one transient says little of the noise, and a
 //! model that predicts a sample ahead can get by without the plant, so these are judged by their free run.
 
-use super::candidate::{Candidate, Free};
+use super::candidate::{Candidate, Free, best_of};
 use super::record::Record;
 use super::search::Given;
 use crate::model::Orders;
@@ -16,10 +16,6 @@ const LATER: f64 = 1.7;
 const SHIFTS: [usize; 3] = [1, 3, 9];
 const MOVES: usize = 12;
 const STEPS: usize = 15;
-
-pub fn best_of(candidates: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
-    candidates.into_iter().min_by(|left, right| left.score.total_cmp(&right.score))
-}
 
 fn growing(factor: f64, limit: usize) -> impl Iterator<Item = usize> + Clone {
     std::iter::successors(Some(1), move |&size| Some((size as f64 * factor).ceil() as usize))
@@ -53,16 +49,11 @@ fn guesses(
 
 /// The fits that differ from this one by a coefficient of b, or in their delay.
 pub fn neighbours(here: &Candidate, record: &Record, given: Given) -> Vec<Candidate> {
-    let reshaped = |change: fn(&mut Vec<f64>), delay: usize| {
-        let mut next = Candidate { delay, ..here.clone() };
-        next.b.iter_mut().for_each(change);
-        next
-    };
     let (delay, shifts) = (here.delay, SHIFTS.into_iter());
     let moved =
-        shifts.flat_map(|shift| [delay + shift, delay.saturating_sub(shift)]).map(|delay| reshaped(|_| {}, delay));
-    let longer = [reshaped(|b| b.push(0.0), delay), reshaped(|b| b.insert(0, 0.0), delay - 1)];
-    let shorter = [reshaped(|b| _ = b.pop(), delay), reshaped(|b| _ = b.remove(0), delay + 1)];
+        shifts.flat_map(|shift| [delay + shift, delay.saturating_sub(shift)]).map(|delay| here.reshaped(|_| {}, delay));
+    let longer = [here.reshaped(|b| b.push(0.0), delay), here.reshaped(|b| b.insert(0, 0.0), delay - 1)];
+    let shorter = [here.reshaped(|b| _ = b.pop(), delay), here.reshaped(|b| _ = b.remove(0), delay + 1)];
     let allowed = |next: &Candidate| {
         given.delay.map_or((1..=Orders::MAX_DELAY).contains(&next.delay), |delay| delay == next.delay)
             && given.nb.map_or((1..=next.a.len() + 1).contains(&next.nb()), |nb| nb == next.nb())

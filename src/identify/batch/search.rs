@@ -1,6 +1,6 @@
 //! The search over orders, delays, noise models and flaws.
 
-use super::candidate::{Candidate, Free, flaw_price, score};
+use super::candidate::{Candidate, Free, best_of, flaw_price, score};
 use super::record::{Record, extremes};
 use super::scan::scan;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
@@ -226,26 +226,21 @@ impl Search<'_> {
             Candidate { a, b, c, delay, rigid: true, ..Candidate::default() }.refined(record, Free::Plant, 1)
         };
         let longest = if record.len() > ROWS_FOR_RIGID { 0 } else { (record.len() / 6).min(RIGID_DELAY) };
-        (1..=longest).map(fit).min_by(|left, right| left.score.total_cmp(&right.score))
+        best_of((1..=longest).map(fit))
     }
 
     /// Structures that differ from this one by a coefficient or a sample of delay.
     fn neighbours(&self, here: &Candidate) -> Vec<Candidate> {
         let Given { nb, nc, delay, .. } = self.given;
-        let reshaped = |change: &dyn Fn(&mut Vec<f64>), delay: usize| {
-            let mut next = Candidate { delay, ..here.clone() };
-            next.b.iter_mut().for_each(change);
-            next
-        };
         let mut neighbours = Vec::new();
         if nb.is_none() && here.nb() > 1 {
-            neighbours.push(reshaped(&|b| _ = b.pop(), here.delay));
+            neighbours.push(here.reshaped(|b| _ = b.pop(), here.delay));
             if delay.is_none() && here.delay < Orders::MAX_DELAY {
-                neighbours.push(reshaped(&|b| _ = b.remove(0), here.delay + 1));
+                neighbours.push(here.reshaped(|b| _ = b.remove(0), here.delay + 1));
             }
         }
         if delay.is_none() && here.delay > 1 {
-            neighbours.push(reshaped(&|_| {}, here.delay - 1));
+            neighbours.push(here.reshaped(|_| {}, here.delay - 1));
         }
         if nc.is_none() && !here.drifting && !here.c.is_empty() {
             let mut c = here.c[..here.c.len() - 1].to_vec();
@@ -261,7 +256,7 @@ impl Search<'_> {
         for _ in 0..MOVES {
             let here = best.as_ref().unwrap_or(start);
             let refine = |next: Candidate| next.refined(self.record, Free::Plant, 1).refined(self.record, Free::All, 2);
-            let next = self.neighbours(here).into_iter().map(refine).min_by(|l, r| l.score.total_cmp(&r.score));
+            let next = best_of(self.neighbours(here).into_iter().map(refine));
             let Some(next) = next.filter(|next| next.score < here.score) else { break };
             best = Some(next);
         }

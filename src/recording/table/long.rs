@@ -31,21 +31,24 @@ pub struct Long {
     value: usize,
 }
 
+fn is_among(layout: &Layout, column: usize, names: &[&str]) -> bool {
+    names.contains(&layout.name(column).to_lowercase().as_str())
+}
+
 impl Long {
     /// None if the table has no column of words.
     pub fn of(layout: &Layout) -> Option<Self> {
-        let is_among = |column: &usize, names: &[&str]| names.contains(&layout.name(*column).to_lowercase().as_str());
         let (wordy, numeric): (Vec<usize>, Vec<usize>) = (0..layout.width).partition(|&column| layout.is_wordy(column));
-        let marked: Vec<usize> = wordy.iter().copied().filter(|column| is_among(column, &NAME_COLUMNS)).collect();
-        let value = numeric.iter().find(|column| is_among(column, &VALUE_COLUMNS)).or(numeric.last())?;
+        let marked: Vec<usize> =
+            wordy.iter().copied().filter(|&column| is_among(layout, column, &NAME_COLUMNS)).collect();
+        let value = numeric.iter().find(|&&column| is_among(layout, column, &VALUE_COLUMNS)).or(numeric.last())?;
         Some(Self { names: if marked.is_empty() { wordy } else { marked }, value: *value })
             .filter(|long| !long.names.is_empty())
     }
 
     /// Whether its header says what it is.
     pub fn is_declared(&self, layout: &Layout) -> bool {
-        let has = |column: usize, names: &[&str]| names.contains(&layout.name(column).to_lowercase().as_str());
-        has(self.names[0], &NAME_COLUMNS) && has(self.value, &VALUE_COLUMNS)
+        is_among(layout, self.names[0], &NAME_COLUMNS) && is_among(layout, self.value, &VALUE_COLUMNS)
     }
 
     pub fn is_its_value(&self, column: usize) -> bool {

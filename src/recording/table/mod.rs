@@ -131,10 +131,9 @@ impl Table {
         let columns = request.signals().map(|signal| self.layout.find(signal)).collect::<Result<Vec<_>>>();
         let mut findings = match (columns, Long::of(&self.layout)) {
             (Err(error), Some(long)) => {
-                let (names, named) =
-                    (long.signals(self)?, request.output.rsplit_once(':').map_or("", |(name, _)| name));
-                let is_long =
-                    long.is_declared(&self.layout) || names.iter().any(|name| *name == request.output || name == named);
+                let named = request.output.rsplit_once(':').map_or("", |(name, _)| name);
+                let is_long = long.is_declared(&self.layout)
+                    || long.signals(self)?.iter().any(|name| *name == request.output || name == named);
                 if is_long { long.read(self, request, sink) } else { Err(error) }
             }
             (Ok(columns), Some(long)) if long.is_declared(&self.layout) && long.is_its_value(columns[0]) => {
