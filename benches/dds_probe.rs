@@ -1,93 +1,113 @@
-//! The other ends that the node is measured against. scripts/benchmark runs it.
+//! The other ends that the node is measured against. benches/node_speed.py runs it.
 //!
-//! `echo` sends each sample straight back. `ping` plays a plant to each namespace in turn and prints the median
-//! microseconds from sample to command. `count SECONDS` prints the ticks and missed ticks that /diagnostics reports,
-//! then the same for a loop that does nothing but sleep at 1 kHz meanwhile.
+//! `bare` is the least that an r2r node can do for seven joints: a `JointState` in, a PD law, and an array out.
+//! `plant` plays seven coupled joints at 1 kHz, and prints a line of JSON each second. `rush` does so with no pauses.
+//! The second argument is `sensor` or `timer`, for what makes the controller tick.
 
-use anyhow::{Context, Result, bail};
-use armax_lqg::model::{Model, Plant};
-use futures::{FutureExt, StreamExt};
-use r2r::std_msgs::msg::Float64;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/library/study/chain.rs"]
+mod chain;
+
+use anyhow::{Result, bail};
+use chain::{Chain, LIMIT, WEIGHT};
+use futures::{FutureExt, Stream, StreamExt};
+use r2r::armax_lqg::msg::Status;
+use r2r::sensor_msgs::msg::JointState;
+use r2r::std_msgs::msg::Float64MultiArray;
+use r2r::trajectory_msgs::msg::{JointTrajectory, JointTrajectoryPoint};
 use r2r::{Node, QosProfile};
-use rand::{RngExt, SeedableRng};
-use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-const ROUNDS: usize = 10_000;
-/// Samples come a millisecond apart, as from a sensor, and the first rounds are left out.
-const PAUSE: Duration = Duration::from_millis(1);
-const WARM_UP: usize = 1000;
+const JOINTS: usize = 7;
+const PERIOD: Duration = Duration::from_millis(1);
+const PERIODS_IN_SECOND: u32 = 1000;
+const PATIENCE: Duration = Duration::from_millis(200);
 
-fn echo(mut node: Node) -> Result<()> {
-    let mut samples = node.subscribe::<Float64>("/echo/sensor", QosProfile::sensor_data())?;
-    let commands = node.create_publisher("/echo/command", QosProfile::default())?;
+fn take<T>(stream: &mut (impl Stream<Item = T> + Unpin)) -> Option<T> {
+    stream.next().now_or_never().flatten()
+}
+
+/// Sleeps until the next period starts, and returns how many have passed since `last`.
+fn sleep_on(last: &mut Instant) -> u32 {
+    std::thread::sleep(PERIOD.saturating_sub(last.elapsed()));
+    let periods = last.elapsed().div_duration_f64(PERIOD) as u32;
+    *last += periods * PERIOD;
+    periods
+}
+
+fn bare(mut node: Node, on_timer: bool) -> Result<()> {
+    let qos = QosProfile::sensor_data().keep_last(1);
+    let mut samples = node.subscribe::<JointState>("/armax_lqg/sensor", qos)?;
+    let commands = node.create_publisher("/armax_lqg/command", QosProfile::default())?;
+    let (mut last, mut before, mut command) = (Instant::now(), vec![0.0; JOINTS], Float64MultiArray::default());
     loop {
-        node.spin_once(Duration::from_millis(50));
-        while let Some(Some(sample)) = samples.next().now_or_never() {
-            commands.publish(&sample)?;
+        on_timer.then(|| sleep_on(&mut last));
+        node.spin_once(if on_timer { Duration::ZERO } else { PATIENCE });
+        let sampled = take(&mut samples).map(|JointState { position, .. }| {
+            let law = |(y, before): (&f64, &f64)| (WEIGHT - 100.0 * y - 1e4 * (y - before)).clamp(-LIMIT, LIMIT);
+            command.data = position.iter().zip(&before).map(law).collect();
+            before = position;
+        });
+        if sampled.is_some() || (on_timer && !command.data.is_empty()) {
+            commands.publish(&command)?;
         }
     }
 }
 
-fn ping(mut node: Node) -> Result<()> {
-    let model = Model::new(&[-1.5, 0.7], &[&[1.0, 0.5]], &[-1.0, 0.2], 1)?;
-    let (mut peers, mut rng) = (Vec::new(), rand_pcg::Pcg64::seed_from_u64(1));
-    for name in ["echo", "armax_lqg"] {
-        let samples = node.create_publisher(&format!("/{name}/sensor"), QosProfile::default())?;
-        let commands = node.subscribe::<Float64>(&format!("/{name}/command"), QosProfile::default())?;
-        peers.push((name, samples, commands, Plant::new(model.clone()), 0.0, Vec::new()));
-    }
-    for _ in 0..ROUNDS {
-        for (_, samples, commands, plant, command, times) in &mut peers {
-            let data = plant.step(&[*command], rng.random_range(-1.0..1.0));
-            std::thread::sleep(PAUSE);
-            let sent = Instant::now();
-            samples.publish(&Float64 { data })?;
-            node.spin_once(100 * PAUSE);
-            if let Some(Some(reply)) = commands.next().now_or_never() {
-                times.push(sent.elapsed().as_secs_f64() * 1e6);
-                *command = reply.data.clamp(-10.0, 10.0);
+/// A smooth move of every joint, which takes a second and a half.
+fn trajectory(joint_names: Vec<String>, goal: f64) -> JointTrajectory {
+    let point = JointTrajectoryPoint {
+        positions: vec![goal; JOINTS],
+        velocities: vec![0.0; JOINTS],
+        accelerations: vec![0.0; JOINTS],
+        time_from_start: r2r::builtin_interfaces::msg::Duration { sec: 1, nanosec: 500_000_000 },
+        ..Default::default()
+    };
+    JointTrajectory { joint_names, points: vec![point], ..Default::default() }
+}
+
+/// On the timer the joints keep to the wall clock. On the sensor they wait for each command, and time it.
+fn plant(mut node: Node, on_timer: bool, pauses: bool) -> Result<()> {
+    let samples = node.create_publisher("/armax_lqg/sensor", QosProfile::default())?;
+    let paths = node.create_publisher("/armax_lqg/joint_trajectory", QosProfile::default())?;
+    let mut commands =
+        node.subscribe::<Float64MultiArray>("/armax_lqg/command", QosProfile::default().keep_last(1000))?;
+    let mut statuses = node.subscribe::<Status>("/armax_lqg/status", QosProfile::default().transient_local())?;
+    let mut sample = JointState { name: (0..JOINTS).map(|joint| format!("j{joint}")).collect(), ..Default::default() };
+    let (mut chain, mut torques, mut state) = (Chain::new(JOINTS, JOINTS, 1), vec![WEIGHT; JOINTS], String::new());
+
+    let (mut last, mut linked) = (Instant::now(), false);
+    for second in 0.. {
+        let (mut periods, mut answers, mut microseconds) = (0, 0, Vec::new());
+        while periods < PERIODS_IN_SECOND {
+            let passed = if pauses { sleep_on(&mut last) } else { 1 };
+            for _ in 0..u32::from(linked) * if on_timer { passed } else { 1 } {
+                chain.push(PERIOD.as_secs_f64(), &torques);
+                periods += 1;
+            }
+            (sample.position, sample.velocity, sample.effort) = (chain.readings(), vec![0.0; JOINTS], torques.clone());
+            let (sent, before) = (Instant::now(), answers);
+            samples.publish(&sample)?;
+            loop {
+                let waiting = !on_timer && answers == before && sent.elapsed() < PATIENCE;
+                node.spin_once(if waiting { PATIENCE } else { Duration::ZERO });
+                state = take(&mut statuses).map_or(state, |status| status.state);
+                match take(&mut commands) {
+                    Some(command) => (torques, answers, linked) = (command.data, answers + 1, true),
+                    None if !waiting => break,
+                    None => continue,
+                }
+                microseconds.extend((waiting && !on_timer).then(|| sent.elapsed().as_secs_f64() * 1e6));
             }
         }
-    }
-    for (name, .., times) in &mut peers {
-        let times = times.get_mut(WARM_UP..).context("too few replies")?;
-        times.sort_by(f64::total_cmp);
-        println!("{name} {}", times[times.len() / 2]);
-    }
-    Ok(())
-}
-
-fn sleep_for(seconds: f64) -> (u32, u32) {
-    let (started, mut ticks, mut due) = (Instant::now(), 0, 0);
-    while started.elapsed().as_secs_f64() < seconds {
-        std::thread::sleep((PAUSE * (due + 1)).saturating_sub(started.elapsed()));
-        (ticks, due) = (ticks + 1, started.elapsed().as_millis() as u32);
-    }
-    (ticks, due - ticks)
-}
-
-fn count(mut node: Node, seconds: f64) -> Result<()> {
-    let mut reports = node.subscribe::<r2r::diagnostic_msgs::msg::DiagnosticArray>(
-        "/diagnostics",
-        QosProfile::default().keep_last(100),
-    )?;
-    let sleeper = std::thread::spawn(move || sleep_for(seconds));
-    let (started, mut counts) = (Instant::now(), HashMap::new());
-    while started.elapsed().as_secs_f64() < seconds {
-        node.spin_once(Duration::from_millis(100));
-        for status in reports.next().now_or_never().flatten().into_iter().flat_map(|report| report.status) {
-            let value = |key: &str| {
-                status.values.iter().find(|entry| entry.key == key).and_then(|entry| entry.value.parse::<u64>().ok())
-            };
-            let now = value("ticks").zip(value("missed_ticks")).context("a report lacks its counts")?;
-            counts.entry(status.name).or_insert((now, now)).1 = now;
+        if second % 2 == 0 && state == "engaged" {
+            paths.publish(&trajectory(sample.name.clone(), 0.1 * f64::from(second % 4)))?;
         }
+        let line = serde_json::json!({
+            "periods": periods, "commands": answers, "microseconds": microseconds, "state": state,
+        });
+        println!("{line}");
     }
-    let (ticks, missed) =
-        counts.values().fold((0, 0), |sum, (first, last)| (sum.0 + last.0 - first.0, sum.1 + last.1 - first.1));
-    let (slept, overslept) = sleeper.join().ok().context("the sleeper failed")?;
-    println!("{ticks} {missed} {slept} {overslept}");
     Ok(())
 }
 
@@ -95,9 +115,8 @@ fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let node = Node::create(r2r::Context::create()?, &format!("probe_{}", std::process::id()), "")?;
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["echo"] => echo(node),
-        ["ping"] => ping(node),
-        ["count", seconds] => count(node, seconds.parse()?),
-        _ => bail!("usage: dds_probe echo | ping | count SECONDS"),
+        ["bare", trigger] => bare(node, trigger == "timer"),
+        [role @ ("plant" | "rush"), trigger] => plant(node, trigger == "timer", role == "plant"),
+        _ => bail!("usage: dds_probe bare|plant|rush sensor|timer"),
     }
 }

@@ -7,29 +7,18 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from node_speed import megabytes, memory, node
 from scipy.signal import lfilter
+from tables import header, row
 
 A, B, C = [1, -1.5, 0.7], [0, 1.0, 0.5], [1, -1.0, 0.2]
 TRUTH = np.array([*A[1:], *B[1:], *C[1:]])
 ROOT = Path(__file__).parents[1]
-CONTROL = ["mode:=control", "command.min:=-10", "command.max:=10"]
-LOAD_SECONDS = 60
-
-
-def row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|" + "---|" * len(cells))
 
 
 def output(*command: str | Path) -> str:
@@ -68,39 +57,34 @@ def ticks() -> None:
     peer = padasip.filters.FilterRLS(6, mu=1.0)
     rls = fastest(lambda: [peer.adapt(x[0], x) for x in regressors]) * 1e9 / len(regressors)
     paper, small, large, oxictl = ns["paper"], ns["tick_2"], ns["tick_20"], ns["oxictl"]
-    header("work", "time", "against", "ratio", "target")
-    row("`paper` step", f"{paper:.0f} ns", f"oxictl, {oxictl:.0f} ns", f"{paper / oxictl:.2f}×", "≤ 1.5×")
-    row("whole tick", f"{small:.0f} ns", f"padasip, {rls / 1e3:.1f} µs", f"{rls / small:.0f}× faster", "≥ 30×")
-    row("whole tick at 20,20,20", f"{large / 1e3:.1f} µs", "the same at 2,2,2", f"{large / small:.0f}×", "≤ 100×")
+    header("work", "time", "against", "ratio")
+    row("`paper` step", f"{paper:.0f} ns", f"oxictl, {oxictl:.0f} ns", f"{paper / oxictl:.2f}×")
+    row("whole tick", f"{small:.0f} ns", f"padasip, {rls / 1e3:.1f} µs", f"{rls / small:.0f}× faster")
+    row("whole tick at 20,20,20", f"{large / 1e3:.1f} µs", "the same at 2,2,2", f"{large / small:.0f}×")
     for label, key in [("7 coupled joints", "coupled_7"), ("7 joints apart", "apart_7"), ("32 apart", "apart_32")]:
-        row(f"`auto` tick of {label}", f"{ns[key] / 1e3:.1f} µs", "the whole tick", f"{ns[key] / small:.0f}×", "")
-    row("99.9th percentile tick", "", "the median", f"{ns['tail_2']:.1f}×; at 20,20,20 {ns['tail_20']:.1f}×", "≤ 5×")
+        row(f"`auto` tick of {label}", f"{ns[key] / 1e3:.1f} µs", "the whole tick", f"{ns[key] / small:.0f}×")
+    row("99.9th percentile tick", "", "the median", f"{ns['tail_2']:.1f}×; at 20,20,20 {ns['tail_20']:.1f}×")
 
 
 def peak_megabytes(command: list[str]) -> float:
     """Read while the process runs, since the kernel's final figure would include this one's own memory."""
     process, peak = subprocess.Popen(command, stdout=subprocess.DEVNULL), 0.0
     while process.poll() is None:
-        peak = max(peak, megabytes(process.pid))
+        peak = max(peak, megabytes(process.pid, "VmHWM:"))
         time.sleep(0.005)
     return peak
 
 
-def megabytes(pid: int) -> float:
-    _, found, rest = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")
-    return int(rest.split()[0]) / 1024 if found else 0.0
-
-
 def files() -> None:
-    header("`identify`, whole process", "time", "memory", "`numpy.loadtxt` only reading", "ratio", "target")
+    header("`identify`, whole process", "time", "memory", "`numpy.loadtxt` only reading", "ratio")
     with tempfile.TemporaryDirectory() as folder:
         for rows in (10**6, 10**7):
             path = save(Path(folder), record(rows))
             works = [partial(output, *identify(path)), partial(np.loadtxt, path, delimiter=",", skiprows=1)]
             # In turns, so that both meet the same load on the machine.
             ours, theirs = np.min([[fastest(work, 1) for work in works] for _ in range(15 * 10**6 // rows + 2)], axis=0)
-            memory = f"{peak_megabytes(identify(path)):.0f} MB"
-            row(f"{rows:,} rows", f"{ours:.3f} s", memory, f"{theirs:.3f} s", f"{ours / theirs:.2f}×", "≤ 1×")
+            peak = f"{peak_megabytes(identify(path)):.0f} MB"
+            row(f"{rows:,} rows", f"{ours:.3f} s", peak, f"{theirs:.3f} s", f"{ours / theirs:.2f}×")
 
 
 def fitters() -> None:
@@ -130,69 +114,15 @@ def fitters() -> None:
                 started = time.perf_counter()
                 errors.setdefault(name, []).append(float(np.linalg.norm(fit(rows, path) - TRUTH)))
                 times.setdefault(name, []).append(time.perf_counter() - started)
-    header("20,000 rows, 10 records", "median time", "times ours (target ≥ 100×)", "RMS parameter error")
+    header("20,000 rows, 10 records", "median time", "times ours", "RMS parameter error")
     for name in times:
         seconds, error = float(np.median(times[name])), np.sqrt(np.mean(np.square(errors[name])))
         row(name, f"{seconds * 1e3:.1f} ms", f"{seconds / np.median(times['`identify`']):.0f}×", f"{error:.4f}")
 
 
-@contextmanager
-def running(*command: str) -> Iterator[int]:
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        try:
-            yield process.pid
-        finally:
-            process.terminate()
-
-
-def node(name: str, *parameters: str) -> list[str]:
-    words = [word for parameter in parameters for word in ("-p", parameter)]
-    return ["armax_lqg_node", "--ros-args", "-r", f"__node:={name}", *words]
-
-
-def latency() -> None:
-    with running("dds_probe", "echo"), running(*node("armax_lqg", *CONTROL, "trigger:=sensor")):
-        echo, ours = (float(line.split()[1]) for line in output("dds_probe", "ping").splitlines())
-    header("sensor message to command over DDS", "a bare r2r node that echoes", "ratio", "target")
-    row(f"{ours:.1f} µs", f"{echo:.1f} µs", f"{ours / echo:.2f}×", "≤ 1.25×")
-
-
-def processor_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def load() -> None:
-    header(
-        "at 1 kHz for a minute", "missed ticks", "by a bare sleeping loop", "share of one core, each", "memory, each"
-    )
-    for label, nodes, fed in [("one node", 1, True), ("twelve nodes", 12, True), ("one node, no sensor", 1, False)]:
-        with ExitStack() as stack:
-            pids = []
-            for index in range(nodes):
-                # One node controls the plant, and the others learn from its signals.
-                role = [*CONTROL, "command.topic:=armax_lqg_plant/command"] if index == 0 else []
-                topics = ["sensor.topic:=armax_lqg_plant/output", "input.topic:=armax_lqg_plant/command"]
-                pids.append(stack.enter_context(running(*node(f"joint{index}", "rate_hz:=1000", *topics, *role))))
-            if fed:
-                stack.enter_context(running("armax_lqg_plant", "--ros-args", "-p", "rate_hz:=1000"))
-            output("dds_probe", "count", "3")
-            before = sum(map(processor_seconds, pids))
-            made, missed, slept, overslept = map(int, output("dds_probe", "count", str(LOAD_SECONDS)).split())
-            share = (sum(map(processor_seconds, pids)) - before) / LOAD_SECONDS / nodes
-            lost = f"{missed / (made + missed):.3%}" if fed else ""
-            row(
-                label,
-                lost,
-                f"{overslept / (slept + overslept):.3%}",
-                f"{share:.1%}",
-                f"{max(map(megabytes, pids)):.0f} MB",
-            )
-
-
 if __name__ == "__main__":
     os.chdir(ROOT)
-    parts = {part.__name__: part for part in (ticks, files, fitters, latency, load)}
+    parts = {part.__name__: part for part in (ticks, files, fitters, node, memory)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

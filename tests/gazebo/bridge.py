@@ -66,20 +66,23 @@ class Bridge:
         self.slides = ros.collect(Float64, topics["/model/rig/joint/slide/cmd_force"])
         self.decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
         self.states = ros.publisher(JointState, topics["/world/bench/model/rig/joint_state"])
-        # Samples with no value, on stamps that alternate, open every link without moving the rig.
+        # Samples with no value, on stamps that alternate, open every link without moving the rig. The clock stays at
+        # zero meanwhile, since one that flickers is a fault. It then jumps back once, which clears the history.
+        ros.set_time(0)
         stamps = (k % 2 * TICK / 1000 for k in range(10**6))
-        self.node.synchronise(self.torques, lambda: self.publish(next(stamps), math.nan))
-        ros.wait(lambda: self.decisions and self.slides, lambda: self.publish(next(stamps), math.nan))
-        self.node.synchronise(self.torques, lambda: self.publish(next(stamps), math.nan))
-        self.publish(TICK / 1000, math.nan)
+        ros.wait(lambda: self.decisions and self.slides and self.torques, lambda: self.sense(next(stamps), math.nan))
+        self.node.synchronise(self.torques, lambda: self.sense(next(stamps), math.nan))
         self.node.synchronise(self.torques, lambda: self.publish(2 * TICK / 1000, math.nan))
         self.torque = 0.0
 
-    def publish(self, seconds, angle, speed=0.0):
-        self.ros.set_time(seconds)
+    def sense(self, seconds, angle, speed=0.0):
         message = JointState(name=["drive"], position=[angle], velocity=[speed], effort=[0.0])
         stamp(message.header.stamp, seconds)
         self.states.publish(message)
+
+    def publish(self, seconds, angle, speed=0.0):
+        self.ros.set_time(seconds)
+        self.sense(seconds, angle, speed)
 
     def advance(self, milliseconds):
         return self.simulator.step(milliseconds, self.torque, self.slides[-1].data)

@@ -4,8 +4,8 @@ use armax_lqg::pipeline::{Mode, Pipeline, Robot, Settings, State, Tuning};
 
 pub const PERIOD: f64 = 0.004;
 pub const BOUND: f64 = 1.0;
-const LIMIT: f64 = 20.0;
-const WEIGHT: f64 = 4.0;
+pub const LIMIT: f64 = 20.0;
+pub const WEIGHT: f64 = 4.0;
 const ENCODER: f64 = 5e-5;
 
 #[derive(Clone)]
@@ -51,16 +51,19 @@ impl Chain {
     /// Moves on under the last tick's commands.
     pub fn advance(&mut self) {
         self.robot.plan();
-        let torques = self.robot.ticks().iter().zip(&self.loads).map(|(tick, load)| tick.command - load);
-        let torques: Vec<f64> = torques.collect();
+        self.push(PERIOD, &self.robot.ticks().iter().map(|tick| tick.command).collect::<Vec<_>>());
+    }
+
+    pub fn push(&mut self, seconds: f64, commands: &[f64]) {
+        let torques: Vec<f64> = commands.iter().zip(&self.loads).map(|(command, load)| command - load).collect();
         for (joint, (angle, speed)) in self.angles.iter_mut().zip(&mut self.speeds).enumerate() {
             let share = |other: usize| match joint.abs_diff(other) {
                 apart if apart == 0 || joint.max(other) < self.coupled => (-0.6_f64).powi(apart as i32),
                 _ => 0.0,
             };
             let felt: f64 = torques.iter().enumerate().map(|(other, torque)| share(other) * torque).sum();
-            let change = PERIOD * (4.0 * felt - 0.5 * *speed);
-            *angle += PERIOD * (*speed + change / 2.0);
+            let change = seconds * (4.0 * felt - 0.5 * *speed);
+            *angle += seconds * (*speed + change / 2.0);
             *speed += change;
             self.furthest = self.furthest.max(angle.abs());
         }
