@@ -128,7 +128,7 @@ impl Regulator {
         self.noise_cost * noise_variance / self.riccati.curvature
     }
 
-    /// u_k = u_s − h(Ax + B₂e_k), before dither and limits. If no steady command u_s moves y, `rest` stands in.
+    /// u_k before dither and limits. If no steady command u_s moves y, `rest` stands in.
     /// Feedback beyond ±`authority` is more than the actuator can deliver.
     #[inline(always)]
     pub fn command(
@@ -156,6 +156,7 @@ impl Regulator {
             self.caution =
                 ((feedback.abs() / authority).sqrt().min(CAUTION_GROWTH) * self.caution).min(GREATEST_CAUTION);
         }
+        // u_k = u_s − h(Ax + B₂e_k)
         steady[0] - feedback
     }
 }

@@ -138,6 +138,7 @@ impl Riccati {
         for (row, &b) in b.iter().enumerate() {
             add_scaled(p_b, b, &p[(wait + row) * n..][..n]);
         }
+        // h = B₁ᵀP / (B₁ᵀPB₁ + R/γ)
         self.curvature = dot(b, &p_b[wait..]) + self.weights.input / gamma;
         let inverse = 1.0 / self.curvature;
         for (h, p_b) in self.h[..n].iter_mut().zip(&*p_b) {

@@ -1,6 +1,5 @@
 use super::information::Information;
 use crate::model::{Flaws, Model};
-use crate::{Error, error::require};
 use nalgebra::DMatrix;
 use std::fmt;
 
@@ -72,29 +71,6 @@ impl Estimate {
         let standard_errors = vec![f64::NAN; model.theta.len()];
         let (doubt, flaws) = (Some(Doubt::TooFewSamples), Flaws::default());
         Self { model, standard_errors, doubt, samples: 0, flaws, stride: 1, information: None, memory: 0.0 }
-    }
-
-    /// Rebuilds a stored estimate from its model, its sample count, what [`Self::information`] gave,
-    /// and whether it was free of doubt.
-    pub fn restore(
-        model: Model,
-        samples: u64,
-        information: DMatrix<f64>,
-        memory: f64,
-        determined: bool,
-    ) -> Result<Self, Error> {
-        let size = model.theta.len();
-        require(
-            information.shape() == (size, size),
-            "information",
-            "must have a row and a column for each coefficient",
-        )?;
-        let sound = information.iter().all(|value| value.is_finite()) && information == information.transpose();
-        require(sound, "information", "must be finite and symmetric")?;
-        require((0.0..f64::INFINITY).contains(&memory), "memory", "must be finite and not negative")?;
-        let doubt = (!determined).then_some(Doubt::TooFewSamples);
-        let stored = Self { doubt, samples, information: Some(information), memory, ..Self::guess(model) };
-        Ok(super::Identifier::resume(&stored, &super::IdentifierSettings::default())?.estimate())
     }
 
     /// The standard error of a weighted sum of the coefficients, or NaN if the method gives none.

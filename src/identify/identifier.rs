@@ -1,32 +1,12 @@
-use super::gate::{Gate, Sample};
+use super::hybrid::{Gate, Hybrid, Sample};
 use super::information::Workspace;
-use super::{Doubt, Drift, Estimate, IdentifierSettings, Method, hybrid::Hybrid, paper::Paper};
+use super::{Doubt, Drift, Estimate, IdentifierSettings, Method, Prediction, paper::Paper};
 use crate::model::{Model, Orders, lags::Lags, polynomial, vector::usable};
 use crate::{Error, error::require};
+use nalgebra::DMatrix;
 
 /// The default forgetting under control, where the plant may change and the dither keeps it excited.
 const CONTROL_FORGETTING: f64 = 0.9995;
-
-/// What was expected of a sample before it was seen.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Prediction {
-    /// ŷ_k.
-    pub value: f64,
-    /// y_k − ŷ_k, or NaN if y_k is missing or there was no earlier sample to predict from.
-    pub error: f64,
-    /// Whether this sample is held back as a possible spike.
-    pub suspect: bool,
-    /// How many samples just before this one have now proved to be spikes.
-    pub spikes: usize,
-}
-
-impl Prediction {
-    #[inline(always)]
-    pub(crate) fn of(output: f64, value: f64) -> Self {
-        Self { value, error: if usable(output) { output - value } else { f64::NAN }, suspect: false, spikes: 0 }
-    }
-}
 
 #[derive(Clone, Debug)]
 enum Engine {
@@ -272,5 +252,30 @@ impl Identifier {
         room.vector.fill(0.0);
         room.vector[coefficients].fill(1.0);
         hybrid.standard_error(&mut room.vector)
+    }
+}
+
+impl Estimate {
+    /// Rebuilds a stored estimate from its model, its sample count, what [`Self::information`] gave,
+    /// and whether it was free of doubt.
+    pub fn restore(
+        model: Model,
+        samples: u64,
+        information: DMatrix<f64>,
+        memory: f64,
+        determined: bool,
+    ) -> Result<Self, Error> {
+        let size = model.theta.len();
+        require(
+            information.shape() == (size, size),
+            "information",
+            "must have a row and a column for each coefficient",
+        )?;
+        let sound = information.iter().all(|value| value.is_finite()) && information == information.transpose();
+        require(sound, "information", "must be finite and symmetric")?;
+        require((0.0..f64::INFINITY).contains(&memory), "memory", "must be finite and not negative")?;
+        let doubt = (!determined).then_some(Doubt::TooFewSamples);
+        let stored = Self { doubt, samples, information: Some(information), memory, ..Self::guess(model) };
+        Ok(Identifier::resume(&stored, &IdentifierSettings::default())?.estimate())
     }
 }

@@ -32,7 +32,7 @@ impl ValueIteration {
         Orders::new(0, 0, order, 1).map(Self::of)
     }
 
-    pub(super) fn of(Orders { nc: order, .. }: Orders) -> Self {
+    pub(in crate::identify) fn of(Orders { nc: order, .. }: Orders) -> Self {
         Self {
             order,
             past_c: Inline::zeros(order * order),
@@ -47,7 +47,7 @@ impl ValueIteration {
     }
 
     #[inline(always)]
-    pub(super) fn step_with(&mut self, p: usize, autocorrelations: &[f64]) {
+    pub(in crate::identify) fn step_with(&mut self, p: usize, autocorrelations: &[f64]) {
         let r = |lag: usize| autocorrelations.get(lag).copied().unwrap_or(0.0);
         let (past_c, rho) = (self.past_c.head_mut(p * p), self.rho.head_mut(p));
         let past_variance = self.past_variance.head_mut(p.max(1));
@@ -58,8 +58,9 @@ impl ValueIteration {
         past_c.copy_within(..p * p - p, p);
         let mut variance = r(0);
         for i in 0..p {
-            // eq:41   c_i = ρ(i) / ε²_{k−i}        eq:42   ε²_k = r(0) − Σ c_i² ε²_{k−i}
+            // eq:41   c_i = ρ(i) / ε²_{k−i}
             past_c[i] = if past_variance[i] > 0.0 { rho[i] / past_variance[i] } else { 0.0 };
+            // eq:42   ε²_k = r(0) − Σ c_i² ε²_{k−i}
             variance -= past_c[i] * past_c[i] * past_variance[i];
         }
         shift_in(past_variance, variance);
@@ -76,7 +77,7 @@ impl ValueIteration {
         self.past_variance[0]
     }
 
-    pub(super) fn restart(&mut self, variance: f64) {
+    pub(in crate::identify) fn restart(&mut self, variance: f64) {
         self.past_c.fill(0.0);
         self.past_variance.fill(0.0);
         self.past_variance[0] = variance;

@@ -73,6 +73,7 @@ impl Anchor {
             *level += rate * *z;
         }
         let moments = &mut self.moments[..triangle(size)];
+        // M = λM + zzᵀ
         for i in 0..size {
             let weighted = (1.0 - rate) * z[i];
             for (moment, z) in moments[triangle(i)..][..i + 1].iter_mut().zip(&*z) {

@@ -3,7 +3,8 @@
 //! A surprising sample is held back, with up to two more. If y returns, they are dropped. If it does not,
 //! they are learned from after all, so a true change loses nothing.
 
-use super::{Channels, Prediction, hybrid::Hybrid};
+use super::Hybrid;
+use crate::identify::{Channels, Prediction};
 use crate::model::vector::{approach, usable};
 use crate::model::{Orders, lags::Lags};
 

@@ -1,7 +1,7 @@
 //! The paper's estimator solved from a matrix of lag moments, a small piece at a time:
 //! two-stage least squares for a and b, then value iteration for c.
 
-use super::ValueIteration;
+use crate::identify::ValueIteration;
 use crate::model::lags::{EXTRA_LAGS, Lags};
 use crate::model::{Orders, polynomial, vector::dot};
 

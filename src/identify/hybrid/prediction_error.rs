@@ -1,7 +1,7 @@
 //! The recursive prediction-error method in information form.
 
 use super::block::Block;
-use super::information::Information;
+use crate::identify::Information;
 use crate::model::vector::{Long, add_scaled, dot};
 use crate::model::{Orders, polynomial};
 
@@ -82,14 +82,13 @@ impl PredictionError {
         self.psi.copy_from_slice(&self.aside);
     }
 
-    /// S = λS + weight·ψψᵀ, then θ += weight·S⁻¹ψ e.
-    ///
-    /// Where the step in c must be shortened, a and b take the best step that goes with the shorter one.
+    /// Takes one step. Where that in c must be shortened, a and b take the best that goes with the shorter one.
     #[inline(always)]
     pub fn update(&mut self, orders: Orders, theta: &mut [f64], error: f64, lambda: f64, weight: f64) {
         let (n, arx, nc) = (orders.coefficients(), orders.arx(), orders.nc);
         let (gain, theta) = (self.psi.head_mut(n), &mut theta[..n]);
         let (trial, scratch) = self.trial[..2 * nc].split_at_mut(nc);
+        // S = λS + weight·ψψᵀ
         self.information.add(n, lambda, weight, gain);
         self.information.back_substitute(n, arx..n, gain);
         for halving in 1.. {
@@ -105,6 +104,7 @@ impl PredictionError {
             gain[arx..].iter_mut().for_each(|gain| *gain *= 0.5);
         }
         self.information.back_substitute(n, 0..arx, gain);
+        // θ += weight·S⁻¹ψ e
         add_scaled(theta, error, gain);
     }
 }

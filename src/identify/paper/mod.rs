@@ -1,9 +1,17 @@
-//! Algorithm 1, with values at negative times taken as zero.
+//! The paper's method: Algorithm 1, with values at negative times taken as zero.
 
-use super::instrumental::{FilteredLags, instruments};
-use super::{Channels, Doubt, InstrumentFilter, ValueIteration};
+mod filter;
+mod instrumental;
+mod value_iteration;
+
+pub use filter::InstrumentFilter;
+pub use instrumental::identify_offline;
+pub use value_iteration::ValueIteration;
+
+use super::{Channels, Doubt};
 use crate::model::vector::{Short, add_scaled, dot, shift_in, usable};
 use crate::model::{Model, Orders, lags::Lags, polynomial};
+use instrumental::{FilteredLags, instruments};
 
 /// p₀, the "any large" start of P.
 const INITIAL_P: f64 = 1e4;
@@ -90,6 +98,7 @@ impl Paper {
         }
         let phi = &mut [0.0; ROOM][..size];
         self.lags.regressor(orders, phi);
+        // eq:13   ŷ = φᵀθ
         let prediction = dot(self.model.theta.head(size), phi);
 
         let measured = usable(output);
@@ -105,7 +114,7 @@ impl Paper {
                 self.review();
             }
         }
-        // eq:217
+        // eq:217   e = y − φᵀθ
         let residual = y - dot(self.model.theta.head(size), phi);
         if !usable(residual) || !usable(y) {
             self.recover(y);
@@ -149,9 +158,11 @@ impl Paper {
             p_zeta[i] = dot(row, zeta);
             add_scaled(phi_p, phi[i], row);
         }
-        // eq:38   γ = 1 + φ̃ᵀPζ        eq:36   θ̃ += Pζ (y − φ̃ᵀθ̃) / γ        eq:37   P −= Pζ φ̃ᵀP / γ
+        // eq:38   γ = 1 + φ̃ᵀPζ
         let inverse_gamma = 1.0 / (lambda + dot(phi, p_zeta));
+        // eq:36   θ̃ += Pζ (y − φ̃ᵀθ̃) / γ
         add_scaled(theta, (y - dot(phi, theta)) * inverse_gamma, p_zeta);
+        // eq:37   P −= Pζ φ̃ᵀP / γ
         for i in 0..arx {
             add_scaled(&mut matrix[i * arx..][..arx], -p_zeta[i] * inverse_gamma, phi_p);
         }
@@ -159,12 +170,13 @@ impl Paper {
             matrix.iter_mut().for_each(|entry| *entry /= lambda);
         }
 
-        // eq:39   ỹ = y − φ̃ᵀθ̃        eq:40   r(i) += (ỹ_k ỹ_{k−i} − r(i)) / (k + 1)
+        // eq:39   ỹ = y − φ̃ᵀθ̃
         let residual = y - dot(phi, theta);
         let (residuals, r) = (self.arx_residuals.head_mut(p + 1), self.autocorrelations.head_mut(p + 1));
         shift_in(residuals, residual);
         self.weight = lambda * self.weight + 1.0;
         let rate = 1.0 / self.weight;
+        // eq:40   r(i) += (ỹ_k ỹ_{k−i} − r(i)) / (k + 1)
         for (r, earlier) in r.iter_mut().zip(residuals) {
             *r += (residual * *earlier - *r) * rate;
         }

@@ -1,15 +1,27 @@
 //! The default method: recursive prediction error on centred data, started and supervised by the anchor.
 
-use super::anchor::Anchor;
-use super::contest::Contest;
-use super::excitation::Excitation;
-use super::gaps::Gaps;
-use super::information::{Information, Workspace};
-use super::level::Level;
-use super::prediction_error::PredictionError;
-use super::{Channels, Doubt, Estimate};
+mod anchor;
+mod block;
+mod contest;
+mod excitation;
+mod gaps;
+mod gate;
+mod level;
+mod prediction_error;
+mod two_stage;
+
+pub use gate::{Gate, Sample};
+pub use level::Drift;
+
+use super::{Channels, Doubt, Estimate, Information, Workspace};
 use crate::model::vector::{Long, approach, dot, shift_in, usable};
 use crate::model::{Model, Orders, lags::Lags};
+use anchor::Anchor;
+use contest::Contest;
+use excitation::Excitation;
+use gaps::Gaps;
+use level::Level;
+use prediction_error::PredictionError;
 
 /// Early gradients come from a poor model, so forgetting starts at `RAMP_START` and relaxes towards 1.
 const RAMP_START: f64 = 0.95;
@@ -199,6 +211,7 @@ impl Hybrid {
             self.level.restart(self.lags.outputs(orders)[0], phi, 0.0);
         }
         self.level.centre(orders, phi);
+        // ŷ = ȳ + θᵀ(φ − φ̄)
         self.prediction = self.level.output + dot(self.model.theta.head(n), phi);
         if self.gaps.open {
             self.gaps.predict(&self.model);

@@ -84,6 +84,7 @@ pub fn identify_offline(
         if k >= start {
             lags.regressor(orders, phi.as_mut_slice());
             instruments(orders, &filtered.lags, zeta.as_mut_slice());
+            // eq:29   R = Σ ζφ̃ᵀ and r = Σ ζy, so that θ̃ = R⁻¹r
             r_matrix.ger(1.0, &zeta, &phi.rows(0, arx), 1.0);
             r_vector.axpy(y, &zeta, 1.0);
             regressors.extend_from_slice(&phi.as_slice()[..arx]);

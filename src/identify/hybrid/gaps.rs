@@ -57,6 +57,7 @@ impl Gaps {
     pub fn measure(&mut self, orders: Orders, lags: &mut Lags, error: f64) -> f64 {
         let (size, share) = (self.cross.len(), 1.0 / self.inflation);
         lags.correct(error * share, self.cross.split_at(orders.na));
+        // P −= ppᵀ/s, where p is `cross` and s the inflation.
         for (row, cross) in self.cross.iter().enumerate() {
             add_scaled(&mut self.covariance[row * size..][..size], -share * cross, &self.cross);
         }
