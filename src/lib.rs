@@ -31,8 +31,8 @@ mod findings;
 pub mod node;
 #[cfg(feature = "cli")]
 mod recording;
-#[cfg(any(feature = "ros", test))]
-#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "without ROS, it is only tested"))]
+#[cfg(feature = "cli")]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "without ROS, only the pairing is used"))]
 mod sampling;
 #[cfg(feature = "cli")]
 mod signal;

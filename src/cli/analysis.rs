@@ -1,7 +1,7 @@
 //! What an engineer wants to know of a learned model: its gains, and how well it fits.
 
 use super::learn::{LONGEST_BRIDGE, Learned, Step};
-use super::opening::{Columns, Pairing};
+use super::opening::{Alignment, Columns};
 use crate::identify::batch::{checks, whole::Whole};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Plant};
@@ -70,12 +70,12 @@ fn correlations(later: &[f64], earlier: &[f64], lags: usize) -> Vec<f64> {
 
 /// The model driven by the inputs alone. It starts anew after each break, and has NaN where it cannot run.
 /// The share of its errors that a curve explains comes with it.
-fn run_free(estimate: &Estimate, steps: &[Step], pairing: &Pairing) -> (Vec<f64>, f64) {
+fn run_free(estimate: &Estimate, steps: &[Step], alignment: &Alignment) -> (Vec<f64>, f64) {
     let mut bend = 0.0;
-    let (orders, mut pairing, mut run) = (estimate.model.orders, pairing.clone(), Vec::new());
+    let (orders, mut alignment, mut run) = (estimate.model.orders, alignment.clone(), Vec::new());
     for stretch in steps.chunk_by(|_, next| u64::from(next.lost) <= LONGEST_BRIDGE) {
         let rows = stretch.iter().map(|step| (Row { output: step.trusted(), ..step.row }, usize::from(step.lost)));
-        let columns = Columns::of(rows, orders.inputs, &pairing, usize::MAX);
+        let columns = Columns::of(rows, orders.inputs, &alignment, usize::MAX);
         let (first, mut row) = (columns.first_known(), 0);
         let long_enough = orders.nb > 0 && stretch.len() > ROWS_PER_POLE * (orders.na + 1);
         let record = long_enough.then(|| columns.part(first, usize::MAX).record());
@@ -87,7 +87,7 @@ fn run_free(estimate: &Estimate, steps: &[Step], pairing: &Pairing) -> (Vec<f64>
             row += 1 + usize::from(step.lost);
             run.push(row.checked_sub(first).and_then(|row| simulated.get(row)).copied().unwrap_or(f64::NAN));
         }
-        pairing.before = None;
+        alignment.before = None;
     }
     (run, bend)
 }
@@ -120,11 +120,11 @@ fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
 
 impl Analysis {
     /// `whole` is the fit that gave the estimate, unless the recursive pass did.
-    pub fn of(estimate: &Estimate, learned: &Learned, pairing: &Pairing, whole: Option<&Whole>) -> Self {
+    pub fn of(estimate: &Estimate, learned: &Learned, alignment: &Alignment, whole: Option<&Whole>) -> Self {
         let (tail, orders) = (&learned.tail, estimate.model.orders);
         let late = &tail[tail.len() / 2..];
         let (one_step_rmse, (free_run, bend)) =
-            (rms(late.iter().map(|step| step.error)), run_free(estimate, tail, pairing));
+            (rms(late.iter().map(|step| step.error)), run_free(estimate, tail, alignment));
         let residuals = |steps: &[Step]| match whole {
             Some(whole) => (centred(whole.errors.iter().copied()), whole.input.clone()),
             None => {

@@ -137,13 +137,13 @@ pub fn of(result: &Identified) -> Vec<String> {
     let (orders, mut warnings) = (result.estimate.model.orders, Vec::new());
     warnings.extend((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
     warnings.extend(of_recording(&result.learned));
-    warnings.extend((!result.pairing.same_row.is_empty()).then(|| {
+    warnings.extend((!result.alignment.same_row.is_empty()).then(|| {
         "y answers in its input's own row, so each input is taken to have acted one sample earlier. \
          If the input instead answers y, as a controller's does, give --delay 1"
             .into()
     }));
     match result.estimate.doubt {
-        Some(doubt @ Doubt::ConstantInput { input: 0 }) if result.pairing.before.is_none() => warnings.push(format!(
+        Some(doubt @ Doubt::ConstantInput { input: 0 }) if result.alignment.before.is_none() => warnings.push(format!(
             "the data do not determine the model: {doubt}. If the log starts at a step, give the input before it, as in --input-before 0"
         )),
         Some(doubt) => warnings.push(format!("the data do not determine the model: {doubt}")),

@@ -1,9 +1,9 @@
-//! One output's model from a recording: the pairing of its rows, its orders, the fit as a whole, and the recursive pass.
+//! One output's model from a recording: the alignment of its rows, its orders, the fit as a whole, and the recursive pass.
 
 use super::analysis::Analysis;
 use super::arguments::Identify;
 use super::learn::{LONGEST_BRIDGE, Learned, Learner, WINDOW};
-use super::opening::{Columns, Opening, Pairing};
+use super::opening::{Alignment, Columns, Opening};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use crate::config::{Config, Parameters};
 use crate::files::printable;
@@ -35,7 +35,7 @@ pub struct Identified {
     pub whole: Option<Whole>,
     /// Whether the first input moves only a few times.
     pub of_steps: bool,
-    pub pairing: Pairing,
+    pub alignment: Alignment,
     pub learned: Learned,
     pub analysis: Analysis,
     /// How well each choice of orders predicts, best first; empty if the orders were given.
@@ -74,7 +74,7 @@ impl Task<'_> {
         opening.timed.then(timing).transpose()
     }
 
-    fn pairing(&self, sources: &[Source], columns: &Columns, may_look: bool) -> Pairing {
+    fn alignment(&self, sources: &[Source], columns: &Columns, may_look: bool) -> Alignment {
         let is_input = |&index: &usize| matches!(sources[index], Source::Input(_));
         let found = || {
             may_look
@@ -83,7 +83,7 @@ impl Task<'_> {
         };
         let same_row =
             if self.arguments.same_row || found() { (0..sources.len()).filter(is_input).collect() } else { Vec::new() };
-        Pairing { same_row, before: self.arguments.input_before }
+        Alignment { same_row, before: self.arguments.input_before }
     }
 
     /// None where the recursive pass does as well or better: on a lively record that is long, or has many gaps.
@@ -118,14 +118,14 @@ impl Task<'_> {
         orders: Orders,
         settings: &IdentifierSettings,
         timing: Option<Timing>,
-        pairing: Pairing,
+        alignment: Alignment,
     ) -> Result<Learner> {
         let (inputs, results) = (["u", "u2", "u3", "u4", "u5", "u6", "u7", "u8"], &self.arguments.results);
         let columns = [&["sample", "time", "y", "prediction"], &inputs[..orders.inputs]].concat();
         Ok(Learner {
             identifier: Identifier::new(orders, settings)?,
             timing,
-            pairing,
+            alignment,
             trace: results.trace.as_ref().map(|path| Trace::create(path, &columns, orders)).transpose()?,
             history: results.report.is_some().then(|| Thinned::new(Snapshot::KEPT)),
         })
@@ -147,8 +147,8 @@ impl Task<'_> {
         let length = if choosing || driven { WINDOW } else { FIRST_ROWS };
         let mut opening = Opening::read(recording, &request, length, length == WINDOW && skips_idle)?;
         let timing = self.survey(&request, &opening)?;
-        let plain = opening.columns(inputs, timing, &Pairing::default(), LONGEST_BRIDGE);
-        let pairing = self.pairing(sources, &plain, driven && arguments.delay.is_none());
+        let plain = opening.columns(inputs, timing, &Alignment::default(), LONGEST_BRIDGE);
+        let alignment = self.alignment(sources, &plain, driven && arguments.delay.is_none());
         let of_steps = driven && plain.record().moves() < FEW_MOVES;
         if wholly && !opening.complete && (choosing || of_steps) {
             opening = Opening::read(recording, &request, MOST_ROWS, skips_idle)?;
@@ -157,7 +157,7 @@ impl Task<'_> {
         let mut candidates = Vec::new();
         if choosing {
             progress.show(|| "choosing the orders".into());
-            let columns = opening.columns(inputs, timing, &pairing, LONGEST_BRIDGE).part(1, WINDOW);
+            let columns = opening.columns(inputs, timing, &alignment, LONGEST_BRIDGE).part(1, WINDOW);
             candidates = select_orders(&columns.output, &columns.inputs(), delay)?;
         }
         let mut orders = candidates.first().map_or(settings.orders, |best| best.orders).with_inputs(inputs)?;
@@ -166,7 +166,7 @@ impl Task<'_> {
             progress.show(|| "fitting the whole".into());
             let given = if choosing { Given { delay, ..Given::default() } } else { Given::all(orders) };
             whole = self.fit(
-                &opening.columns(inputs, timing, &pairing, u64::MAX),
+                &opening.columns(inputs, timing, &alignment, u64::MAX),
                 opening.complete,
                 orders,
                 given,
@@ -176,7 +176,8 @@ impl Task<'_> {
         }
         drop(opening);
 
-        let learned = self.learner(orders, identifier, timing, pairing.clone())?.run(recording, &request, &progress)?;
+        let learned =
+            self.learner(orders, identifier, timing, alignment.clone())?.run(recording, &request, &progress)?;
         let name = recording.name();
         ensure!(
             learned.missing < learned.samples,
@@ -184,7 +185,7 @@ impl Task<'_> {
             printable(&request.output)
         );
         let estimate = whole.as_ref().map_or(&learned.estimate, |whole| &whole.estimate).clone();
-        let analysis = Analysis::of(&estimate, &learned, &pairing, whole.as_ref());
+        let analysis = Analysis::of(&estimate, &learned, &alignment, whole.as_ref());
         let (name, joint, sources) = (name.into(), self.joint.into(), sources.into());
         Ok(Identified {
             name,
@@ -194,7 +195,7 @@ impl Task<'_> {
             estimate,
             whole,
             of_steps,
-            pairing,
+            alignment,
             learned,
             analysis,
             candidates,

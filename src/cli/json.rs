@@ -69,7 +69,7 @@ fn output(result: &Identified, warnings: &[String]) -> Value {
         ("dead_zone", json!(flaws.dead_zone)),
         ("rate_limit", json!(flaws.rate_limit.map(|step| step / period))),
         ("fitted_whole", json!(result.whole.is_some())),
-        ("same_row", json!(!result.pairing.same_row.is_empty())),
+        ("same_row", json!(!result.alignment.same_row.is_empty())),
         ("samples", json!(learned.samples)),
         ("missing", json!(learned.missing)),
         ("spikes", json!(learned.spikes)),

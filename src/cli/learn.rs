@@ -1,9 +1,9 @@
 //! The recursive pass over all of a recording, in constant memory.
 
-use super::opening::Pairing;
+use super::opening::Alignment;
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use crate::identify::{Estimate, Identifier};
-use crate::model::{Orders, vector::usable};
+use crate::model::vector::usable;
 use crate::recording::{Findings, Recording, Request, Row, Timing};
 use anyhow::{Result, anyhow};
 use std::collections::VecDeque;
@@ -45,7 +45,7 @@ impl Step {
 pub struct Learner {
     pub identifier: Identifier,
     pub timing: Option<Timing>,
-    pub pairing: Pairing,
+    pub alignment: Alignment,
     pub trace: Option<Trace>,
     pub history: Option<Thinned<Snapshot>>,
 }
@@ -94,7 +94,7 @@ impl Learner {
     }
 
     fn learn(mut self, batches: impl Iterator<Item = Vec<f64>>, width: usize) -> Result<(Learned, Option<Trace>)> {
-        let mut row = Row { time: 0.0, output: 0.0, inputs: [f64::NAN; Orders::MAX_INPUTS] };
+        let mut row = Row::MISSING;
         let (mut tail, mut samples, mut missing, mut spikes) = (VecDeque::<Step>::with_capacity(WINDOW), 0, 0, 0);
         let mut ranges = [(f64::MAX, f64::MIN); 2];
         for batch in batches {
@@ -110,7 +110,7 @@ impl Learner {
                     }
                     _ => self.identifier.clear_history(),
                 }
-                self.pairing.same_row.iter().for_each(|&input| row.inputs[input] = values[2 + input]);
+                self.alignment.same_row.iter().for_each(|&input| row.inputs[input] = values[2 + input]);
                 let prediction = self.identifier.step(row.output, &row.inputs);
                 row.inputs.iter_mut().zip(&values[2..]).for_each(|(input, &value)| *input = value);
 

@@ -15,6 +15,7 @@ mod pipe;
 mod proposal;
 mod report;
 mod simulate;
+mod simulated;
 mod summary;
 mod trace;
 

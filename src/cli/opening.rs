@@ -1,7 +1,6 @@
 //! The start of a recording in memory, as columns for the fits that need it whole.
 
 use crate::identify::batch::Record;
-use crate::model::Orders;
 use crate::recording::{Recording, Request, Row, Timing};
 use anyhow::Result;
 use std::collections::VecDeque;
@@ -12,7 +11,7 @@ const IDLE_LEAD: usize = 1000;
 
 /// How the inputs stand to the rows.
 #[derive(Clone, Debug, Default)]
-pub struct Pairing {
+pub struct Alignment {
     /// The inputs to which y answers in their own row, and not in the next.
     pub same_row: Vec<usize>,
     /// The first input before its first value.
@@ -28,18 +27,17 @@ pub struct Columns {
 
 impl Columns {
     /// Takes each row with the number of samples that were lost just before it. The first row is one of its own.
-    pub fn of(rows: impl Iterator<Item = (Row, usize)>, inputs: usize, pairing: &Pairing, most: usize) -> Self {
-        let blank = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
-        let filled = rows.flat_map(|(row, lost)| std::iter::repeat_n(blank, lost).chain([row]));
+    pub fn of(rows: impl Iterator<Item = (Row, usize)>, inputs: usize, alignment: &Alignment, most: usize) -> Self {
+        let filled = rows.flat_map(|(row, lost)| std::iter::repeat_n(Row::MISSING, lost).chain([row]));
         let mut columns = Self { output: Vec::new(), inputs: vec![Vec::new(); inputs] };
-        for row in [blank].into_iter().chain(filled.take(most)) {
+        for row in [Row::MISSING].into_iter().chain(filled.take(most)) {
             columns.output.push(row.output);
             columns.inputs.iter_mut().zip(row.inputs).for_each(|(column, value)| column.push(value));
         }
-        for &input in &pairing.same_row {
+        for &input in &alignment.same_row {
             columns.inputs[input].rotate_left(1);
         }
-        if let Some((before, first)) = pairing.before.zip(columns.inputs.first_mut()) {
+        if let Some((before, first)) = alignment.before.zip(columns.inputs.first_mut()) {
             first.iter_mut().take_while(|value| value.is_nan()).for_each(|value| *value = before);
         }
         columns
@@ -91,9 +89,15 @@ impl Opening {
     }
 
     /// With missing values for the samples that were lost, up to `longest_gap` at a time.
-    pub fn columns(&self, inputs: usize, mut timing: Option<Timing>, pairing: &Pairing, longest_gap: u64) -> Columns {
+    pub fn columns(
+        &self,
+        inputs: usize,
+        mut timing: Option<Timing>,
+        alignment: &Alignment,
+        longest_gap: u64,
+    ) -> Columns {
         let lost =
             |row: &Row| (*row, timing.as_mut().map_or(0, |timing| timing.observe(row.time).min(longest_gap)) as usize);
-        Columns::of(self.rows.iter().map(lost), inputs, pairing, 2 * self.rows.len())
+        Columns::of(self.rows.iter().map(lost), inputs, alignment, 2 * self.rows.len())
     }
 }

@@ -49,7 +49,7 @@ fn propose_ranges(
         [".min", ".max"].iter().all(|end| !parameters.of_joint(&row.joint).is_given(&format!("{group}{end}")))
     };
     let [(low, high), (least, most)] = row.learned.ranges;
-    let (least, most) = row.pairing.before.map_or((least, most), |before| (least.min(before), most.max(before)));
+    let (least, most) = row.alignment.before.map_or((least, most), |before| (least.min(before), most.max(before)));
     let (room, mut proposed) = (ROOM * (high - low), Vec::new());
     if is_free("watchdog") && low < high {
         // They are rounded outwards, to a hundredth of the span or less.
@@ -65,7 +65,7 @@ fn propose_ranges(
         if safe.is_none() && least.max(-most) > (most - least) / 2.0 {
             // Zero is far from all that was commanded, as for a servo's pulse, and so may not be safe.
             let mut commands = row.learned.tail.iter().map(|step| step.row.inputs[0]);
-            safe = row.pairing.before.or(commands.find(|u| (least..=most).contains(u)));
+            safe = row.alignment.before.or(commands.find(|u| (least..=most).contains(u)));
             proposed.extend(safe.map(|safe| ("command.safe", safe)));
             warnings.extend(safe.map(|safe| {
                 format!(

@@ -2,7 +2,7 @@
 
 use super::arguments::{Simulate, keep_apart};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
-use super::{Outcome, json, report, summary};
+use super::{Outcome, json, report, simulated::Simulated, summary};
 use crate::config::model_file::{self, StoredModel};
 use crate::config::{Config, Parameters, Value};
 use crate::control::Weights;
@@ -24,17 +24,6 @@ const LIMIT_OVER_NOISE: f64 = 10.0;
 struct Cost {
     error: f64,
     effort: f64,
-}
-
-pub struct Simulated {
-    pub name: String,
-    pub plant: Model,
-    pub sample_time: Option<f64>,
-    pub estimate: Estimate,
-    pub facts: Facts,
-    pub ticks: Vec<(f64, Tick)>,
-    pub history: Vec<Snapshot>,
-    pub warnings: Vec<String>,
 }
 
 /// The user's parameters, completed from the plant.

@@ -7,6 +7,7 @@ mod parameters;
 mod robot_file;
 mod settings;
 pub mod sources;
+mod start;
 pub mod table;
 mod urdf;
 pub mod yaml;

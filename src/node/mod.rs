@@ -9,12 +9,14 @@ mod clock;
 mod control_loop;
 mod description;
 mod diagnostics;
+mod encoders;
 mod feeds;
 mod graph;
 mod inlet;
 mod link;
 mod logging;
 mod machine;
+mod mailbox;
 mod messages;
 mod options;
 mod outlets;
@@ -35,7 +37,7 @@ use anyhow::{Context, Result};
 use arguments::Arguments;
 use background::Background;
 use control_loop::ControlLoop;
-use futures::{FutureExt, Stream, StreamExt};
+use mailbox::Mailbox;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -49,27 +51,6 @@ const LOOK_PERIOD: Duration = Duration::from_millis(200);
 const REPORT_PERIOD: Duration = Duration::from_secs(1);
 /// Time for the last messages to leave before the process ends.
 const LINGER: Duration = Duration::from_millis(200);
-
-/// A stream that r2r fills while it spins.
-struct Mailbox<T> {
-    stream: Box<dyn Stream<Item = T> + Unpin>,
-    next: Option<T>,
-}
-
-impl<T> Mailbox<T> {
-    fn new(stream: impl Stream<Item = T> + Unpin + 'static) -> Self {
-        Self { stream: Box::new(stream), next: None }
-    }
-
-    fn take(&mut self) -> Option<T> {
-        self.next.take().or_else(|| self.stream.next().now_or_never().flatten())
-    }
-
-    fn has_more(&mut self) -> bool {
-        self.next = self.take();
-        self.next.is_some()
-    }
-}
 
 /// Starts a node of this name, and hands it to `run`.
 fn start(name: &str, run: fn(r2r::Node, Arguments, Background) -> Result<ExitCode>) -> ExitCode {

@@ -1,6 +1,6 @@
 //! The standard parameter services. r2r's own check values one by one and publish no events.
 
-use super::{Mailbox, control_loop::ControlLoop, services::answer};
+use super::{Mailbox, control_loop::ControlLoop, mailbox::answer};
 use crate::config::table::Kind;
 use crate::config::{Parameters, Value, entry};
 use anyhow::Result;

@@ -1,7 +1,7 @@
 //! What a Gazebo rig with several joints needs besides physics: encoders or odometry, a trajectory or twists to
 //! follow, and an array of torques shared out among the joints. It runs on the stamps of `joint_states`.
 
-use super::rig::Encoders;
+use super::encoders::Encoders;
 use super::{LONGEST_WAIT, Mailbox, background::Background, options::Options};
 use anyhow::{Result, ensure};
 use r2r::geometry_msgs::msg::Twist;

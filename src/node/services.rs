@@ -1,13 +1,13 @@
 //! ~/reload, ~/save, ~/reset, ~/freeze and ~/resume.
 
-use super::watcher::Watcher;
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
+use super::{mailbox::answer, watcher::Watcher};
 use crate::config::sources::{Reading, Source};
 use crate::config::{ModelFile, Value};
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
-use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport};
+use r2r::{QosProfile, ServiceRequest};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -19,19 +19,6 @@ const DISK_PATIENCE: Duration = Duration::from_secs(4);
 const LONGEST_QUEUE: usize = 32;
 
 type Call = ServiceRequest<Trigger::Service>;
-
-/// Answers a request, if there is one.
-pub fn answer<T: WrappedServiceTypeSupport + 'static>(
-    request: Option<ServiceRequest<T>>,
-    reply: impl FnOnce(&T::Request) -> T::Response,
-) {
-    if let Some(request) = request {
-        let response = reply(&request.message);
-        if let Err(error) = request.respond(response) {
-            log::debug!("a caller went away before its answer: {error}");
-        }
-    }
-}
 
 /// Logs how an action went, and tells the caller if there is one.
 fn conclude(action: &str, call: Option<Call>, outcome: Result<String>) {

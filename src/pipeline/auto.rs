@@ -1,6 +1,6 @@
 //! `tuning: auto`: the tuner, as the pipeline sees it.
 
-use super::engine::{Demand, Sample};
+use super::sample::{Demand, Sample};
 use super::supervisor::{Law, Standing};
 use super::{Mode, Reason, Settings};
 use crate::control::Weights;

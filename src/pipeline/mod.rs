@@ -8,6 +8,7 @@ mod handle;
 mod manual;
 mod reference;
 mod robot;
+mod sample;
 mod settings;
 mod status;
 mod supervisor;
@@ -23,5 +24,4 @@ pub use settings::{
     BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings, Settings, Tuning,
     WatchdogSettings,
 };
-pub use status::{Health, Reason, State, Status};
-pub use tick::Tick;
+pub use status::{Health, Reason, State, Status, Tick};

@@ -1,4 +1,6 @@
-use crate::identify::Doubt;
+//! What a pipeline reports.
+
+use crate::identify::{Doubt, Prediction};
 use std::fmt;
 
 /// Who decides the command.
@@ -130,6 +132,30 @@ pub struct Status {
     pub state: State,
     /// Why.
     pub reason: Reason,
+}
+
+/// What one tick produced.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tick {
+    /// y_k as it was used: unwrapped, and NaN if missing.
+    pub output: f64,
+    /// The reference as it was used.
+    pub reference: f64,
+    /// What was expected of y_k.
+    pub prediction: Prediction,
+    /// The variance of the recent innovations.
+    pub noise_variance: f64,
+    /// u_k: finite and within the limits. When observing, it is advice.
+    pub command: f64,
+    /// The dither inside the command.
+    pub dither: f64,
+    /// Whether a limit cut the command.
+    pub saturated: bool,
+    /// Whether LQG acted with integral action. A plant with b(1) ≈ 0 can have none.
+    pub integral_action: bool,
+    /// The supervisor's state.
+    pub status: Status,
 }
 
 /// Figures for diagnostics.

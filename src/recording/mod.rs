@@ -48,6 +48,10 @@ pub struct Row {
     pub inputs: [f64; Orders::MAX_INPUTS],
 }
 
+impl Row {
+    pub const MISSING: Self = Self { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
+}
+
 /// Takes rows, and may stop the reading.
 pub type Sink<'a> = &'a mut dyn FnMut(&Row) -> ControlFlow<()>;
 

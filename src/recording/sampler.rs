@@ -2,6 +2,7 @@
 
 use super::{Row, Sink};
 use crate::model::Orders;
+use crate::sampling::Pairing;
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
@@ -51,7 +52,7 @@ impl Grid {
 pub struct Sampler {
     queues: Vec<VecDeque<Event>>,
     latest: Vec<f64>,
-    held: [f64; Orders::MAX_INPUTS],
+    pairing: Pairing,
     /// Whether each input's latest interval ended with a late message.
     late: [bool; Orders::MAX_INPUTS],
     grid: Option<Grid>,
@@ -67,7 +68,7 @@ impl Sampler {
         Self {
             queues: vec![VecDeque::new(); inputs + 1],
             latest: vec![f64::MIN; inputs + 1],
-            held: [f64::NAN; Orders::MAX_INPUTS],
+            pairing: Pairing::new(inputs),
             late: [true; Orders::MAX_INPUTS],
             grid: rate.map(grid),
             interval: 0.0,
@@ -124,22 +125,26 @@ impl Sampler {
             }
             let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
             for (input, queue) in self.queues[1..].iter_mut().enumerate() {
-                let (held, count) =
-                    (&mut self.held[input], |until: f64| queue.partition_point(|event| event.0 < until));
+                let count = |until: f64| queue.partition_point(|event| event.0 < until);
                 let all = count(end).max(queue.partition_point(|event| event.0 <= start));
                 let early = count(time + LATE * self.interval);
                 let late = all == early + 1 && count(time + (1.0 - LATE) * self.interval) == early;
                 let in_step = std::mem::replace(&mut self.late[input], late) && late && early > 0;
-                let mut mean = *held;
+                inputs[input] = self.pairing.latest[input];
+                let mean = &mut inputs[input];
                 for (at, value) in queue.drain(..if in_step { early } else { all }) {
-                    mean = if at <= start || mean.is_nan() {
+                    *mean = if at <= start || mean.is_nan() {
                         value
                     } else {
-                        mean + (value - *held) * (next - at) / self.interval
+                        *mean + (value - self.pairing.latest[input]) * (next - at) / self.interval
                     };
-                    *held = value;
+                    self.pairing.input(input, value);
                 }
-                inputs[input] = if self.grid.is_some() { mean } else { *held };
+            }
+            // The next output comes now.
+            self.pairing.sample(true);
+            if self.grid.is_none() {
+                inputs[..self.pairing.acted.len()].copy_from_slice(&self.pairing.acted);
             }
             self.queues[0].pop_front();
             sink(&Row { time, output, inputs })?;

@@ -2,14 +2,12 @@
 //! caller says.
 
 mod beat;
-#[cfg(feature = "cli")]
 mod course;
 mod muster;
 mod pairing;
 mod path;
 
 pub use beat::{Arrival, Beat};
-#[cfg(feature = "cli")]
 pub use course::{Course, Trajectory};
 pub use muster::Muster;
 pub use pairing::Pairing;

@@ -1,5 +1,6 @@
 //! `tuning: auto`: bounded probing, a planner that works beside the tick, and a trial of each plan.
 
+mod company;
 pub(crate) mod coupled;
 mod design;
 mod history;
@@ -15,6 +16,7 @@ mod trial;
 mod tuner;
 mod uncertainty;
 
+pub(crate) use company::News;
 pub use coupled::Row;
 pub(crate) use mandate::Mandate;
 pub use mandate::{Kept, TuneSettings};

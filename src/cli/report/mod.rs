@@ -6,7 +6,7 @@ mod plots;
 use super::identified::Identified;
 use super::learn::Step;
 use super::outputs::about;
-use super::simulate::Simulated;
+use super::simulated::Simulated;
 use crate::files::printable;
 use crate::pipeline::Tick;
 use crate::words::Facts;

@@ -4,7 +4,7 @@ mod learner;
 mod refit;
 mod warm_up;
 
-use super::engine::{Demand, Sample};
+use super::sample::{Demand, Sample};
 use super::supervisor::{Law, Standing};
 use super::{Mode, Reason, Settings};
 use crate::Error;

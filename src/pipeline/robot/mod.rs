@@ -5,8 +5,8 @@ mod view;
 
 use super::{Mode, Pipeline, Reason, Settings, State, Status, Tick, supervisor::Law};
 use crate::model::Source;
-use crate::tune::coupled::{self, Ensemble, News};
-use crate::tune::{Mandate, Report, Request, Row};
+use crate::tune::coupled::{self, Ensemble};
+use crate::tune::{Mandate, News, Report, Request, Row};
 use crate::{Error, error::require};
 
 /// A [`Pipeline`] for each joint. A trip of one brings all to a controlled stop. A tick allocates nothing.

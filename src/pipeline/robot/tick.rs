@@ -5,7 +5,7 @@ use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 use crate::pipeline::supervisor::Law;
 use crate::pipeline::{Mode, Reason, State, Tick, handle::LONGEST_SKIP, witness::Company};
-use crate::tune::coupled::{Ensemble, News};
+use crate::tune::{News, coupled::Ensemble};
 
 fn element(values: &[f64], index: usize) -> f64 {
     values.get(index).copied().unwrap_or(f64::NAN)

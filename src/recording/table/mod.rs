@@ -170,7 +170,7 @@ impl Table {
 
         let (mut lines, mut cells) = (lines_of(&self.path, &self.options)?, Cells::new(layout.delimiter));
         let (mut short, mut index, mut flow) = (ShortRows::default(), 0_u64, ControlFlow::Continue(()));
-        let mut row = Row { time: 0.0, output: f64::NAN, inputs: [f64::NAN; Orders::MAX_INPUTS] };
+        let mut row = Row::MISSING;
         let simple = !resampled && time.is_none() && formats.iter().all(NumberFormat::has_points);
         let (plain, period) = (
             PlainRows::new(layout.delimiter, layout.width, columns).filter(|_| simple),

@@ -14,8 +14,9 @@ pub use group::Row;
 pub use pilot::Pilot;
 pub use planner::{Report, Request};
 
+use super::company::{Escort, News};
 use super::planner::{SETBACK, TELLING};
-use super::tuner::{Escort, LAST_RINGING};
+use super::tuner::LAST_RINGING;
 use super::{Averager, Mandate, history::History, schedule::Schedule};
 use crate::control::Lead;
 use crate::identify::batch::extremes;
@@ -36,25 +37,6 @@ const KEEN_SETBACKS: u32 = 2;
 const EVENT: f64 = 0.03;
 /// A new law is run over about this many past samples, so that it takes over settled.
 const RECENT: usize = 200;
-
-/// What one joint has to report of a tick.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct News {
-    /// y_k, which is NaN if missing, and u_{k−1}.
-    pub output: f64,
-    pub command: f64,
-    /// The ticks in one of its tuner's samples.
-    pub stride: u32,
-    /// Whether the command is being varied for learning's sake, or is someone else's.
-    pub probing: bool,
-    /// Whether its tuner has finished, or has had to catch y, so that a law of its own is at work.
-    pub active: bool,
-    /// Whether the sample may shape a plan.
-    pub learning: bool,
-    pub controlled: bool,
-    /// Whether a trip has taken it from any learned law.
-    pub dropped: bool,
-}
 
 #[derive(Clone, Debug)]
 pub struct Ensemble {

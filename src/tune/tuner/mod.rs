@@ -4,7 +4,7 @@ mod engaged;
 mod planning;
 mod probing;
 
-use super::coupled::News;
+use super::company::{Escort, News};
 use super::planner::{Findings, Plan, Report, Request};
 use super::probe::{Heard, Probe};
 use super::sampler::{Averager, Cadence, SpikeGate};
@@ -29,20 +29,6 @@ pub enum Progress {
     Ready,
     /// No law has stopped the ringing.
     Ringing,
-}
-
-/// The law of a group of joints, when that acts in place of the tuner's own.
-#[derive(Clone, Copy, Debug)]
-pub struct Escort {
-    /// u_k before limits, or NaN if it has none yet.
-    pub command: f64,
-    /// Whether it needs no more probing, whether it needs stronger probing, and whether it has kept on ringing.
-    pub proven: bool,
-    pub needs_more: bool,
-    pub ringing: bool,
-    /// In ticks: the leg beyond which a probe tells nothing new, and the time that a move may take.
-    pub telling_hold: f64,
-    pub pace: u32,
 }
 
 #[derive(Clone, Debug)]
