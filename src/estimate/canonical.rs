@@ -58,13 +58,13 @@ impl StateEstimator {
 /// that follow the lags are `newest`.
 #[inline(always)]
 pub fn state_from_lags(
-    orders: Orders,
     model: &Model,
     lags: &Lags,
     (output_level, input_levels): (f64, &[f64]),
     newest: &[f64],
     state: &mut [f64],
 ) {
+    let orders = model.orders;
     let (state, theta) = (&mut state[..orders.states()], model.theta.head(orders.coefficients()));
     state.fill(0.0);
     for lag in 0..orders.na {

@@ -55,6 +55,7 @@ pub struct Auto {
     held: [Option<f64>; Orders::MAX_INPUTS],
     /// The last two values of y, with predictions for any that were missing or spikes.
     pub outputs: [f64; 2],
+    prediction: Prediction,
 }
 
 impl Auto {
@@ -65,6 +66,7 @@ impl Auto {
             blank_state: vec![0.0; settings.orders.states()],
             held: [None; Orders::MAX_INPUTS],
             outputs: [f64::NAN; 2],
+            prediction: Prediction::of(f64::NAN, 0.0),
         }
     }
 
@@ -88,7 +90,7 @@ impl Auto {
         }
     }
 
-    pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
+    pub fn estimate_state(&mut self, settings: &Settings, sample: &Sample) {
         let mut inputs = [0.0; Orders::MAX_INPUTS];
         for ((input, held), &measured) in inputs.iter_mut().zip(&mut self.held).zip(&sample.inputs) {
             // What came before an input's first value is unknown.
@@ -98,12 +100,17 @@ impl Auto {
             *input = held.unwrap_or_default();
         }
         let inputs = &inputs[..settings.orders.inputs];
-        let prediction = self.tuner.observe(sample.output, inputs, sample.trusted && !sample.frozen);
+        let prediction = self.tuner.estimate_state(sample.output, inputs, sample.trusted && !sample.frozen);
         let output = if prediction.suspect || sample.output.is_nan() { prediction.value } else { sample.output };
         if !(self.outputs[0].is_nan() && sample.output.is_nan()) {
             self.outputs = [output, if self.outputs[0].is_nan() { output } else { self.outputs[0] }];
         }
-        prediction
+        self.prediction = prediction;
+    }
+
+    pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
+        self.tuner.learn(settings.orders.inputs, sample.trusted && !sample.frozen);
+        self.prediction
     }
 
     pub fn command(&mut self, settings: &Settings, Demand { law, reference, fallback, frozen }: Demand) -> (f64, f64) {

@@ -122,7 +122,15 @@ impl Engine {
         }
     }
 
-    #[inline]
+    /// Brings the state estimate up to this sample, by the model as it stands.
+    pub fn estimate_state(&mut self, settings: &Settings, sample: &Sample) {
+        match self {
+            Self::Manual(manual) => manual.estimate_state(sample),
+            Self::Auto(auto) => auto.estimate_state(settings, sample),
+        }
+    }
+
+    /// Then lets the sample shape the model. Returns what was expected of it.
     pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
         match self {
             Self::Manual(manual) => manual.learn(settings, sample),

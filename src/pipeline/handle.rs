@@ -176,8 +176,7 @@ impl Pipeline {
             return self.interrupt(false);
         }
         for _ in 0..ticks {
-            self.examine(f64::NAN, f64::NAN);
-            self.learn(f64::NAN, inputs);
+            self.bridge(inputs);
         }
     }
 

@@ -1,14 +1,21 @@
-//! One tick: learn, supervise, choose a law, limit.
+//! One tick, in its five stages.
 
-use super::engine::{Demand, Sample};
+use super::sample::{Demand, Sample};
 use super::supervisor::{Law, Standing};
-use super::{
-    Mode, Pipeline, Reason, State, Status,
-    watchdog::Watchdog,
-    witness::{Company, Testimony},
-};
+use super::witness::{Company, Testimony};
+use super::{Mode, Pipeline, Reason, State, Tick, watchdog::Watchdog};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
+
+/// What came in at one tick, as the loop is to see it.
+struct Conditioned {
+    output: f64,
+    reference: f64,
+    sample: Sample,
+    /// Whether the model was proven, and the watchdog tripped, before it came.
+    was_proven: bool,
+    was_tripped: bool,
+}
 
 impl Pipeline {
     /// Takes y_k, the inputs that acted just before it and the reference, and gives u_k.
@@ -17,17 +24,13 @@ impl Pipeline {
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
     /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
-        let (mut tick, law) = self.take_in(output, inputs, reference);
+        let seen = self.condition(output, inputs, reference);
+        self.engine.estimate_state(&self.settings, &seen.sample);
+        let (mut tick, law) = self.learn(&seen);
         let goal = self.goal(law, &mut tick);
-        self.give_out(law, goal, &mut tick);
+        let wanted = self.command(law, goal, &mut tick);
+        self.guard(law, wanted, &mut tick);
         tick
-    }
-
-    /// The rest of a tick: the command, within its limits and under the watchdog's eye.
-    #[inline]
-    pub(super) fn give_out(&mut self, law: Law, goal: f64, tick: &mut Tick) {
-        let wanted = self.decide(law, goal, tick);
-        self.actuate(law, wanted, tick);
     }
 
     /// Like [`Self::tick`], for a sample that a newer one has already followed. It is learned from and checked, and the
@@ -40,50 +43,43 @@ impl Pipeline {
         Tick { command: self.settings.limited(self.applied), ..tick }
     }
 
-    /// All of a tick that comes before the command: a tick with the safe command, and the law that may act.
-    #[inline]
+    /// The stages before the command.
     pub(super) fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
-        let before = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
-        let (output, reference) = self.condition(output, reference);
-        self.examine(output, self.reference.refuge.unwrap_or(reference));
-        let prediction = self.learn(output, inputs);
-        let law = self.supervise(output, &prediction, before);
-        let tick = Tick {
-            output,
-            reference,
-            prediction,
-            noise_variance: self.engine.noise_variance(),
-            command: self.settings.limited(self.settings.command.safe),
-            dither: 0.0,
-            saturated: false,
-            integral_action: law == Law::Lqg && self.integrates(),
-            status: self.status(),
-        };
-        (tick, law)
+        let seen = self.condition(output, inputs, reference);
+        self.engine.estimate_state(&self.settings, &seen.sample);
+        self.learn(&seen)
+    }
+
+    /// Carries the estimate over a tick that was not made.
+    pub(super) fn bridge(&mut self, inputs: &[f64]) {
+        self.examine(f64::NAN, f64::NAN);
+        let sample = self.sample(f64::NAN, inputs);
+        self.engine.estimate_state(&self.settings, &sample);
+        self.whiteness.observe(self.engine.learn(&self.settings, &sample).error);
     }
 
     fn integrates(&self) -> bool {
         self.settings.lqg.integral_action && self.engine.can_hold()
     }
 
-    /// y and the reference as the loop is to see them.
-    #[inline]
-    fn condition(&mut self, output: f64, reference: f64) -> (f64, f64) {
-        let output = if usable(output) { output } else { f64::NAN };
-        let reference = self.reference.next(&self.settings, output, reference);
-        if !self.settings.unwrap_angle {
-            return (output, reference);
+    /// Marks what is missing, unwraps an angle, settles the reference, and asks whether the sample can be believed.
+    fn condition(&mut self, output: f64, inputs: &[f64], reference: f64) -> Conditioned {
+        let (was_proven, was_tripped) = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
+        let mut output = if usable(output) { output } else { f64::NAN };
+        let mut reference = self.reference.next(&self.settings, output, reference);
+        if self.settings.unwrap_angle {
+            // Turns made while the loop was not in charge are not to be undone.
+            if !matches!(self.status().state, State::WarmingUp | State::Unqualified | State::Engaged) {
+                self.unwrapper.retarget();
+            }
+            (output, reference) = self.unwrapper.apply(output, reference);
         }
-        // Turns made while the loop was not in charge are not to be undone.
-        if !matches!(self.status().state, State::WarmingUp | State::Unqualified | State::Engaged) {
-            self.unwrapper.retarget();
-        }
-        self.unwrapper.apply(output, reference)
+        self.examine(output, self.reference.refuge.unwrap_or(reference));
+        Conditioned { output, reference, sample: self.sample(output, inputs), was_proven, was_tripped }
     }
 
     /// Asks whether y answers the command.
-    #[inline]
-    pub(super) fn examine(&mut self, output: f64, reference: f64) {
+    fn examine(&mut self, output: f64, reference: f64) {
         let in_charge = self.settings.mode == Mode::Control
             && (!self.supervisor.is_tripped() || self.supervisor.is_holding())
             && !self.supervisor.disabled;
@@ -115,14 +111,12 @@ impl Pipeline {
     }
 
     /// Whether learning and the dither are stopped, by the user or for the witness.
-    #[inline]
     pub(super) fn is_frozen(&self) -> bool {
         self.frozen || self.witness.is_suspicious() || self.supervisor.is_tripped()
     }
 
-    /// Brings the state estimate, the model and the gain up to y_k.
-    #[inline]
-    pub(super) fn learn(&mut self, output: f64, measured: &[f64]) -> Prediction {
+    /// y_k with the inputs that acted on it.
+    fn sample(&mut self, output: f64, measured: &[f64]) -> Sample {
         let (settings, controlling) = (&self.settings, self.settings.mode == Mode::Control);
         let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
         inputs.iter_mut().zip(measured).for_each(|(input, &measured)| *input = measured);
@@ -138,14 +132,31 @@ impl Pipeline {
         let unseen = self.supervisor.disabled || (output.is_nan() && self.supervisor.sensor_is_lost());
         let (trusted, dither) = (!unseen && !self.supervisor.is_tripped(), controlling.then_some(self.applied_dither));
         let (output, frozen) = (if self.supervisor.disabled { f64::NAN } else { output }, self.is_frozen());
-        let prediction = self.engine.learn(settings, &Sample { output, inputs, dither, trusted, frozen });
+        Sample { output, inputs, dither, trusted, frozen }
+    }
+
+    /// Brings the model and its gain up to y_k. Gives the tick with the safe command, and the law that may act.
+    fn learn(&mut self, seen: &Conditioned) -> (Tick, Law) {
+        let prediction = self.engine.learn(&self.settings, &seen.sample);
         self.whiteness.observe(if prediction.suspect { f64::NAN } else { prediction.error });
-        prediction
+        let law = self.supervise(seen, &prediction);
+        let tick = Tick {
+            output: seen.output,
+            reference: seen.reference,
+            prediction,
+            noise_variance: self.engine.noise_variance(),
+            command: self.settings.limited(self.settings.command.safe),
+            dither: 0.0,
+            saturated: false,
+            integral_action: law == Law::Lqg && self.integrates(),
+            status: self.status(),
+        };
+        (tick, law)
     }
 
     /// Decides which law may act.
-    #[inline]
-    fn supervise(&mut self, output: f64, prediction: &Prediction, (was_proven, was_tripped): (bool, bool)) -> Law {
+    fn supervise(&mut self, seen: &Conditioned, prediction: &Prediction) -> Law {
+        let Conditioned { output, was_proven, was_tripped, .. } = *seen;
         let (was_lost, standing) = (self.supervisor.sensor_is_lost(), self.standing());
         self.supervisor.advance(&self.settings, output, prediction, standing);
         if self.supervisor.sensor_is_lost() && !was_lost {
@@ -166,11 +177,11 @@ impl Pipeline {
     }
 
     /// u_k before limits and dither.
-    #[inline]
-    fn decide(&mut self, law: Law, goal: f64, tick: &mut Tick) -> f64 {
+    pub(super) fn command(&mut self, law: Law, goal: f64, tick: &mut Tick) -> f64 {
         let (gains, y) = (&self.settings.baseline, self.engine.outputs());
         let fallback = match law {
             Law::Safe => self.settings.command.safe,
+            // u = offset − kp (y_k − r) − kd (y_k − y_{k−1})
             _ => self.settings.rest() - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]),
         };
         let demand = Demand { law, reference: goal, fallback, frozen: self.is_frozen() };
@@ -185,7 +196,6 @@ impl Pipeline {
     }
 
     /// What the law is to steer for. After a trip that is no longer the reference.
-    #[inline]
     pub(super) fn goal(&mut self, law: Law, tick: &mut Tick) -> f64 {
         if !self.supervisor.is_tripped() {
             self.reference.release();
@@ -204,8 +214,7 @@ impl Pipeline {
     }
 
     /// Limits the command, and shows it to the watchdog. `tick` comes in with the safe command.
-    #[inline]
-    fn actuate(&mut self, law: Law, wanted: f64, tick: &mut Tick) {
+    pub(super) fn guard(&mut self, law: Law, wanted: f64, tick: &mut Tick) {
         let settings = &self.settings;
         let controlling = settings.mode == Mode::Control;
         let mut undithered = tick.command;

@@ -62,8 +62,8 @@ impl Learner {
 
     /// Lets the controller follow the model by one tick. The verdict is kept up to date only if it is `awaited`.
     #[inline(always)]
-    pub fn follow(&mut self, orders: Orders, settings: &Settings, awaited: bool) {
-        self.regulator.step(orders, self.identifier.model());
+    pub fn follow(&mut self, settings: &Settings, awaited: bool) {
+        self.regulator.step(self.identifier.model());
         self.ticks = (self.ticks + 1) % REVIEW_PERIOD;
         if self.ticks == 0 {
             self.review_weights(settings);
@@ -74,8 +74,8 @@ impl Learner {
 
     /// The LQG command, before dither and limits.
     #[inline(always)]
-    pub fn command(&mut self, orders: Orders, settings: &Settings, reference: f64) -> f64 {
-        self.regulator.command(orders, &self.identifier, reference, settings.rest(), settings.authority())
+    pub fn command(&mut self, settings: &Settings, reference: f64) -> f64 {
+        self.regulator.command(&self.identifier, reference, settings.rest(), settings.authority())
     }
 
     fn review_weights(&mut self, settings: &Settings) {

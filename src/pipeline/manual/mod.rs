@@ -125,38 +125,30 @@ impl Manual {
         self.warm_up.standing(settings)
     }
 
-    /// Brings the state estimate, the model and the gain up to y_k.
-    pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
+    /// x̂_k, from all that came before y_k.
+    pub fn estimate_state(&mut self, Sample { inputs, .. }: &Sample) {
         let orders = self.learner.orders();
-        // Compiled once more for the default orders, where every loop is unrolled.
-        if orders == Orders::DEFAULT {
-            self.learn_for(Orders::DEFAULT, settings, sample)
-        } else {
-            self.learn_for(orders, settings, sample)
-        }
-    }
-
-    #[inline(always)]
-    fn learn_for(&mut self, orders: Orders, settings: &Settings, sample: &Sample) -> Prediction {
-        let Sample { output, ref inputs, dither, trusted, frozen } = *sample;
         let Learner { identifier, state, .. } = &mut self.learner;
         let mut held = [0.0; Orders::MAX_INPUTS];
         for input in 0..orders.inputs {
             held[input] = if usable(inputs[input]) { inputs[input] } else { identifier.lags().input(orders, input)[0] };
         }
-        let state = &mut state[..orders.states()];
-        state_from_lags(orders, identifier.model(), identifier.lags(), (0.0, &[0.0; Orders::MAX_INPUTS]), &held, state);
+        state_from_lags(identifier.model(), identifier.lags(), (0.0, &[0.0; Orders::MAX_INPUTS]), &held, state);
         state[0] += identifier.model().offset;
         state.reverse();
+    }
 
-        let prediction = identifier.step_with(output, inputs, dither, trusted && !frozen);
+    /// Brings the model and the gain up to y_k.
+    pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
+        let Sample { output, ref inputs, dither, trusted, frozen } = *sample;
+        let prediction = self.learner.identifier.step_with(output, inputs, dither, trusted && !frozen);
         if trusted {
             self.history.push(output, dither, inputs)
         } else {
             self.history.interrupt()
         }
         let was_engaged = self.warm_up.engaged.is_some();
-        self.learner.follow(orders, settings, !was_engaged || !trusted);
+        self.learner.follow(settings, !was_engaged || !trusted);
         if trusted && !output.is_nan() {
             self.warm_up.advance(settings, self.learner.verdict, !was_engaged && self.learner.identifier.is_excited());
             if self.warm_up.engaged.is_some() && !was_engaged {
@@ -175,12 +167,7 @@ impl Manual {
 
     /// u_k before limits, and the dither to add to it.
     pub fn command(&mut self, settings: &Settings, Demand { law, reference, fallback, frozen }: Demand) -> (f64, f64) {
-        let orders = self.learner.orders();
-        let mut wanted = match law {
-            Law::Lqg if orders == Orders::DEFAULT => self.learner.command(Orders::DEFAULT, settings, reference),
-            Law::Lqg => self.learner.command(orders, settings, reference),
-            Law::Safe | Law::Baseline | Law::Probing => fallback,
-        };
+        let mut wanted = if law == Law::Lqg { self.learner.command(settings, reference) } else { fallback };
         if self.is_refitting() {
             wanted = self.carry_on_refit(settings, law, wanted, reference);
         }
@@ -200,7 +187,7 @@ impl Manual {
         let (share, new) = (refit.share(), &mut refit.learner);
         let mut blended = wanted;
         if law == Law::Lqg && share > 0.0 {
-            blended += share * (new.command(new.orders(), settings, reference) - wanted);
+            blended += share * (new.command(settings, reference) - wanted);
         }
         if share == 1.0 || (refit.caught_up && dispensable) {
             if share == 0.0 {

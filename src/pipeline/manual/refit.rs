@@ -99,7 +99,7 @@ impl Refit {
                 identifier.step_with(row[0], &row[2..], (!row[1].is_nan()).then_some(row[1]), true);
             }
         }
-        self.learner.follow(orders, settings, true);
+        self.learner.follow(settings, true);
         self.caught_up = end == history.written;
         let ready = self.caught_up
             && self.has_enough(settings)

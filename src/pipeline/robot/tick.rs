@@ -26,7 +26,8 @@ impl Robot {
         }
         self.lead();
         for (index, joint) in self.joints.iter_mut().enumerate() {
-            joint.give_out(self.laws[index], self.goals[index], &mut self.ticks[index]);
+            let wanted = joint.command(self.laws[index], self.goals[index], &mut self.ticks[index]);
+            joint.guard(self.laws[index], wanted, &mut self.ticks[index]);
         }
         self.supervise();
         for index in 0..self.joints.len() {

@@ -11,7 +11,7 @@ use super::sampler::{Averager, Cadence, SpikeGate};
 use super::{Mandate, history::History, pilot::Pilot, schedule::Schedule, trial::Trial};
 use crate::control::{Dither, Lead};
 use crate::identify::{Doubt, Estimate, Prediction, batch::Fit};
-use crate::model::vector::approach;
+use crate::model::{Orders, vector::approach};
 use std::sync::Arc;
 
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
@@ -98,9 +98,9 @@ pub struct Tuner {
     ringings: u32,
     /// Plans and setbacks ever.
     counts: (u64, u64),
-    /// The latest sample's y, and whether this tick completed it.
+    /// The latest sample's y, and that sample with its inputs if this tick completed it.
     output: f64,
-    sampled: bool,
+    sample: Option<(f64, [f64; Orders::MAX_INPUTS])>,
     variance: f64,
     /// The command and the dither of the latest sample.
     decision: (f64, f64),
@@ -131,7 +131,7 @@ impl Tuner {
             ringings: 0,
             counts: (0, 0),
             output: f64::NAN,
-            sampled: false,
+            sample: None,
             variance: 0.0,
             decision: (mandate.rest, 0.0),
             mandate,
@@ -203,7 +203,7 @@ impl Tuner {
     }
 
     /// Takes y_k, which is NaN if missing, and the inputs at k − 1. Only `learning` samples may shape a plan.
-    pub fn observe(&mut self, output: f64, inputs: &[f64], learning: bool) -> Prediction {
+    pub fn estimate_state(&mut self, output: f64, inputs: &[f64], learning: bool) -> Prediction {
         match self.schedule.tick() {
             Some((report, true)) if learning || self.outdated => self.adopt(report),
             Some((report, _)) => self.retire(report.plan),
@@ -224,8 +224,8 @@ impl Tuner {
         }
 
         let sample = self.averager.add(if prediction.suspect { f64::NAN } else { output }, inputs);
-        self.sampled = sample.is_some_and(|(output, _)| !(first && output.is_nan()));
-        if let Some((output, means)) = sample.filter(|_| self.sampled) {
+        self.sample = sample.filter(|(output, _)| !(first && output.is_nan()));
+        if let Some((output, means)) = self.sample {
             let inputs = &means[..inputs.len()];
             match &mut self.pilot {
                 Some(pilot) if first => pilot.rest(output, inputs),
@@ -235,12 +235,17 @@ impl Tuner {
                 }
                 None => {}
             }
-            self.remember(output, inputs);
-            if learning {
-                self.consider_planning();
-            }
         }
         prediction
+    }
+
+    /// Then keeps the sample, with this many inputs, and asks for a plan if one is due.
+    pub fn learn(&mut self, inputs: usize, learning: bool) {
+        let Some((output, means)) = self.sample else { return };
+        self.remember(output, &means[..inputs]);
+        if learning {
+            self.consider_planning();
+        }
     }
 
     fn room(&self) -> Option<f64> {
@@ -287,7 +292,7 @@ impl Tuner {
 
     /// u_k before limits, and the dither to add to it. `baseline` is what the user's own law would command.
     pub fn command(&mut self, reference: f64, baseline: f64, controlling: bool, frozen: bool) -> (f64, f64) {
-        if self.sampled {
+        if self.sample.is_some() {
             self.note_reference(reference);
             if controlling && matches!(self.phase, Phase::Watching) {
                 let (seed, stride) = (self.mandate.excitation.seed, self.averager.stride);
