@@ -2,7 +2,7 @@
 
 use super::Outcome;
 use crate::config::sources::{Reading, Source, nodes_in};
-use crate::config::{Config, Joint, ModelFile, Topic, model_file, yaml};
+use crate::config::{Config, Joint, ModelFile, Topic, model_file, table, yaml};
 use crate::files::listed;
 use crate::findings;
 use crate::signal::{CommandWriter, FieldReader, Schema};
@@ -53,7 +53,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
                 .warnings
                 .push(format!("not every joint has limits, so control waits for the URDF on {}", topic.name));
         }
-        let (mode, automatic) = (config.parameters.text("mode"), config.parameters.is_tuned_automatically());
+        let (mode, automatic) = (config.parameters.text(table::MODE), config.parameters.is_tuned_automatically());
         let tuning =
             if automatic { "tuning auto".into() } else { format!("orders {}", config.joints[0].settings.orders) };
         outcome.text += &format!("{} is valid for {node}: mode {mode}, {tuning}\n", file.display());

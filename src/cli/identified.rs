@@ -5,7 +5,7 @@ use super::arguments::Identify;
 use super::learn::{LONGEST_BRIDGE, Learned, Learner, WINDOW};
 use super::opening::{Alignment, Columns, Opening};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
-use crate::config::{Config, Parameters};
+use crate::config::{Config, Parameters, table};
 use crate::files::printable;
 use crate::identify::batch::whole::{self, FEW_MOVES, Prior, Whole};
 use crate::identify::batch::{Given, checks::answers_in_same_row};
@@ -136,7 +136,7 @@ impl Task<'_> {
         let (settings, progress, inputs) =
             (Config::new(parameters, "")?.single()?.clone(), Progress::new(), sources.len());
         let (identifier, choosing) = (&settings.identifier, !ORDER_NAMES.iter().any(|name| parameters.is_given(name)));
-        let delay = parameters.is_given("model.delay").then_some(settings.orders.delay);
+        let delay = parameters.is_given(&table::MODEL_DELAY).then_some(settings.orders.delay);
         let driven = inputs > 0 && (choosing || settings.orders.nb > 0) && identifier.method == Method::Hybrid;
         let wholly = driven
             && identifier.forgetting.is_none_or(|lambda| lambda == 1.0)

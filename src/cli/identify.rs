@@ -3,7 +3,7 @@
 use super::arguments::{Identify, keep_apart};
 use super::identified::{Identified, ORDER_NAMES, Task};
 use super::{Outcome, cautions, expect, json, outputs, proposal, report, summary};
-use crate::config::{ModelFile, Parameters, Value};
+use crate::config::{ModelFile, Parameters, Value, table};
 use crate::files::{printable, write_whole};
 use crate::model::{Orders, Source};
 use crate::recording::{Recording, Request};
@@ -76,7 +76,7 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
         |file: ModelFile| file.in_order_of(&names.iter().map(String::as_str).collect::<Vec<_>>()).context("--expect");
     let expected = expect.as_deref().map(|path| in_order(ModelFile::load(path)?)).transpose()?;
     let stated = tuning.read(&mut warnings)?;
-    let by_hand = stated.is_given("tuning") && !stated.is_tuned_automatically();
+    let by_hand = stated.is_given(&table::TUNING) && !stated.is_tuned_automatically();
     let parameters = parameters(arguments, stated)?;
     let (request, recording) = (request(arguments)?, Recording::open(file, &arguments.table.options())?);
 

@@ -1,7 +1,7 @@
 //! `identify --save-params`: a parameter file for the node, made from a recording.
 
 use super::identified::Identified;
-use crate::config::{Parameters, Value};
+use crate::config::{Parameters, Value, table};
 use crate::files::write_whole;
 use crate::model::Source;
 use crate::recording::Origin;
@@ -28,7 +28,8 @@ fn describe(parameters: &mut Parameters, joint: Option<&str>, origins: &[Origin]
     let command = origins.get(1).filter(|input| is_plain_command(input));
     for (group, origin) in ["sensor", "input"].into_iter().zip(origins).chain(command.map(|input| ("command", input))) {
         let (topic, own) = (format!("{group}.topic"), joint.map(|joint| format!("joint.{joint}.")).unwrap_or_default());
-        let shared = joint.is_none() || !parameters.is_given(&topic) || parameters.text(&topic) == origin.topic;
+        let shared =
+            joint.is_none() || !parameters.is_given(&topic) || parameters.get(&topic).text() == Some(&origin.topic);
         ensure!(shared, "one node has one {topic}, and the joints' are not the same: leave out --save-params");
         parameters.suggest(&topic, &origin.topic.as_str().into())?;
         parameters.suggest(&format!("{group}.type"), &origin.message_type.as_str().into())?;
@@ -61,7 +62,7 @@ fn propose_ranges(
     }
     if is_free("command") && least < most && matches!(row.sources.first(), Some(Source::Input(_))) {
         let stated = parameters.of_joint(&row.joint);
-        let mut safe = stated.number("command.safe").filter(|_| stated.is_given("command.safe"));
+        let mut safe = stated.is_given(&table::COMMAND_SAFE).then(|| stated.number(table::COMMAND_SAFE));
         if safe.is_none() && least.max(-most) > (most - least) / 2.0 {
             // Zero is far from all that was commanded, as for a servo's pulse, and so may not be safe.
             let mut commands = row.learned.tail.iter().map(|step| step.row.inputs[0]);
@@ -106,7 +107,7 @@ pub fn parameters(
 ) -> Result<Parameters> {
     let first = &rows[0];
     let (orders, origins) = (first.estimate.model.orders, &first.learned.findings.origins);
-    let hybrid = parameters.text("identifier.method") == "hybrid";
+    let hybrid = parameters.text(table::IDENTIFIER_METHOD) == "hybrid";
     if rows.len() > 1 || (orders.nb > 0 && hybrid && !by_hand) {
         parameters.set("tuning", &"auto".into())?;
     } else {

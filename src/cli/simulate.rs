@@ -4,11 +4,10 @@ use super::arguments::{Simulate, keep_apart};
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use super::{Outcome, json, report, simulated::Simulated, summary};
 use crate::config::model_file::{self, StoredModel};
-use crate::config::{Config, Parameters, Value};
+use crate::config::{Config, Parameters, Value, table};
 use crate::control::Weights;
 use crate::files::write_whole;
 use crate::findings;
-use crate::identify::Estimate;
 use crate::model::{Flaws, Model, Orders, polynomial::is_stable};
 use crate::pipeline::{Robot, State, Status, Tick, Tuning};
 use crate::simulation::{KnownModelLoop, NoisyPlant, steady_command};
@@ -30,7 +29,7 @@ struct Cost {
 fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<String>) -> Result<Parameters> {
     let (mut parameters, plant) = (arguments.tuning.read(warnings)?, &stored.estimate.model);
     parameters.set("mode", &"control".into())?;
-    if parameters.text("model.load_path").is_empty() {
+    if parameters.text(table::MODEL_LOAD_PATH).is_empty() {
         parameters.suggest_orders(None, plant.orders)?;
     }
     for name in ["disturbances.topics", "disturbances.types", "disturbances.fields"]
@@ -43,7 +42,7 @@ fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<Str
     for (name, value) in [("rate_hz", rate), ("baseline.kp", stored.baseline[0]), ("baseline.kd", stored.baseline[1])] {
         value.map(|value| parameters.suggest(name, &Value::Number(value))).transpose()?;
     }
-    if parameters.number("command.min").is_none() && parameters.number("command.max").is_none() {
+    if parameters.optional(table::COMMAND_MIN).is_none() && parameters.optional(table::COMMAND_MAX).is_none() {
         let reach: f64 = plant.b(0).iter().map(|b| b.abs()).sum();
         let rest = resting_output(plant);
         let target = arguments.reference.unwrap_or(rest);

@@ -1,6 +1,6 @@
 //! From parameters to what the robot and the node need, checked as a whole.
 
-use super::{Description, Joint, Parameters, Topic};
+use super::{Description, Joint, Parameters, Topic, table};
 use crate::files::printable;
 use crate::pipeline::{Mode, Settings};
 use anyhow::{Context, Result, ensure};
@@ -40,17 +40,17 @@ impl Config {
 
     /// The same, with the URDF that has come on its topic.
     pub fn described(parameters: &Parameters, node_name: &str, heard: Option<&Description>) -> Result<Self> {
-        let can_save = !parameters.flag("model.save_on_shutdown") || !parameters.text("model.save_path").is_empty();
+        let can_save =
+            !parameters.flag(table::MODEL_SAVE_ON_SHUTDOWN) || !parameters.text(table::MODEL_SAVE_PATH).is_empty();
         ensure!(can_save, "model.save_on_shutdown needs model.save_path");
         let names = parameters.joint_names()?;
-        let optional = |group: &'static str, message_type: &str| {
-            let name = Some(parameters.text(&format!("{group}.topic"))).filter(|name| !name.is_empty());
-            name.map(|name| Topic::new(group, name, message_type, "data")).transpose()
+        let optional = |group: &'static str, name: &str, message_type: &str| {
+            (!name.is_empty()).then(|| Topic::new(group, name, message_type, "data")).transpose()
         };
-        let urdf = Some(parameters.text("robot_description")).filter(|urdf| !urdf.is_empty() && !names.is_empty());
+        let urdf = Some(parameters.text(table::ROBOT_DESCRIPTION)).filter(|urdf| !urdf.is_empty() && !names.is_empty());
         let given = urdf.map(Description::parse).transpose().context("robot_description")?;
-        let description =
-            optional("description", "std_msgs/msg/String")?.filter(|_| !names.is_empty() && given.is_none());
+        let description = optional("description", parameters.text(table::DESCRIPTION_TOPIC), "std_msgs/msg/String")?
+            .filter(|_| !names.is_empty() && given.is_none());
 
         let places = (0..names.len().max(1)).map(|index| names.get(index).map(|&name| (name, index)));
         let mut joints: Vec<Joint> =
@@ -70,7 +70,7 @@ impl Config {
             sample_time: parameters.sample_time(),
             joints,
             disturbances: parameters.disturbances()?,
-            enable: optional("enable", "std_msgs/msg/Bool")?,
+            enable: optional("enable", parameters.text(table::ENABLE_TOPIC), "std_msgs/msg/Bool")?,
             description,
             awaits_description,
         })

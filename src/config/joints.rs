@@ -1,6 +1,6 @@
 //! Each joint's settings, and the fields that it reads and writes.
 
-use super::{Description, Parameters, Value, suggestion};
+use super::{Description, Parameters, parameter::Key, suggestion, table};
 use crate::files::{listed, printable};
 use crate::model::Orders;
 use crate::pipeline::{InitialReference, Mode, Robot, Settings};
@@ -82,7 +82,7 @@ impl Topic {
 
 impl Parameters {
     pub fn joint_names(&self) -> Result<Vec<&str>> {
-        let names: Vec<&str> = self.get("joints").list().unwrap_or_default().iter().filter_map(Value::text).collect();
+        let names = self.texts(table::JOINTS);
         ensure!(names.len() <= Robot::MAX_JOINTS, "joints must name at most {} joints", Robot::MAX_JOINTS);
         for (index, name) in names.iter().enumerate() {
             let sound = !name.is_empty()
@@ -104,42 +104,44 @@ impl Parameters {
     }
 
     /// Unless the user says otherwise, a robot's topics have arrays, and each field is of the same kind as the sensor's.
-    fn topic(&self, group: &'static str, joint: Option<(&str, usize)>) -> Result<Topic> {
-        let key = |key: &str| format!("{group}.{key}");
+    fn topic(&self, group: &'static str, keys: [Key<String>; 3], joint: Option<(&str, usize)>) -> Result<Topic> {
+        let [(name, _), (stated_type, type_is_given), (stated_field, field_is_given)] = keys.map(|key| {
+            let given = self.is_given(&key);
+            (self.text(key), given)
+        });
         let message_type = match joint {
-            Some(_) if !self.is_given(&key("type")) => {
+            Some(_) if !type_is_given => {
                 if group == "sensor" {
                     JOINT_STATE
                 } else {
                     ARRAY
                 }
             }
-            _ => self.text(&key("type")),
+            _ => stated_type,
         };
-        let sensed = self.text("sensor.field");
+        let sensed = self.text(table::SENSOR_FIELD);
         let axis = ["linear.", "angular."].into_iter().find_map(|part| Some(&sensed[sensed.find(part)?..]));
         let field: String = match (message_type.rsplit('/').next().unwrap_or_default(), axis) {
-            _ if self.is_given(&key("field")) => self.text(&key("field")).into(),
+            _ if field_is_given => stated_field.into(),
             ("JointTrajectory", _) => if is_speed(sensed) { "velocities" } else { "positions" }.into(),
-            _ if joint.is_none() => self.text(&key("field")).into(),
+            _ if joint.is_none() => stated_field.into(),
             ("Twist", Some(axis)) => axis.into(),
             ("TwistStamped", Some(axis)) => format!("twist.{axis}"),
-            ("JointState", _) if matches!(group, "input" | "command") => self.text("command.interface").into(),
+            ("JointState", _) if matches!(group, "input" | "command") => self.text(table::COMMAND_INTERFACE).into(),
             ("JointState", _) => if is_speed(sensed) { "velocity" } else { "position" }.into(),
-            _ => self.text(&key("field")).into(),
+            _ => stated_field.into(),
         };
         let joint = joint.map(|(name, index)| (name.into(), index));
-        let topic = Topic { joint, ..Topic::new(group, self.text(&key("topic")), message_type, &field)? };
+        let topic = Topic { joint, ..Topic::new(group, name, message_type, &field)? };
         let known = matches!(field.split('[').next(), Some("positions" | "velocities"));
         ensure!(known || !topic.is_trajectory(), "reference.field must be positions or velocities for a trajectory");
         Ok(topic)
     }
 
     pub(super) fn disturbances(&self) -> Result<Vec<Topic>> {
-        let [names, types, fields] = ["topics", "types", "fields"].map(|key| {
-            let items = self.get(&format!("disturbances.{key}")).list().unwrap_or_default();
-            items.iter().filter_map(Value::text).collect::<Vec<_>>()
-        });
+        let [names, types, fields] =
+            [table::DISTURBANCES_TOPICS, table::DISTURBANCES_TYPES, table::DISTURBANCES_FIELDS]
+                .map(|key| self.texts(key));
         ensure!(
             names.len() < Orders::MAX_INPUTS,
             "disturbances.topics must have at most {} topics",
@@ -168,19 +170,21 @@ impl Parameters {
         description: Option<&Description>,
     ) -> Result<Joint> {
         let own = place.map_or_else(|| self.clone(), |(name, _)| self.of_joint(name));
-        let [sensor, reference, input, command] =
-            ["sensor", "reference", "input", "command"].map(|group| own.topic(group, place));
         let mut joint = Joint {
             name: place.map_or("", |(name, _)| name).into(),
             settings: own.settings(1 + self.disturbances()?.len(), node_name)?,
-            sensor: sensor?,
-            reference: reference?,
-            input: input?,
-            command: command?,
+            sensor: own.topic("sensor", [table::SENSOR_TOPIC, table::SENSOR_TYPE, table::SENSOR_FIELD], place)?,
+            reference: own.topic(
+                "reference",
+                [table::REFERENCE_TOPIC, table::REFERENCE_TYPE, table::REFERENCE_FIELD],
+                place,
+            )?,
+            input: own.topic("input", [table::INPUT_TOPIC, table::INPUT_TYPE, table::INPUT_FIELD], place)?,
+            command: own.topic("command", [table::COMMAND_TOPIC, table::COMMAND_TYPE, table::COMMAND_FIELD], place)?,
         };
         let Some((name, index)) = place else { return Ok(joint) };
         let settings = &mut joint.settings;
-        if self.text("mode") == "observe" {
+        if self.text(table::MODE) == "observe" {
             settings.mode = Mode::Observe;
         }
         // Joints that probe alike could not be told apart.
@@ -193,7 +197,7 @@ impl Parameters {
             let interface = if joint.command.message_type.ends_with("/JointState") {
                 &joint.command.field
             } else {
-                own.text("command.interface")
+                own.text(table::COMMAND_INTERFACE)
             };
             description
                 .fill_in(name, settings, interface, &joint.sensor.field)

@@ -3,6 +3,7 @@
 mod build;
 mod joints;
 pub mod model_file;
+mod parameter;
 mod parameters;
 mod robot_file;
 mod settings;
@@ -14,6 +15,8 @@ pub mod yaml;
 
 pub use build::Config;
 pub use joints::{Joint, Topic};
+#[cfg(feature = "ros")]
+pub use parameter::Kind;
 pub use parameters::{Parameters, entry};
 pub use robot_file::{Entry, ModelFile};
 pub use urdf::Description;

@@ -1,4 +1,5 @@
-use super::table::{Kind, Parameter, TABLE, index_of};
+use super::parameter::{Key, Kind, MOST_CORES, Parameter};
+use super::table::{self, TABLE, index_of};
 use super::{Value, suggestion, yaml};
 use crate::files::printable;
 use anyhow::{Context, Result, anyhow, ensure};
@@ -69,6 +70,12 @@ fn conform(parameter: &Parameter, value: &Value) -> Option<Value> {
             value.numbers().filter(|all| all.iter().all(|n| n.is_finite())).map(|all| Value::of_numbers(&all))
         }
         (Kind::Texts, Value::List(items)) => items.iter().all(|item| item.text().is_some()).then(|| value.clone()),
+        (Kind::Cores, _) => {
+            let cores = value.number().map(|core| vec![core]).or_else(|| value.numbers())?;
+            let sound = cores.iter().all(|&core| core.fract() == 0.0 && core < MOST_CORES as f64);
+            let named = cores.into_iter().filter(|&core| core >= 0.0);
+            sound.then(|| Value::List(named.map(|core| Value::Integer(core as i64)).collect()))
+        }
         (Kind::Text | Kind::Texts, _) => None,
     }
 }
@@ -157,7 +164,7 @@ impl Parameters {
     }
 
     pub fn is_tuned_automatically(&self) -> bool {
-        self.get("tuning").text() == Some("auto")
+        self.text(table::TUNING) == "auto"
     }
 
     /// The value as it should be shown and copied: unset if the planner chooses it.
@@ -199,6 +206,34 @@ impl Parameters {
     pub fn get(&self, name: &str) -> &Value {
         let common = || entry(name).and_then(|entry| index_of(entry.name)).map(|index| &self.values[index]);
         self.own_value(name).or_else(common).unwrap_or(&Value::Unset)
+    }
+
+    pub fn flag(&self, key: Key<bool>) -> bool {
+        *self.get(&key) == Value::Bool(true)
+    }
+
+    pub fn count(&self, key: Key<usize>) -> usize {
+        self.get(&key).number().unwrap_or_default() as usize
+    }
+
+    pub fn number(&self, key: Key<f64>) -> f64 {
+        self.get(&key).number().unwrap_or_default()
+    }
+
+    pub fn optional(&self, key: Key<Option<f64>>) -> Option<f64> {
+        self.get(&key).number()
+    }
+
+    pub fn numbers(&self, key: Key<Vec<f64>>) -> Vec<f64> {
+        self.get(&key).numbers().unwrap_or_default()
+    }
+
+    pub fn text(&self, key: Key<String>) -> &str {
+        self.get(&key).text().unwrap_or_default()
+    }
+
+    pub fn texts(&self, key: Key<Vec<String>>) -> Vec<&str> {
+        self.get(&key).list().unwrap_or_default().iter().filter_map(Value::text).collect()
     }
 
     /// The parameters that were given, as a file that any node of ours would take.

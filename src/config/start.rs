@@ -1,6 +1,6 @@
 //! The robot that a node starts with.
 
-use super::{Config, ModelFile, Parameters};
+use super::{Config, ModelFile, Parameters, table};
 use crate::pipeline::{Pipeline, Robot};
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -10,8 +10,8 @@ impl Config {
     ///
     /// A model file that is also the place to save may be absent, as it is on the first run.
     pub fn start(mut parameters: Parameters, node_name: &str) -> Result<(Self, Robot)> {
-        let path = std::path::PathBuf::from(parameters.text("model.load_path"));
-        if path == Path::new("") || (!path.exists() && path == Path::new(parameters.text("model.save_path"))) {
+        let path = std::path::PathBuf::from(parameters.text(table::MODEL_LOAD_PATH));
+        if path == Path::new("") || (!path.exists() && path == Path::new(parameters.text(table::MODEL_SAVE_PATH))) {
             let config = Self::new(&parameters, node_name)?;
             let joints = config.joints.iter().map(|joint| joint.blame(Pipeline::new(joint.settings.clone())));
             let robot = Robot::new(joints.collect::<Result<_>>()?)?;

@@ -36,7 +36,11 @@ impl Background {
         self.stop.load(Ordering::Relaxed)
     }
 
+    /// The worker is started by this thread and not by the caller, whose real-time priority it would inherit.
     pub fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
-        self.runtime.spawn_blocking(work)
+        self.runtime.spawn(async {
+            let outcome = tokio::task::spawn_blocking(work).await;
+            outcome.unwrap_or_else(|fault| std::panic::resume_unwind(Box::new(fault)))
+        })
     }
 }

@@ -2,10 +2,10 @@
 
 use super::clock::{Clock, Jump};
 use super::{
-    description::DescriptionFeed, feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner,
+    description::DescriptionFeed, feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner, realtime::Realtime,
     references::References,
 };
-use crate::config::{Config, Description, Joint, Parameters, entry};
+use crate::config::{Config, Description, Joint, Parameters, entry, table};
 use crate::pipeline::{Mode, Robot, Tick};
 use crate::sampling::{Arrival, Beat};
 use anyhow::{Result, bail, ensure};
@@ -42,15 +42,15 @@ pub struct ControlLoop {
 
 impl ControlLoop {
     pub fn new(node: &mut r2r::Node, graph: Graph, config: Config, robot: Robot, observe_only: bool) -> Result<Self> {
-        let (simulated, joints) = (config.parameters.flag("use_sim_time"), config.joints.len());
+        let (simulated, joints) = (config.parameters.flag(table::USE_SIM_TIME), config.joints.len());
         let mut this = Self {
             clock: Clock::new(node, simulated)?,
-            beat: Beat::new(config.sample_time, config.parameters.text("trigger") == "timer", simulated),
+            beat: Beat::new(config.sample_time, config.parameters.text(table::TRIGGER) == "timer", simulated),
             feeds: Feeds::new(node, &graph, &config)?,
             references: References::new(node, &config)?,
             description: DescriptionFeed::new(node, &config)?,
             outlets: Outlets::new(node, &config, &graph.name)?,
-            planner: Planner::start(config.sample_time, joints)?,
+            planner: Planner::start(config.sample_time, joints, &Realtime::of(&config.parameters))?,
             pending: false,
             outputs: vec![f64::NAN; joints],
             inputs: vec![f64::NAN; joints + config.disturbances.len()],
@@ -68,7 +68,7 @@ impl ControlLoop {
     /// Follows a new configuration.
     fn settle_in(&mut self) -> Result<()> {
         self.beat.timeout = Duration::from_secs_f64(self.config.parameters.timeout());
-        self.outlets.telemetry.every = self.config.parameters.count("publish.every") as u64;
+        self.outlets.telemetry.every = self.config.parameters.count(table::PUBLISH_EVERY) as u64;
         self.announce();
         self.outlets.follow(&self.config, &self.clock.stamp())
     }
@@ -291,7 +291,7 @@ impl ControlLoop {
             bail!("{name} cannot change while running: restart the node");
         }
         ensure!(
-            !self.observe_only || parameters.text("mode") == "observe",
+            !self.observe_only || parameters.text(table::MODE) == "observe",
             "mode must stay observe, since the node was started with --observe-only"
         );
         self.configure(parameters, self.description.heard.clone())
@@ -311,7 +311,7 @@ impl ControlLoop {
         if self.is_controlling() && !config.is_controlling() {
             // A default that has crept in with this change may lie outside the limits.
             let in_force = |(new, old): (&Joint, &Joint)| {
-                let given = parameters.of_joint(&new.name).is_given("command.safe");
+                let given = parameters.of_joint(&new.name).is_given(&table::COMMAND_SAFE);
                 if given { new.settings.command.safe } else { old.settings.command.safe }
             };
             self.outlets.safe(pairs().map(in_force), self.clock.now(), &self.clock.stamp());

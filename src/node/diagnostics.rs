@@ -15,6 +15,8 @@ pub struct Diagnostics {
     publisher: r2r::Publisher<DiagnosticArray>,
     inspector: Inspector,
     problems: Vec<String>,
+    /// Warnings that stand for as long as the node runs.
+    standing: Vec<String>,
 }
 
 /// One loop's figures.
@@ -70,7 +72,12 @@ fn entry(node: &str, name: String, status: Status, remarks: &[String], figures: 
 impl Diagnostics {
     pub fn new(node: &mut r2r::Node) -> Result<Self> {
         let publisher = node.create_publisher("/diagnostics", r2r::QosProfile::default())?;
-        Ok(Self { publisher, inspector: Inspector::default(), problems: Vec::new() })
+        Ok(Self { publisher, inspector: Inspector::default(), problems: Vec::new(), standing: Vec::new() })
+    }
+
+    pub fn keep_saying(&mut self, warnings: Vec<String>) {
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        self.standing.extend(warnings);
     }
 
     pub fn report(&mut self, node: &r2r::Node, control: &ControlLoop) {
@@ -91,7 +98,7 @@ impl Diagnostics {
         if alone {
             values.extend(figures(control, 0));
         }
-        let remarks = [&[findings::of_robot(robot, config)], &self.problems[..]].concat();
+        let remarks = [&[findings::of_robot(robot, config)], &self.problems[..], &self.standing[..]].concat();
         let mut status = vec![entry(&graph.name, name.into(), robot.status().0, &remarks, values)];
         for (index, joint) in config.joints.iter().enumerate().filter(|_| !alone) {
             let (name, remarks) = (format!("{name}: {}", joint.name), [findings::of_joint(robot, config, index)]);

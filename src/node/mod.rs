@@ -24,6 +24,7 @@ mod parameter_services;
 mod planner;
 mod plant;
 mod problems;
+mod realtime;
 mod references;
 mod rig;
 mod robot_rig;
@@ -93,11 +94,12 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
     let reading = Reading::of(&arguments.sources, &name)?;
     reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     let (config, robot) = Config::start(reading.parameters.clone(), &name)?;
-    let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
     let graph = graph::Graph::new(&node, &arguments.remaps)?;
     let mut control = ControlLoop::new(&mut node, graph, config, robot, arguments.observe_only)?;
     let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
     let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
+    let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
+    diagnostics.keep_saying(realtime::Realtime::of(&control.config.parameters).enter());
 
     let spun = catch_unwind(AssertUnwindSafe(|| {
         let (mut next_look, mut next_report) = (Instant::now(), Instant::now() + REPORT_PERIOD);

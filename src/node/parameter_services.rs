@@ -1,8 +1,7 @@
 //! The standard parameter services. r2r's own check values one by one and publish no events.
 
 use super::{Mailbox, control_loop::ControlLoop, mailbox::answer};
-use crate::config::table::Kind;
-use crate::config::{Parameters, Value, entry};
+use crate::config::{Kind, Parameters, Value, entry};
 use anyhow::Result;
 use r2r::rcl_interfaces::{msg, srv};
 use r2r::{QosProfile, ServiceRequest};
@@ -26,6 +25,7 @@ fn type_of(kind: Kind) -> u8 {
         Kind::Choice(_) | Kind::Text => STRING,
         Kind::Numbers => DOUBLE_ARRAY,
         Kind::Texts => STRING_ARRAY,
+        Kind::Cores => INTEGER_ARRAY,
     }
 }
 
@@ -43,6 +43,9 @@ fn to_message(parameters: &Parameters, name: &str) -> msg::ParameterValue {
         Value::Text(value) => (message.type_, message.string_value) = (STRING, value.clone()),
         Value::List(_) if message.type_ == DOUBLE_ARRAY => {
             message.double_array_value = value.numbers().unwrap_or_default()
+        }
+        Value::List(items) if message.type_ == INTEGER_ARRAY => {
+            message.integer_array_value = items.iter().filter_map(Value::number).map(|core| core as i64).collect()
         }
         Value::List(items) => {
             message.string_array_value = items.iter().filter_map(Value::text).map(String::from).collect()

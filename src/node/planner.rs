@@ -1,5 +1,6 @@
 //! The threads that make plans beside the tick.
 
+use super::realtime::Realtime;
 use crate::pipeline::{Robot, RobotReport, RobotRequest};
 use anyhow::Result;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -26,12 +27,13 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn start(period: f64, joints: usize) -> Result<Self> {
+    pub fn start(period: f64, joints: usize, realtime: &Realtime) -> Result<Self> {
         let ((requests, work), (results, reports)) = (channel::<RobotRequest>(), channel());
         let (work, cores) = (Arc::new(Mutex::new(work)), std::thread::available_parallelism().map_or(1, usize::from));
         for _ in 0..cores.clamp(THREADS.0, THREADS.1).min(joints) {
-            let (work, results) = (work.clone(), results.clone());
+            let (work, results, realtime) = (work.clone(), results.clone(), realtime.clone());
             let plan = move || {
+                realtime.step_aside();
                 let mut work = std::iter::from_fn(|| work.lock().ok()?.recv().ok());
                 work.try_for_each(|request| results.send(catch_unwind(AssertUnwindSafe(|| request.run()))).ok())
             };

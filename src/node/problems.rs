@@ -3,6 +3,7 @@
 use super::control_loop::{CLOCK_CONFLICT, ControlLoop};
 use super::graph::Graph;
 use super::inlet::Inlet;
+use crate::config::table;
 use crate::files::listed;
 use crate::pipeline::{Mode, Pipeline, Reason};
 use std::time::Duration;
@@ -95,7 +96,7 @@ impl Inspector {
             problems.push(Self::explain_silence(node, &control.graph, sensor, sensor.messages > messages));
         } else if self.sensor_rate > 0.0 && self.sensor_rate * config.sample_time < SLOW_SENSOR {
             problems.push("the sensor is slower than rate_hz: set rate_hz to its rate".into());
-        } else if config.parameters.text("trigger") == "sensor"
+        } else if config.parameters.text(table::TRIGGER) == "sensor"
             && self.sensor_rate * config.sample_time * SLOW_SENSOR > 1.0
         {
             problems.push("the sensor is faster than rate_hz, so the sample time and the slew rate are wrong: set rate_hz to its rate".into());

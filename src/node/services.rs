@@ -3,7 +3,7 @@
 use super::{Mailbox, background::Background, control_loop::ControlLoop, parameter_services::ParameterServices};
 use super::{mailbox::answer, watcher::Watcher};
 use crate::config::sources::{Reading, Source};
-use crate::config::{ModelFile, Value};
+use crate::config::{ModelFile, Value, table};
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
@@ -44,7 +44,7 @@ enum Finished {
 
 /// The saving of the present model, to be run on any thread.
 fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
-    let path = PathBuf::from(control.config.parameters.text("model.save_path"));
+    let path = PathBuf::from(control.config.parameters.text(table::MODEL_SAVE_PATH));
     let (learned, config) = (ModelFile::of(&control.robot, &control.config), control.config.clone());
     move || {
         ensure!(path != Path::new(""), "set model.save_path first");
@@ -125,7 +125,7 @@ impl Services {
             }
         }
         if self.queue.len() < LONGEST_QUEUE
-            && self.watcher.has_news(|| control.config.parameters.flag("reload.on_save"))
+            && self.watcher.has_news(|| control.config.parameters.flag(table::RELOAD_ON_SAVE))
         {
             self.queue.push_back((Task::Reload, None));
         }
@@ -200,7 +200,7 @@ impl Services {
         if let Some((job, _)) = self.running.take() {
             finish_in_time(job);
         }
-        if control.config.parameters.flag("model.save_on_shutdown") {
+        if control.config.parameters.flag(table::MODEL_SAVE_ON_SHUTDOWN) {
             let outcome = finish_in_time(self.background.run(saving(control)));
             conclude("save", None, outcome.unwrap_or_else(|| Err(anyhow!("the disk does not answer"))));
         }

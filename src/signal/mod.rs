@@ -10,7 +10,7 @@ pub use command::CommandWriter;
 pub use reader::{FieldReader, Unreadable, list_fields};
 pub use schema::{Schema, full_type_name};
 
-use crate::config::{Config, Joint, Topic};
+use crate::config::{Config, Joint, Topic, table};
 use anyhow::{Context, Result};
 
 /// The topic's field, with its joint's element chosen if it is an array.
@@ -61,12 +61,12 @@ impl CommandWriter {
         let schema = Schema::installed(message_type).ok();
         let path = |joint: &Joint| schema.as_ref().map_or_else(String::new, |schema| path_in(schema, &joint.command));
         let paths: Vec<String> = joints.map(path).collect();
-        let length = parameters.number("command.length").map(|length| length as usize);
+        let length = parameters.optional(table::COMMAND_LENGTH).map(|length| length as usize);
         Self::new(
             message_type,
             &paths.iter().map(String::as_str).collect::<Vec<_>>(),
             length,
-            parameters.text("command.frame_id"),
+            parameters.text(table::COMMAND_FRAME_ID),
         )
     }
 }

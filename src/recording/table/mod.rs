@@ -12,7 +12,6 @@ mod tests;
 
 use super::{Findings, Request, Row, Sink, sampler::Sampler};
 use crate::files::{decode, listed, printable, text_reader};
-use crate::model::Orders;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clock::Clock;
 use layout::{Layout, SampleLine};
