@@ -24,6 +24,7 @@ const CLEAR: f64 = 8.0;
 
 /// An input and its delay.
 type Link = (usize, usize);
+type Delays = std::ops::RangeInclusive<usize>;
 
 struct Finder<'a> {
     output: &'a [f64],
@@ -40,7 +41,7 @@ impl Finder<'_> {
     }
 
     /// The best of these delays for one input beside the others, and the logarithm of what is left unexplained.
-    fn best(&self, input: usize, others: &[Link], delays: std::ops::RangeInclusive<usize>) -> Option<(usize, f64)> {
+    fn best(&self, input: usize, others: &[Link], delays: Delays) -> Option<(usize, f64)> {
         let others =
             others.iter().filter(|(other, _)| *other != input).map(|&(other, delay)| self.shifted((other, delay - 1)));
         let record = Record::new(self.output.into(), [self.inputs[input].clone()].into_iter().chain(others).collect());
@@ -52,7 +53,7 @@ impl Finder<'_> {
     }
 
     /// Chooses the filter and the first link's delay anew, and returns how well the links then do.
-    fn settle(&mut self, links: &mut [Link], delays: std::ops::RangeInclusive<usize>) -> Option<f64> {
+    fn settle(&mut self, links: &mut [Link], delays: Delays) -> Option<f64> {
         let tried = poles(self.output.len())
             .filter_map(|pole| Some((pole, Self { pole, ..*self }.best(links[0].0, links, delays.clone())?)));
         let (pole, (delay, left)) = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1))?;
@@ -60,21 +61,61 @@ impl Finder<'_> {
         Some(left)
     }
 
-    /// The output's `own` input, and then each other that earns its place.
-    fn links(&mut self, own: usize, given_delay: Option<usize>) -> Option<Vec<Link>> {
-        let longest = (self.output.len() / DELAYS_IN_RECORD).clamp(1, LONGEST_DELAY);
-        let delays = given_delay.map_or(1..=longest, |delay| delay..=delay);
+    fn longest_delay(&self) -> usize {
+        (self.output.len() / DELAYS_IN_RECORD).clamp(1, LONGEST_DELAY)
+    }
+
+    /// The output's `own` input, and then one at a time each other that earns its place. Also how well they do.
+    fn grown(&mut self, own: usize, delays: &Delays) -> Option<(Vec<Link>, f64)> {
         let mut links = vec![(own, 1)];
         let mut left = self.settle(&mut links, delays.clone())?;
         while links.len() < Orders::MAX_INPUTS {
             let unused = (0..self.inputs.len()).filter(|input| links.iter().all(|(used, _)| used != input));
-            let tried = unused.filter_map(|input| Some((input, self.best(input, &links, 1..=longest)?)));
+            let tried = unused.filter_map(|input| Some((input, self.best(input, &links, 1..=self.longest_delay())?)));
             let best = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1));
             let Some((input, (delay, _))) = best.filter(|(_, (_, now))| self.gains(left, *now, EVIDENCE)) else {
                 break;
             };
             links.push((input, delay));
             left = self.settle(&mut links, delays.clone())?;
+        }
+        Some((links, left))
+    }
+
+    /// All the inputs at one delay, less those that are not missed. None unless they clearly beat what is `left`.
+    ///
+    /// While links are lacking, y seems to wander, and is best predicted with no filter. If it moves less in a sample
+    /// than its sensor can show, noise then hides each of them, and they are found only together.
+    fn pruned(&mut self, own: usize, delays: &Delays, left: f64) -> Option<Vec<Link>> {
+        let others = (0..self.inputs.len()).filter(|&input| input != own);
+        let mut links: Vec<Link> = [own].into_iter().chain(others).map(|input| (input, *delays.start())).collect();
+        let mut whole = self.settle(&mut links, delays.clone())?;
+        let delay = links[0].1;
+        if delay != *delays.start() {
+            links.iter_mut().for_each(|link| link.1 = delay);
+            whole = self.settle(&mut links, delays.clone())?;
+        }
+        self.gains(left, whole, (links.len() as f64 * DELAY_EVIDENCE.0, EVIDENCE.1)).then_some(())?;
+        let without = |index: usize| {
+            let rest = [&links[..index], &links[index + 1..]].concat();
+            Some((self.best(own, &rest, links[0].1..=links[0].1)?.1, links[index]))
+        };
+        let mut missed: Vec<(f64, Link)> = (1..links.len()).filter_map(without).collect();
+        missed.retain(|(worse, _)| self.gains(*worse, whole, EVIDENCE));
+        missed.sort_by(|left, right| right.0.total_cmp(&left.0));
+        links =
+            [links[0]].into_iter().chain(missed.into_iter().map(|(_, link)| link)).take(Orders::MAX_INPUTS).collect();
+        let kept = self.settle(&mut links, delays.clone())?;
+        self.gains(left, kept, EVIDENCE).then_some(links)
+    }
+
+    /// The output's `own` input and the others that drive it, each with its delay.
+    fn links(&mut self, own: usize, given_delay: Option<usize>) -> Option<Vec<Link>> {
+        let longest = self.longest_delay();
+        let delays = given_delay.map_or(1..=longest, |delay| delay..=delay);
+        let ((mut links, left), mut other) = (self.grown(own, &delays)?, Self { ..*self });
+        if let Some(more) = other.pruned(own, &delays, left) {
+            (links, *self) = (more, other);
         }
         for index in 1..links.len() {
             let (input, usual) = (links[index].0, links[0].1);

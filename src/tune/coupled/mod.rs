@@ -54,6 +54,8 @@ pub struct Ensemble {
     fitted: usize,
     fresh: bool,
     outdated: bool,
+    /// Whether any fit has yet rested on a survey's worth of rows.
+    informed: bool,
     pub pilots: Vec<Pilot>,
     /// Reports that are done with. They wait here, since a tick frees no memory.
     retired: Vec<(Vec<Pilot>, Vec<Option<usize>>)>,
@@ -91,6 +93,7 @@ impl Ensemble {
             fitted: 0,
             fresh: false,
             outdated: false,
+            informed: false,
             pilots: Vec::new(),
             retired: Vec::with_capacity(4),
             leading: false,
@@ -182,11 +185,21 @@ impl Ensemble {
         FEWEST_ROWS.0 + FEWEST_ROWS.1 * self.mandates.len().min(crate::model::Orders::MAX_INPUTS)
     }
 
+    fn survey_rows(&self) -> usize {
+        ((self.mandates[0].warm_up / self.stride()) as usize).min(self.mandates[0].memory / 2)
+    }
+
+    /// Whether it is still unknown which joints are coupled. Laws of their own would then be made blind, and might fight.
+    pub fn is_undecided(&self) -> bool {
+        !self.informed && self.pilots.is_empty() && !self.schedule.is_idle()
+    }
+
     /// Takes a tick's news of every joint.
     pub fn observe(&mut self, news: &[News]) {
         if let Some((Report { pilots, mut vague, .. }, counts)) = self.schedule.tick() {
             if counts {
                 self.detour.vague.swap_with_slice(&mut vague);
+                self.informed |= self.fitted >= self.survey_rows();
             }
             let retired = if counts { self.adopt(pilots) } else { pilots };
             self.retired.push((retired, vague));
@@ -212,7 +225,7 @@ impl Ensemble {
             !free || (joint.learning && joint.controlled && (joint.active || self.leading))
         };
         let ready = news.iter().zip(&self.free).all(is_ready);
-        self.detour.advance(ready && !self.histories[0].is_full());
+        self.detour.advance(ready && self.informed && !self.histories[0].is_full());
         let judged = !self.pilots.is_empty() || (self.schedule.is_idle() && !self.fresh);
         if ready && judged && !self.detour.is_under_way() {
             self.detour.end();

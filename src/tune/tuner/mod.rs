@@ -77,6 +77,8 @@ pub struct Tuner {
     averager: Averager,
     phase: Phase,
     pub escort: Option<Escort>,
+    /// Whether probing is to go on until its robot knows which joints are coupled.
+    pub awaits_company: bool,
     pilot: Option<Pilot>,
     /// The plan before, while the present one is on trial, and the moves that the trial still needs.
     understudy: Option<(Box<Plan>, u32)>,
@@ -116,6 +118,7 @@ impl Tuner {
             averager: Averager::new(1),
             phase: Phase::Watching,
             escort: None,
+            awaits_company: false,
             pilot: None,
             understudy: None,
             vouched: None,
