@@ -60,16 +60,16 @@ impl Regulator {
     }
 
     #[inline(always)]
-    pub fn step(&mut self, model: &Model) {
+    pub fn step(&mut self, orders: Orders, model: &Model) {
         self.riccati.weights.input = self.caution * self.input_weight;
         self.caution = (CAUTION_DECAY * self.caution).max(1.0);
-        self.riccati.step(model);
+        self.riccati.step_for(orders, model);
     }
 
     /// Brings the gain up to date with a model that arrived all at once.
     pub fn settle(&mut self, model: &Model) {
         for _ in 0..self.state.len() + 4 * SETTLING_STEPS {
-            self.step(model);
+            self.step(model.orders, model);
         }
     }
 
@@ -131,8 +131,15 @@ impl Regulator {
     /// u_k before dither and limits. If no steady command u_s moves y, `rest` stands in.
     /// Feedback beyond ±`authority` is more than the actuator can deliver.
     #[inline(always)]
-    pub fn command(&mut self, identifier: &Identifier, reference: f64, rest: f64, authority: f64) -> f64 {
-        let (model, lags, orders) = (identifier.model(), identifier.lags(), identifier.model().orders);
+    pub fn command(
+        &mut self,
+        orders: Orders,
+        identifier: &Identifier,
+        reference: f64,
+        rest: f64,
+        authority: f64,
+    ) -> f64 {
+        let (model, lags) = (identifier.model(), identifier.lags());
         let mut steady = [0.0; Orders::MAX_INPUTS];
         let mut load = model.offset;
         for (input, steady) in steady.iter_mut().enumerate().take(orders.inputs).skip(1) {
@@ -143,7 +150,7 @@ impl Regulator {
         // a(1) r = b(1) u_s + load
         let holding = (model.a_sum() * reference - load) / model.b_sum(0);
         steady[0] = if self.can_hold && holding.is_finite() { holding } else { rest };
-        state_from_lags(model, lags, (reference, &steady), &steady, &mut self.state);
+        state_from_lags(orders, model, lags, (reference, &steady), &steady, &mut self.state);
         let feedback = dot(&self.riccati.h[..orders.states()], &self.state);
         if feedback.abs() > authority {
             self.caution =

@@ -119,10 +119,13 @@ impl Riccati {
 
     /// One step with the given model. A model of other orders is ignored.
     pub fn step(&mut self, model: &Model) {
-        let orders = self.orders;
-        if model.orders != orders {
-            return;
+        if model.orders == self.orders {
+            self.step_for(self.orders, model);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn step_for(&mut self, orders: Orders, model: &Model) {
         let (n, gamma) = (orders.states(), self.weights.discount);
         let (p, p_a, p_b) = (&mut self.p[..n * n], &mut self.p_a[..n], &mut self.p_b[..n]);
         let a = model.theta.head(orders.na);

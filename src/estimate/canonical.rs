@@ -58,14 +58,15 @@ impl StateEstimator {
 /// that follow the lags are `newest`.
 #[inline(always)]
 pub fn state_from_lags(
+    orders: Orders,
     model: &Model,
     lags: &Lags,
     (output_level, input_levels): (f64, &[f64]),
     newest: &[f64],
     state: &mut [f64],
 ) {
-    let orders = model.orders;
     let (state, theta) = (&mut state[..orders.states()], model.theta.head(orders.coefficients()));
+    // x_i = Σ_j −a_{i+j} y_{k−j} + c_{i+j} e_{k−j} + b_{i+j} u_{k−j}
     state.fill(0.0);
     for lag in 0..orders.na {
         add_scaled(state, output_level - lags.outputs(orders)[lag], &theta[lag..orders.na]);

@@ -85,7 +85,7 @@ impl Identifier {
         }
     }
 
-    /// Compiled once for each method and once more for the default orders, where every loop is unrolled.
+    /// Compiled once for each method and, as in [`Orders::unrolled`], once more for the default orders.
     #[inline(never)]
     fn step_for<const DEFAULT: bool, const PAPER: bool>(
         &mut self,

@@ -15,7 +15,6 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    #[inline(always)]
     pub(crate) fn of(output: f64, value: f64) -> Self {
         Self { value, error: if usable(output) { output - value } else { f64::NAN }, suspect: false, spikes: 0 }
     }

@@ -28,22 +28,22 @@ impl Lags {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn output_depth(orders: Orders) -> usize {
         orders.na + orders.nc + EXTRA_LAGS
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn input_depth(orders: Orders) -> usize {
         orders.delay - 1 + orders.nb + orders.nc + EXTRA_LAGS
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn outputs(&self, orders: Orders) -> &[f64] {
         self.outputs.head(Self::output_depth(orders))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn residuals(&self, orders: Orders) -> &[f64] {
         self.residuals.head(orders.nc)
     }
@@ -53,14 +53,14 @@ impl Lags {
     }
 
     /// One channel from its newest value on.
-    #[inline(always)]
+    #[inline]
     pub fn input(&self, orders: Orders, channel: usize) -> &[f64] {
         let depth = Self::input_depth(orders);
         &self.inputs.head((channel + 1) * depth)[channel * depth..]
     }
 
     /// One channel from the value that b₁ multiplies on.
-    #[inline(always)]
+    #[inline]
     pub fn delayed(&self, orders: Orders, channel: usize) -> &[f64] {
         &self.input(orders, channel)[orders.delay - 1..]
     }

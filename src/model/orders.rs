@@ -81,13 +81,13 @@ impl Orders {
     }
 
     /// The length of θ = [a, b for each input, c].
-    #[inline(always)]
+    #[inline]
     pub fn coefficients(self) -> usize {
         self.arx() + self.nc
     }
 
     /// The size N of the canonical state. Lemma 1 needs n ≥ m, p, so shorter polynomials are padded with zeros.
-    #[inline(always)]
+    #[inline]
     pub fn states(self) -> usize {
         self.na.max(self.input_reach()).max(self.nc).max(1)
     }
@@ -102,19 +102,26 @@ impl Orders {
     }
 
     /// How many coefficients a and b have together; c starts here in θ.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn arx(self) -> usize {
         self.na + self.inputs * self.nb
     }
 
     /// The lag of the oldest input in the model.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn input_reach(self) -> usize {
         if self.nb == 0 { 0 } else { self.nb + self.delay - 1 }
     }
 
-    /// Where one input's b lies in θ.
+    /// Runs `work`, which is compiled once more for the default orders, where every loop is unrolled. That halves a
+    /// tick, and lets `identify` learn as fast as it reads. Each `inline(always)` in the crate is there for this.
     #[inline(always)]
+    pub(crate) fn unrolled<T>(self, work: impl FnOnce(Self) -> T) -> T {
+        if self == Self::DEFAULT { work(Self::DEFAULT) } else { work(self) }
+    }
+
+    /// Where one input's b lies in θ.
+    #[inline]
     pub(crate) fn b_range(self, input: usize) -> Range<usize> {
         let start = self.na + input * self.nb;
         start..start + self.nb

@@ -7,7 +7,7 @@ const CANCELLING: f64 = 0.15;
 
 /// Whether every root lies strictly within `radius`, by the Schur-Cohn test.
 /// `scratch` is at least as long as `tail`.
-#[inline(always)]
+#[inline]
 pub fn roots_within(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
     match *tail {
         [] => true,

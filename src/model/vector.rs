@@ -8,13 +8,13 @@ use std::ops::{Deref, DerefMut};
 const LARGEST: f64 = 1e60;
 
 /// Whether a sample is a number that can be computed with.
-#[inline(always)]
+#[inline]
 pub fn usable(value: f64) -> bool {
     value.abs() < LARGEST
 }
 
 /// The inner product over the shorter of the two lengths.
-#[inline(always)]
+#[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     // Starting from −0 lets the compiler drop the first addition.
     left.iter().zip(right).fold(-0.0, |sum, (l, r)| sum + l * r)
@@ -32,7 +32,7 @@ pub fn long_dot(left: &[f64], right: &[f64]) -> f64 {
 }
 
 /// `target += factor · source`
-#[inline(always)]
+#[inline]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     for (t, s) in target.iter_mut().zip(source) {
         *t += factor * s;
@@ -40,7 +40,7 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
 }
 
 /// Puts `newest` first and moves everything else back by one.
-#[inline(always)]
+#[inline]
 pub fn shift_in(line: &mut [f64], mut newest: f64) {
     for slot in line {
         std::mem::swap(slot, &mut newest);
@@ -48,7 +48,7 @@ pub fn shift_in(line: &mut [f64], mut newest: f64) {
 }
 
 /// Moves a running mean towards `value` by the fraction `rate`.
-#[inline(always)]
+#[inline]
 pub fn approach(mean: &mut f64, value: f64, rate: f64) {
     *mean += rate * (value - *mean);
 }
@@ -72,12 +72,12 @@ impl<const N: usize> Inline<N> {
     }
 
     /// The first `length` numbers. Where that is a constant, no bound is checked.
-    #[inline(always)]
+    #[inline]
     pub fn head(&self, length: usize) -> &[f64] {
         &self.values[..length]
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn head_mut(&mut self, length: usize) -> &mut [f64] {
         &mut self.values[..length]
     }
@@ -86,14 +86,14 @@ impl<const N: usize> Inline<N> {
 impl<const N: usize> Deref for Inline<N> {
     type Target = [f64];
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &[f64] {
         self.head(self.length)
     }
 }
 
 impl<const N: usize> DerefMut for Inline<N> {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut [f64] {
         self.head_mut(self.length)
     }

@@ -125,7 +125,7 @@ impl Engine {
     /// Brings the state estimate up to this sample, by the model as it stands.
     pub fn estimate_state(&mut self, settings: &Settings, sample: &Sample) {
         match self {
-            Self::Manual(manual) => manual.estimate_state(sample),
+            Self::Manual(manual) => manual.learner.estimate_state(&sample.inputs),
             Self::Auto(auto) => auto.estimate_state(settings, sample),
         }
     }

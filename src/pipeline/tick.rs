@@ -102,6 +102,8 @@ impl Pipeline {
         }
     }
 
+    #[cold]
+    #[inline(never)]
     fn vouch(&mut self) {
         match self.company.as_ref().map(Company::chart).or_else(|| self.engine.chart()) {
             Some(chart) => self.witness.take(&self.settings, chart),

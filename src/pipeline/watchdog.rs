@@ -28,7 +28,6 @@ struct Moments {
 }
 
 impl Moments {
-    #[inline(always)]
     fn add(&mut self, value: f64) {
         if self.count == 0.0 {
             self.origin = value;
@@ -84,7 +83,7 @@ impl Watchdog {
 
     /// `cut` is what the limits took off the wanted command. A planned law comes with the ticks that a move may take,
     /// its `pace`, and is watched for oscillation by its own trial.
-    #[inline(always)]
+    #[inline]
     pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64, pace: Option<u32>) -> Option<Reason> {
         let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;

@@ -76,6 +76,9 @@ impl Averager {
 
     /// The means, once a sample is complete. y is NaN if it was missing throughout.
     pub fn add(&mut self, output: f64, inputs: &[f64]) -> Option<(f64, [f64; Orders::MAX_INPUTS])> {
+        if self.stride == 1 {
+            return Some((output, std::array::from_fn(|input| inputs.get(input).copied().unwrap_or(0.0))));
+        }
         if !output.is_nan() {
             self.outputs = (self.outputs.0 + output, self.outputs.1 + 1.0);
         }

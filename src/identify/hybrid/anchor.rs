@@ -45,7 +45,6 @@ impl Anchor {
     }
 
     /// The error of the latest solution on a centred output and regressor.
-    #[inline(always)]
     pub fn error(&mut self, orders: Orders, output: f64, phi: &[f64]) -> f64 {
         let (arx, c) = self.theta[..orders.coefficients()].split_at(orders.arx());
         let residuals = &mut self.residuals[..orders.nc];
@@ -55,7 +54,6 @@ impl Anchor {
     }
 
     /// Adds y_k and its lags to the moments, and carries the next solution a little further.
-    #[inline(always)]
     pub fn learn(&mut self, orders: Orders, output: f64, lags: &Lags, lambda: f64, level_rate: f64) {
         let Layout { outputs, per_input, dithers, size } = Layout::of(orders);
         let (z, level) = (&mut self.z[..size], &mut self.level[..size]);

@@ -30,7 +30,6 @@ impl Contest {
     }
 
     /// Takes both errors on one sample. If the anchor now wins, returns its mean squared error.
-    #[inline(always)]
     pub fn score(&mut self, errors: [f64; 2], step: f64, lambda: f64) -> Option<f64> {
         let window = (1.0 + step / 4.0).min(RECENT_SAMPLES);
         let (rate, squares) = (1.0 / window, errors.map(|error| error * error));

@@ -16,7 +16,6 @@ pub struct Excitation {
 }
 
 impl Excitation {
-    #[inline(always)]
     pub fn observe(&mut self, change: f64) {
         let power = change * change;
         if self.is_active() || power > IDLE_SHARE * self.recent {
@@ -28,12 +27,10 @@ impl Excitation {
         }
     }
 
-    #[inline(always)]
     pub fn is_active(&self) -> bool {
         self.recent > IDLE_SHARE * self.usual
     }
 
-    #[inline(always)]
     pub fn has_moved(&self) -> bool {
         self.samples > 0.0
     }

@@ -42,12 +42,10 @@ struct Spread {
 }
 
 impl Spread {
-    #[inline(always)]
     fn is_surprised_by(&self, error: f64) -> bool {
         self.count >= FIRST_ERRORS && error * error > SURPRISE.powi(2) * self.recent
     }
 
-    #[inline(always)]
     fn observe(&mut self, error: f64) {
         if error.is_nan() {
             return;
@@ -120,7 +118,6 @@ impl Gate {
     }
 
     /// The likelier lags, while samples are held back.
-    #[inline(always)]
     pub fn provisional_lags(&self) -> Option<&Lags> {
         let trusting = self.experience >= i8::from(self.wary) && !self.wild;
         (self.holding > 0).then_some(if trusting { &self.if_true } else { &self.if_spikes })

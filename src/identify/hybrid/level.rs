@@ -54,7 +54,6 @@ impl Level {
     }
 
     /// How far a sample can be trusted to show the dynamics, and not a load that the levels have yet to catch up with.
-    #[inline(always)]
     pub fn trust(&self) -> f64 {
         if self.drift.biased > 0.0 && self.bias > CHANCE_BIAS {
             ((1.0 - self.bias) / (1.0 - CHANCE_BIAS)).powi(4).max(LEAST_TRUST)
@@ -67,12 +66,10 @@ impl Level {
         self.samples == 0.0
     }
 
-    #[inline(always)]
     pub fn centre(&self, orders: Orders, phi: &mut [f64]) {
         add_scaled(&mut phi[..orders.arx()], -1.0, self.regressors.head(orders.arx()));
     }
 
-    #[inline(always)]
     pub fn offset(&self, orders: Orders, theta: &[f64]) -> f64 {
         self.output - dot(self.regressors.head(orders.arx()), theta)
     }

@@ -375,7 +375,6 @@ impl Hybrid {
     }
 
     /// The error that `output` makes against the latest prediction, scaled to what it would be with no recent gap.
-    #[inline(always)]
     pub fn scaled_error(&self, output: f64) -> f64 {
         let error = if usable(output) && self.since_start > 0 { output - self.prediction } else { f64::NAN };
         if self.gaps.open { error / self.gaps.inflation.sqrt() } else { error }

@@ -30,7 +30,6 @@ pub struct Layout {
 }
 
 impl Layout {
-    #[inline(always)]
     pub fn of(orders: Orders) -> Self {
         let outputs = 1 + Lags::output_depth(orders);
         let (per_input, dithers) =
@@ -71,7 +70,6 @@ pub struct TwoStage {
 }
 
 /// Where row `row` of a packed lower triangle starts.
-#[inline(always)]
 pub fn triangle(row: usize) -> usize {
     row * (row + 1) / 2
 }

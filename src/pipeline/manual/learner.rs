@@ -2,8 +2,9 @@
 
 use crate::Error;
 use crate::control::Regulator;
+use crate::estimate::state_from_lags;
 use crate::identify::{Doubt, Drift, Identifier, Workspace};
-use crate::model::Orders;
+use crate::model::{Orders, vector::usable};
 use crate::pipeline::{Mode, Reason, Settings};
 
 /// Slow checks take turns, one in this many ticks, so that no tick pays for both.
@@ -60,10 +61,29 @@ impl Learner {
         self.review_model();
     }
 
+    /// x̂_k, from all that came before y_k. A missing input is taken to have stayed as it was.
+    pub fn estimate_state(&mut self, inputs: &[f64; Orders::MAX_INPUTS]) {
+        let (model, lags, mut held) = (self.identifier.model(), self.identifier.lags(), *inputs);
+        for input in (0..model.orders.inputs).filter(|&input| !usable(inputs[input])) {
+            held[input] = lags.input(model.orders, input)[0];
+        }
+        model.orders.unrolled(
+            #[inline(always)]
+            |orders| {
+                let state = &mut self.state[..orders.states()];
+                state_from_lags(orders, model, lags, (0.0, &[0.0; Orders::MAX_INPUTS]), &held, state);
+                state[0] += model.offset;
+                state.reverse();
+            },
+        );
+    }
+
     /// Lets the controller follow the model by one tick. The verdict is kept up to date only if it is `awaited`.
-    #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, awaited: bool) {
-        self.regulator.step(self.identifier.model());
+        self.orders().unrolled(
+            #[inline(always)]
+            |orders| self.regulator.step(orders, self.identifier.model()),
+        );
         self.ticks = (self.ticks + 1) % REVIEW_PERIOD;
         if self.ticks == 0 {
             self.review_weights(settings);
@@ -73,9 +93,12 @@ impl Learner {
     }
 
     /// The LQG command, before dither and limits.
-    #[inline(always)]
     pub fn command(&mut self, settings: &Settings, reference: f64) -> f64 {
-        self.regulator.command(&self.identifier, reference, settings.rest(), settings.authority())
+        let (rest, authority) = (settings.rest(), settings.authority());
+        self.orders().unrolled(
+            #[inline(always)]
+            |orders| self.regulator.command(orders, &self.identifier, reference, rest, authority),
+        )
     }
 
     fn review_weights(&mut self, settings: &Settings) {

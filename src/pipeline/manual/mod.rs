@@ -9,10 +9,9 @@ use super::supervisor::{Law, Standing};
 use super::{Mode, Reason, Settings};
 use crate::Error;
 use crate::control::Dither;
-use crate::estimate::state_from_lags;
 use crate::identify::{Identifier, Prediction};
-use crate::model::vector::{dot, usable};
-use crate::model::{Model, Orders};
+use crate::model::Model;
+use crate::model::vector::dot;
 use learner::Learner;
 use refit::{History, Refit};
 use warm_up::WarmUp;
@@ -123,19 +122,6 @@ impl Manual {
     #[inline]
     pub fn standing(&self, settings: &Settings) -> Standing {
         self.warm_up.standing(settings)
-    }
-
-    /// x̂_k, from all that came before y_k.
-    pub fn estimate_state(&mut self, Sample { inputs, .. }: &Sample) {
-        let orders = self.learner.orders();
-        let Learner { identifier, state, .. } = &mut self.learner;
-        let mut held = [0.0; Orders::MAX_INPUTS];
-        for input in 0..orders.inputs {
-            held[input] = if usable(inputs[input]) { inputs[input] } else { identifier.lags().input(orders, input)[0] };
-        }
-        state_from_lags(identifier.model(), identifier.lags(), (0.0, &[0.0; Orders::MAX_INPUTS]), &held, state);
-        state[0] += identifier.model().offset;
-        state.reverse();
     }
 
     /// Brings the model and the gain up to y_k.

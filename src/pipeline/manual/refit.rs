@@ -37,7 +37,6 @@ impl History {
         }
     }
 
-    #[inline(always)]
     pub fn push(&mut self, output: f64, dither: Option<f64>, inputs: &[f64]) {
         let row = &mut self.rows[self.slot..][..self.width];
         (row[0], row[1]) = (output, dither.unwrap_or(f64::NAN));

@@ -86,25 +86,27 @@ impl Balance {
         }
     }
 
-    /// Takes y_k and u_{k−1}, and smooths over `smoothing` samples.
-    pub fn add(&mut self, model: &Model, output: f64, force: f64, smoothing: f64) {
+    /// Takes y_k and u_{k−1}, and smooths at this `rate`.
+    #[inline]
+    pub fn add(&mut self, model: &Model, output: f64, force: f64, rate: f64) {
         self.outputs.push(output);
         self.forces.push(force);
         // shown = a(z)y / b(1), given = b(z)u / b(1)
         let sides =
             [output + self.outputs.weighed(model.a(), 1), self.forces.weighed(model.b(0), model.orders.delay - 1)];
-        let (scale, rate) = (model.b_sum(0).recip(), smoothing.recip());
+        let (scale, slow_rate) = (model.b_sum(0).recip(), rate * SPAN.recip());
         let mut values = [sides[0] * scale, sides[1] * scale, output];
         for stage in &mut self.stages {
             *stage = [0, 1, 2].map(|index| stage[index] + rate * (values[index] - stage[index]));
             values = *stage;
         }
-        self.agreement.add(self.sides(), rate / SPAN);
-        approach(&mut self.load, values[1] - values[0], rate / SPAN);
-        approach(&mut self.holding, values[1] - values[0] + model.a_sum() * scale * values[2], rate / SPAN);
+        self.agreement.add(self.sides(), slow_rate);
+        approach(&mut self.load, values[1] - values[0], slow_rate);
+        approach(&mut self.holding, values[1] - values[0] + model.a_sum() * scale * values[2], slow_rate);
     }
 
     /// What y_k would be after this u_{k−1}, with the load as it has been.
+    #[inline]
     pub fn expected(&self, model: &Model, force: f64) -> f64 {
         let force_at = |lag: usize| lag.checked_sub(1).map_or(force, |lag| self.forces.ago(lag)) - self.load;
         let driven: f64 = model.b(0).iter().zip(model.orders.delay - 1..).map(|(b, lag)| b * force_at(lag)).sum();

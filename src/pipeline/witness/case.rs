@@ -177,7 +177,7 @@ impl Case {
         let suspect = self.gate.judge(mean, expected, Some(self.plain / PLAIN_SPAN)).0.suspect;
         let mean = if mean.is_nan() || suspect { expected } else { mean };
         habits.see(mean);
-        self.balance.add(&self.model, mean, force, self.leg as f64 / SHORTEST_LEG as f64);
+        self.balance.add(&self.model, mean, force, SHORTEST_LEG as f64 / self.leg as f64);
         self.age += 1;
 
         let sides = self.balance.sides();

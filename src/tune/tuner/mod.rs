@@ -339,7 +339,8 @@ impl Tuner {
     pub fn follow(&mut self, escort: Option<Escort>) {
         match (std::mem::replace(&mut self.escort, escort), escort, &self.phase) {
             (Some(_), None, _) => self.restart(false),
-            (None, Some(_), Phase::GivenUp { .. }) => self.phase = Phase::Engaged,
+            // A plan may come after the probing has been given up.
+            (old, Some(new), Phase::GivenUp { .. }) if old.is_none() || new.proven => self.phase = Phase::Engaged,
             _ => {}
         }
     }
