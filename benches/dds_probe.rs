@@ -43,7 +43,8 @@ fn bare(mut node: Node, on_timer: bool) -> Result<()> {
     loop {
         on_timer.then(|| sleep_on(&mut last));
         node.spin_once(if on_timer { Duration::ZERO } else { PATIENCE });
-        let sampled = take(&mut samples).map(|JointState { position, .. }| {
+        let sampled = take(&mut samples).map(|JointState { mut position, .. }| {
+            position.iter_mut().filter(|y| y.is_nan()).for_each(|y| *y = 0.0);
             let law = |(y, before): (&f64, &f64)| (WEIGHT - 100.0 * y - 1e4 * (y - before)).clamp(-LIMIT, LIMIT);
             command.data = position.iter().zip(&before).map(law).collect();
             before = position;
@@ -66,45 +67,67 @@ fn trajectory(joint_names: Vec<String>, goal: f64) -> JointTrajectory {
     JointTrajectory { joint_names, points: vec![point], ..Default::default() }
 }
 
-/// On the timer the joints keep to the wall clock. On the sensor they wait for each command, and time it.
+/// The plant's ends of the topics.
+struct Drive {
+    node: Node,
+    commands: Box<dyn Stream<Item = Float64MultiArray> + Unpin>,
+    /// Empty until the first command.
+    torques: Vec<f64>,
+    received: u32,
+}
+
+impl Drive {
+    /// Waits at most this long for a message, and returns whether a command came.
+    fn receive(&mut self, patience: Duration) -> bool {
+        self.node.spin_once(patience);
+        take(&mut self.commands)
+            .map(|command| (self.torques, self.received) = (command.data, self.received + 1))
+            .is_some()
+    }
+}
+
+/// On the timer the joints keep to the wall clock, and take up the latest command at the start of each period.
+/// On the sensor they wait for each command, and time it.
 fn plant(mut node: Node, on_timer: bool, pauses: bool) -> Result<()> {
     let samples = node.create_publisher("/armax_lqg/sensor", QosProfile::default())?;
     let paths = node.create_publisher("/armax_lqg/joint_trajectory", QosProfile::default())?;
-    let mut commands =
-        node.subscribe::<Float64MultiArray>("/armax_lqg/command", QosProfile::default().keep_last(1000))?;
+    let commands = Box::new(node.subscribe("/armax_lqg/command", QosProfile::default().keep_last(1000))?);
     let mut statuses = node.subscribe::<Status>("/armax_lqg/status", QosProfile::default().transient_local())?;
-    let mut sample = JointState { name: (0..JOINTS).map(|joint| format!("j{joint}")).collect(), ..Default::default() };
-    let (mut chain, mut torques, mut state) = (Chain::new(JOINTS, JOINTS, 1), vec![WEIGHT; JOINTS], String::new());
+    let mut drive = Drive { node, commands, torques: Vec::new(), received: 0 };
+    let name = (0..JOINTS).map(|joint| format!("j{joint}")).collect();
+    let mut sample =
+        JointState { name, position: vec![f64::NAN; JOINTS], velocity: vec![0.0; JOINTS], ..Default::default() };
 
-    let (mut last, mut linked) = (Instant::now(), false);
+    // Samples with no value open both ways.
+    while drive.received < 3 {
+        samples.publish(&sample)?;
+        drive.receive(PATIENCE);
+        std::thread::sleep(PATIENCE / 10);
+    }
+    while drive.receive(Duration::ZERO) {}
+    let (mut chain, mut last, mut state) = (Chain::new(JOINTS, JOINTS, 1), Instant::now(), String::new());
     for second in 0.. {
-        let (mut periods, mut answers, mut microseconds) = (0, 0, Vec::new());
+        let (mut periods, mut microseconds) = (0, Vec::new());
+        drive.received = 0;
         while periods < PERIODS_IN_SECOND {
             let passed = if pauses { sleep_on(&mut last) } else { 1 };
-            for _ in 0..u32::from(linked) * if on_timer { passed } else { 1 } {
-                chain.push(PERIOD.as_secs_f64(), &torques);
+            for _ in 0..if on_timer { passed } else { 1 } {
+                chain.push(PERIOD.as_secs_f64(), &drive.torques);
                 periods += 1;
             }
-            (sample.position, sample.velocity, sample.effort) = (chain.readings(), vec![0.0; JOINTS], torques.clone());
-            let (sent, before) = (Instant::now(), answers);
+            while on_timer && drive.receive(Duration::ZERO) {}
+            (sample.position, sample.effort) = (chain.readings(), drive.torques.clone());
+            let sent = Instant::now();
             samples.publish(&sample)?;
-            loop {
-                let waiting = !on_timer && answers == before && sent.elapsed() < PATIENCE;
-                node.spin_once(if waiting { PATIENCE } else { Duration::ZERO });
-                state = take(&mut statuses).map_or(state, |status| status.state);
-                match take(&mut commands) {
-                    Some(command) => (torques, answers, linked) = (command.data, answers + 1, true),
-                    None if !waiting => break,
-                    None => continue,
-                }
-                microseconds.extend((waiting && !on_timer).then(|| sent.elapsed().as_secs_f64() * 1e6));
-            }
+            while !on_timer && !drive.receive(PATIENCE) && sent.elapsed() < PATIENCE {}
+            microseconds.extend((!on_timer).then(|| sent.elapsed().as_secs_f64() * 1e6));
+            state = take(&mut statuses).map_or(state, |status| status.state);
         }
         if second % 2 == 0 && state == "engaged" {
             paths.publish(&trajectory(sample.name.clone(), 0.1 * f64::from(second % 4)))?;
         }
         let line = serde_json::json!({
-            "periods": periods, "commands": answers, "microseconds": microseconds, "state": state,
+            "periods": periods, "commands": drive.received, "microseconds": microseconds, "state": state,
         });
         println!("{line}");
     }

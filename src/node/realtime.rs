@@ -27,10 +27,14 @@ impl Realtime {
         [self.take_cores(), self.take_priority(), self.lock()].into_iter().filter_map(Result::err).collect()
     }
 
-    /// Keeps the calling thread off the loop's cores. If there are no others, it stays where it is.
+    /// Keeps the calling thread off the loop's cores, or failing those off one.
+    ///
+    /// A lower priority would not do: the kernel lets a running thread finish a slice of several ticks, and on a busy
+    /// computer the plan that is to catch a falling plant would starve. With one core, the thread stays where it is.
     pub fn step_aside(&self) {
         let Ok(mut others) = sched_getaffinity(None) else { return };
-        self.cores.iter().for_each(|&core| others.unset(core));
+        let first = (0..CpuSet::MAX_CPU).find(|&core| others.is_set(core)).filter(|_| self.cores.is_empty());
+        self.cores.iter().chain(&first).for_each(|&core| others.unset(core));
         let _ = sched_setaffinity(None, &others);
     }
 

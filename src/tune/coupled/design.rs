@@ -266,11 +266,11 @@ impl<'a> Designer<'a> {
         q.dot(&y) + r.dot(&u) + jobs * 2.0 * job.dwells[0] as f64 / single::TICKS_BETWEEN_JOBS
     }
 
-    /// From the best of the starts, takes any step that costs less, until there is none.
-    fn descend(&mut self, starts: impl Iterator<Item = Choice>, duty: Duty) -> Option<Choice> {
+    /// From the best of the starts, takes any step that costs less, until there is none or the `most` have been tried.
+    fn descend(&mut self, starts: impl Iterator<Item = Choice>, duty: Duty, most: usize) -> Option<Choice> {
         let (job, cast, mut tried) = (self.job(duty), self.cast(duty), Vec::new());
         let (mut best, mut pending) = ((f64::INFINITY, None), starts.collect::<Vec<_>>());
-        while tried.len() < MOST_TRIED && !pending.is_empty() {
+        while tried.len() < most && !pending.is_empty() {
             let before = best.1;
             for choice in pending.drain(..) {
                 if tried.contains(&choice) {
@@ -340,29 +340,24 @@ impl<'a> Designer<'a> {
     }
 }
 
-/// None if no weights make the model's loop stable. `restraint` is taken off the speed.
-pub fn designs(group: &Group, mandates: &[Mandate], stride: u32, restraint: f64) -> Option<Designs> {
+/// None if no weights make the model's loop stable. `restraint` is taken off the speed. `hasty` ones come of a coarse
+/// search for one duty, in a tenth of the time.
+pub fn designs(group: &Group, mandates: &[Mandate], stride: u32, restraint: f64, hasty: bool) -> Option<Designs> {
     let mut designer = Designer::new(group, mandates, stride, restraint)?;
     let slowest = ((FASTEST * designer.job.dwells[0] as f64).ln() / -RATIO.ln()) as i32;
     let load = i32::from(!designer.is_weighed());
-    let steps = designer.descend((4..=slowest + 6).step_by(3).map(|step| [step, step, load, 2]), Duty::Steps)?;
-    let shifted = |by: i32| [steps[0] + by, steps[1] + by, steps[2], steps[3]];
-    let paths = if designer.is_weighed() {
-        steps
+    let starts = (4..=slowest + 6).step_by(3).map(|step| [step, step, load, 2]);
+    let steps = designer.descend(starts, Duty::Steps, if hasty { 1 } else { MOST_TRIED })?;
+    let first = designer.design(steps)?;
+    let by_duty = if hasty || designer.is_weighed() {
+        [first.clone(), first.clone(), first.clone(), first]
     } else {
-        designer.descend([0, -2, -4].map(shifted).into_iter(), Duty::Paths)?
+        let shifted = |by: i32| [steps[0] + by, steps[1] + by, steps[2], steps[3]];
+        let paths = designer.descend([0, -2, -4].map(shifted).into_iter(), Duty::Paths, MOST_TRIED)?;
+        let soft = designer.descend([2, 4, 6].map(shifted).into_iter(), Duty::Soft, MOST_TRIED)?;
+        let firm = designer.descend([paths, [paths[0], paths[1], 2, paths[3]]].into_iter(), Duty::Firm, MOST_TRIED)?;
+        [first, designer.design(paths)?, designer.design(soft)?, designer.design(firm)?]
     };
-    let soft = if designer.is_weighed() {
-        shifted(0)
-    } else {
-        designer.descend([2, 4, 6].map(shifted).into_iter(), Duty::Soft)?
-    };
-    let firm = if designer.is_weighed() {
-        steps
-    } else {
-        designer.descend([paths, [paths[0], paths[1], 2, paths[3]]].into_iter(), Duty::Firm)?
-    };
-    let by_duty = [designer.design(steps)?, designer.design(paths)?, designer.design(soft)?, designer.design(firm)?];
 
     let (law, job) = (&by_duty[0].law, Job { load: 0.0, ..designer.job.clone() });
     let plants: Vec<StateSpace> =

@@ -306,6 +306,10 @@ impl Ensemble {
             pilot.duty = if self.doubted { Duty::Soft } else { Duty::Steps };
             pilot.run_in(&self.recent);
         }
+        // The first laws are made in haste.
+        if self.pilots.is_empty() && !pilots.is_empty() {
+            self.schedule.want();
+        }
         std::mem::replace(&mut self.pilots, pilots)
     }
 
@@ -376,6 +380,7 @@ impl Ensemble {
             records: self.histories.iter().map(History::record).collect(),
             kept: None,
             stepped: self.detour.has_told(),
+            hasty: false,
             free: self.free.clone(),
             stride: self.stride(),
             restraint: SETBACK * f64::from(self.restraint.min(3)),
@@ -401,7 +406,11 @@ impl Ensemble {
         if !self.outdated {
             (self.fitted, self.fresh) = (rows, false);
         }
-        let request = Request { kept: self.outdated.then(|| self.rows()), ..self.blank_request(serial) };
+        let request = Request {
+            kept: self.outdated.then(|| self.rows()),
+            hasty: self.pilots.is_empty(),
+            ..self.blank_request(serial)
+        };
         for (span, record) in self.spans.iter_mut().zip(&request.records).filter(|_| !self.detour.is_under_way()) {
             *span = record.as_ref().map(|record| extremes(&record.output)).map_or(0.0, |(low, high)| high - low);
         }

@@ -21,6 +21,8 @@ pub struct Request {
     pub(super) free: Vec<bool>,
     /// Whether the references have been stepped.
     pub(super) stepped: bool,
+    /// Whether any sound law soon is better than a good one later.
+    pub(super) hasty: bool,
     pub(super) stride: u32,
     pub(super) restraint: f64,
 }
@@ -71,7 +73,7 @@ impl Request {
             let mandates: Vec<Mandate> = members.iter().map(|&joint| self.mandates[joint].clone()).collect();
             let group = Group { scales: members.iter().map(|&joint| scales[joint]).collect(), rows: own, members };
             let designs: Designs =
-                designs(&group, &mandates, self.stride, self.restraint).filter(|designs| designs.sound)?;
+                designs(&group, &mandates, self.stride, self.restraint, self.hasty).filter(|designs| designs.sound)?;
             Some(Pilot::new(group, designs, &mandates))
         };
         let groups = partition(&rows, &scales);
