@@ -133,9 +133,9 @@ impl Robot {
             self.probe_again();
         }
         self.follow_ensemble();
-        let undecided = self.ensemble.as_ref().is_some_and(Ensemble::is_undecided);
+        let awaited = self.ensemble.as_ref().is_some_and(Ensemble::is_awaited);
         for (index, joint) in self.joints.iter_mut().enumerate() {
-            joint.tuner().into_iter().for_each(|tuner| tuner.awaits_company = undecided);
+            joint.tuner().into_iter().for_each(|tuner| tuner.awaits_company = awaited);
             // A joint may have gained or lost its law since it took in its sample.
             self.laws[index] = joint.supervisor.law(&joint.settings, joint.standing());
         }

@@ -56,6 +56,8 @@ pub struct Ensemble {
     outdated: bool,
     /// Whether any fit has yet rested on a survey's worth of rows.
     informed: bool,
+    /// Whether the laws last asked for were to be made in haste.
+    hasty: bool,
     pub pilots: Vec<Pilot>,
     /// Reports that are done with. They wait here, since a tick frees no memory.
     retired: Vec<(Vec<Pilot>, Vec<Option<usize>>)>,
@@ -94,6 +96,7 @@ impl Ensemble {
             fresh: false,
             outdated: false,
             informed: false,
+            hasty: false,
             pilots: Vec::new(),
             retired: Vec::with_capacity(4),
             leading: false,
@@ -189,9 +192,11 @@ impl Ensemble {
         ((self.mandates[0].warm_up / self.stride()) as usize).min(self.mandates[0].memory / 2)
     }
 
-    /// Whether it is still unknown which joints are coupled. Laws of their own would then be made blind, and might fight.
-    pub fn is_undecided(&self) -> bool {
-        !self.informed && self.pilots.is_empty() && !self.schedule.is_idle()
+    /// Whether the probing has told enough, and a fit has yet to say which joints are coupled. To go on would only
+    /// shake the robot, and a joint's own law would be made blind, with the others' pushes taken for its own doing.
+    pub fn is_awaited(&self) -> bool {
+        let told = self.histories[0].len() as f64 > GROWTH * self.survey_rows() as f64;
+        told && !self.informed && !self.leading && !self.schedule.is_idle()
     }
 
     /// Takes a tick's news of every joint.
@@ -306,8 +311,7 @@ impl Ensemble {
             pilot.duty = if self.doubted { Duty::Soft } else { Duty::Steps };
             pilot.run_in(&self.recent);
         }
-        // The first laws are made in haste.
-        if self.pilots.is_empty() && !pilots.is_empty() {
+        if self.hasty && !pilots.is_empty() {
             self.schedule.want();
         }
         std::mem::replace(&mut self.pilots, pilots)
@@ -406,11 +410,9 @@ impl Ensemble {
         if !self.outdated {
             (self.fitted, self.fresh) = (rows, false);
         }
-        let request = Request {
-            kept: self.outdated.then(|| self.rows()),
-            hasty: self.pilots.is_empty(),
-            ..self.blank_request(serial)
-        };
+        self.hasty = self.pilots.is_empty() || !(self.informed || self.outdated);
+        let request =
+            Request { kept: self.outdated.then(|| self.rows()), hasty: self.hasty, ..self.blank_request(serial) };
         for (span, record) in self.spans.iter_mut().zip(&request.records).filter(|_| !self.detour.is_under_way()) {
             *span = record.as_ref().map(|record| extremes(&record.output)).map_or(0.0, |(low, high)| high - low);
         }

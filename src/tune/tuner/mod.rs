@@ -77,7 +77,7 @@ pub struct Tuner {
     averager: Averager,
     phase: Phase,
     pub escort: Option<Escort>,
-    /// Whether probing is to go on until its robot knows which joints are coupled.
+    /// Whether probing is to pause until its robot knows which joints are coupled.
     pub awaits_company: bool,
     pilot: Option<Pilot>,
     /// The plan before, while the present one is on trial, and the moves that the trial still needs.

@@ -54,7 +54,9 @@ impl Tuner {
             (Phase::GivenUp { .. }, _) => false,
             (Phase::Probing { probe, caught }, _) => {
                 let hurried = caught.is_none() && self.is_astray(probe, ASTRAY_CLEARANCE / 2.0, ASTRAY_ROOM / 2.0);
-                samples > rows / if hurried { 16 } else { 4 }
+                // A pause brings no news, and the robot's plan needs the time.
+                let paused = self.awaits_company && caught.is_none() && !hurried;
+                !paused && samples > rows / if hurried { 16 } else { 4 }
             }
             (_, None) => events > 0 && samples > rows / 5,
             _ if urgent == Some(0) => true,

@@ -72,10 +72,8 @@ impl Tuner {
             probe.give_way(goal);
         }
 
+        let frozen = frozen || (self.awaits_company && probe.is_between_triplets());
         if probe.is_between_triplets() && !frozen {
-            if self.awaits_company {
-                probe.survey = probe.survey.map(|left| left.max(1));
-            }
             // A plan counts only if it has seen nearly all of the survey.
             let surveyed = probe.survey.is_some_and(|left| left <= 0);
             if surveyed && self.heard.sound {
