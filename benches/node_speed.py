@@ -13,7 +13,7 @@ from tables import header, row
 
 ROUNDS = 8
 # The seconds of a run in which the node probes and plans, and those in which it follows trajectories.
-LEARNING, WORKING = slice(0, 4), slice(8, 14)
+LEARNING, WORKING = slice(0, 4), slice(10, 16)
 PARAMETERS = [
     "mode:=control",
     "tuning:=auto",

@@ -90,8 +90,9 @@ impl ControlLoop {
         }
     }
 
-    /// Waits for a message or a deadline, at most for `longest`, and does what is then due.
-    pub fn turn(&mut self, node: &mut r2r::Node, longest: Duration) {
+    /// Waits for a message or a deadline, at most for `longest`, and does what is then due. Returns whether it ticked.
+    pub fn turn(&mut self, node: &mut r2r::Node, longest: Duration) -> bool {
+        let ticks = self.beat.ticks;
         let deadline = self.beat.deadline().filter(|_| !self.clock.is_simulated());
         let wait = deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest));
         let wait = if self.feeds.has_sample() { Duration::ZERO } else { wait };
@@ -120,6 +121,7 @@ impl ControlLoop {
         }
         self.keep_time(node);
         self.outlets.repeat(|| self.clock.stamp());
+        self.beat.ticks > ticks
     }
 
     /// Takes the rest of a burst, so that only its newest sample is answered.

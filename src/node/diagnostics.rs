@@ -88,6 +88,9 @@ impl Diagnostics {
         };
         problems.iter().filter(is_new).for_each(|problem| log::warn!("{problem}"));
         self.problems = problems;
+        if self.publisher.get_inter_process_subscription_count().is_ok_and(|count| count == 0) {
+            return;
+        }
 
         let (name, alone) = (graph.name.trim_start_matches('/'), config.joints.len() == 1);
         let mut values = vec![

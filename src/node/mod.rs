@@ -47,11 +47,34 @@ const INTERNAL_FAULT: u8 = 1;
 const BAD_INPUT: u8 = 2;
 /// The longest wait for a message, and so for noticing a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(50);
+/// While ticks come faster than this, services and logs are seen to only this often.
+const CHORE_PERIOD: Duration = Duration::from_millis(4);
 /// How often to look for publishers that latch.
 const LOOK_PERIOD: Duration = Duration::from_millis(200);
 const REPORT_PERIOD: Duration = Duration::from_secs(1);
 /// Time for the last messages to leave before the process ends.
 const LINGER: Duration = Duration::from_millis(200);
+
+/// Work that comes round.
+struct Rota {
+    period: Duration,
+    next: Instant,
+}
+
+impl Rota {
+    fn every(period: Duration) -> Self {
+        Self { period, next: Instant::now() + period }
+    }
+
+    /// If so, the work is taken to be done now.
+    fn is_due(&mut self) -> bool {
+        let due = Instant::now() >= self.next;
+        if due {
+            *self = Self::every(self.period);
+        }
+        due
+    }
+}
 
 /// Starts a node of this name, and hands it to `run`.
 fn start(name: &str, run: fn(r2r::Node, Arguments, Background) -> Result<ExitCode>) -> ExitCode {
@@ -102,17 +125,22 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
     diagnostics.keep_saying(realtime::Realtime::of(&control.config.parameters).enter());
 
     let spun = catch_unwind(AssertUnwindSafe(|| {
-        let (mut next_look, mut next_report) = (Instant::now(), Instant::now() + REPORT_PERIOD);
+        let (mut chores, mut looks, mut reports) =
+            (Rota::every(CHORE_PERIOD), Rota::every(LOOK_PERIOD), Rota::every(REPORT_PERIOD));
+        let mut served = true;
         while !background.stop_requested() {
-            control.turn(&mut node, if services.is_busy() { LONGEST_WAIT / 25 } else { LONGEST_WAIT });
+            let ticked =
+                control.turn(&mut node, if served && !services.is_busy() { LONGEST_WAIT } else { CHORE_PERIOD });
+            served = chores.is_due() || !ticked;
+            if !served {
+                continue;
+            }
             parameters.serve(&mut control);
             services.serve(&mut control, &mut parameters);
-            if Instant::now() >= next_look {
-                next_look = Instant::now() + LOOK_PERIOD;
+            if looks.is_due() {
                 control.look_around(&mut node);
             }
-            if Instant::now() >= next_report {
-                next_report = Instant::now() + REPORT_PERIOD;
+            if reports.is_due() {
                 diagnostics.report(&node, &control);
                 control.publish_model();
             }

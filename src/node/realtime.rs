@@ -4,13 +4,21 @@ use crate::config::{Parameters, table};
 use rustix::mm::{MlockAllFlags, mlockall};
 use rustix::process::{Resource, getrlimit};
 use rustix::thread::{CapabilitySet, CpuSet, capabilities, sched_getaffinity, sched_setaffinity};
-use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+use thread_priority::{
+    NormalThreadSchedulePolicy, RealtimeThreadSchedulePolicy, ThreadPriority, ThreadPriorityOsValue,
+    ThreadSchedulePolicy,
+};
 
 #[derive(Clone)]
 pub struct Realtime {
     priority: u8,
     cores: Vec<usize>,
     lock_memory: bool,
+}
+
+/// Returns whether the calling thread has been given it.
+fn set_policy(priority: ThreadPriority, policy: ThreadSchedulePolicy) -> bool {
+    thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy).is_ok()
 }
 
 impl Realtime {
@@ -27,11 +35,13 @@ impl Realtime {
         [self.take_cores(), self.take_priority(), self.lock()].into_iter().filter_map(Result::err).collect()
     }
 
-    /// Keeps the calling thread off the loop's cores, or failing those off one.
+    /// Keeps the calling thread off the loop's cores, or failing those off one, and from cutting in when it wakes.
     ///
     /// A lower priority would not do: the kernel lets a running thread finish a slice of several ticks, and on a busy
     /// computer the plan that is to catch a falling plant would starve. With one core, the thread stays where it is.
     pub fn step_aside(&self) {
+        let batch = ThreadSchedulePolicy::Normal(NormalThreadSchedulePolicy::Batch);
+        set_policy(ThreadPriority::Os(ThreadPriorityOsValue::default()), batch);
         let Ok(mut others) = sched_getaffinity(None) else { return };
         let first = (0..CpuSet::MAX_CPU).find(|&core| others.is_set(core)).filter(|_| self.cores.is_empty());
         self.cores.iter().chain(&first).for_each(|&core| others.unset(core));
@@ -53,10 +63,7 @@ impl Realtime {
 
     fn take_priority(&self) -> Result<(), String> {
         let (priority, fifo) = (self.priority, ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo));
-        let set = |level: ThreadPriority| {
-            thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), level, fifo).is_ok()
-        };
-        if priority == 0 || ThreadPriority::try_from(priority).is_ok_and(set) {
+        if priority == 0 || ThreadPriority::try_from(priority).is_ok_and(|level| set_policy(level, fifo)) {
             return Ok(());
         }
         Err(format!(

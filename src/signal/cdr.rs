@@ -38,6 +38,12 @@ impl<'a> Cursor<'a> {
         Some(if self.little_endian { bytes.rev().fold(0, append) } else { bytes.fold(0, append) })
     }
 
+    /// The length of a string or a sequence.
+    fn length(&mut self) -> Option<usize> {
+        let bytes = self.take(4, 4)?.try_into().ok()?;
+        Some(if self.little_endian { u32::from_le_bytes(bytes) } else { u32::from_be_bytes(bytes) } as usize)
+    }
+
     pub fn number(&mut self, kind: Kind) -> Option<f64> {
         let bits = self.bits(kind.width()?)?;
         Some(match kind {
@@ -49,7 +55,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn text(&mut self) -> Option<&'a [u8]> {
-        let length = self.bits(4)? as usize;
+        let length = self.length()?;
         let bytes = self.take(1, length)?;
         Some(bytes.strip_suffix(&[0]).unwrap_or(bytes))
     }
@@ -59,7 +65,7 @@ impl<'a> Cursor<'a> {
         match shape {
             Shape::One => Some(1),
             Shape::Array(count) => Some(count),
-            Shape::Sequence => Some(self.bits(4)? as usize),
+            Shape::Sequence => self.length(),
         }
     }
 
@@ -72,7 +78,7 @@ impl<'a> Cursor<'a> {
             (Kind::Text, _) => (0..count).try_for_each(|_| self.text().map(drop)),
             // Fast DDS sends four bytes for each wide character.
             _ => (0..count).try_for_each(|_| {
-                let length = self.bits(4)? as usize;
+                let length = self.length()?;
                 self.take(1, length.checked_mul(4)?).map(drop)
             }),
         }
