@@ -42,14 +42,31 @@ activate_jazzy() {
   export BINDGEN_EXTRA_CLANG_ARGS
 }
 
+# Reads a build's log, and says how far it has got at each tenth of the crates.
+show_progress() {
+  local line crates compiled=0
+  crates=$(cd "$root" && cargo tree --quiet --locked --features ros -e no-dev --prefix none |
+    cut -d ' ' -f 1,2 | sort -u | wc -l)
+  while IFS= read -r line; do
+    case $line in
+      *"Generating C code"*) say "  generating the messages" ;;
+      *"Compiling armax_lqg "*) say "  compiling armax_lqg itself, which takes a minute or two" ;;
+      *"Compiling "*)
+        compiled=$((compiled + 1))
+        ((compiled % (crates / 10 + 1) != 1)) || say "  compiling crate $compiled of about $crates"
+        ;;
+    esac
+  done
+}
+
 build_package() {
-  say "building the package (the first time takes several minutes; see $workspace/build.log)"
+  say "building the package; the log is $workspace/build.log"
   if [[ -z ${LIBCLANG_PATH:-} ]] && ! compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null; then
     apt_install libclang-dev
   fi
   command -v colcon >/dev/null || fail "colcon was not found. Install python3-colcon-common-extensions."
-  colcon --log-base "$workspace/log" build --base-paths "$root" --build-base "$workspace/build" \
-    --install-base "$workspace/install" --event-handlers console_direct+ >"$workspace/build.log" 2>&1 ||
+  PYTHONUNBUFFERED=1 colcon --log-base "$workspace/log" build --base-paths "$root" --build-base "$workspace/build" \
+    --install-base "$workspace/install" --event-handlers console_direct+ 2>&1 | tee "$workspace/build.log" | show_progress ||
     { tail -n 60 "$workspace/build.log" && fail "the build failed; its whole log is $workspace/build.log"; }
 }
 

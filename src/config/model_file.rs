@@ -253,7 +253,7 @@ pub(super) fn render_model(estimate: &Estimate, sample_time: Option<f64>) -> Str
 mod tests {
     use super::*;
 
-    const VERSION_1: &str = include_str!("../../tests/data/model_v1.yaml");
+    const VERSION_1: &str = include_str!("../../tests/released/model.yaml");
 
     #[test]
     fn version_1_opens_whole() {

@@ -120,3 +120,13 @@ fn a_joint_that_is_only_observed_stops_nothing() {
     assert_eq!(reasons(&chain), [Reason::Qualified, Reason::Qualified, Reason::ObserveMode]);
     assert!((chain.angles[0] - 0.1).abs() < 1e-3);
 }
+
+#[test]
+fn joints_that_move_less_than_a_count_in_a_tick_are_still_found_coupled() {
+    for seed in 1..3 {
+        let mut chain = Chain::sampled(0.001, 7, 7, seed);
+        chain.hold(1000, 0.0);
+        assert_eq!((chain.robot.status().0.state, chain.robot.group_of(0).len()), (State::Engaged, 7));
+        assert!(chain.furthest < BOUND / 4.0, "{}", chain.furthest);
+    }
+}

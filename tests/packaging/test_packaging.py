@@ -37,8 +37,9 @@ def run(*command, **options):
 def cargo(tmp_path):
     """cargo with no ROS in its environment. Dependencies that are already compiled are used again."""
     env = {name: value for name, value in os.environ.items() if not re.match("ROS|AMENT|CMAKE|COLCON|LD_", name)}
-    env["CARGO_TARGET_DIR"] = str(ROOT / ".cache/packaging")
-    return lambda *arguments, cwd=tmp_path: run("cargo", *arguments, env=env, cwd=cwd)
+    env["CARGO_TARGET_DIR"] = str(ROOT / "target")
+    quick = ["--config", "profile.dev.package.armax_lqg.opt-level=0", "--config", "profile.dev.incremental=false"]
+    return lambda command, *arguments, cwd=tmp_path: run("cargo", command, *quick, *arguments, env=env, cwd=cwd)
 
 
 def assert_identifies(program, folder):
@@ -56,7 +57,7 @@ def test_cargo_installs_from_git(cargo, tmp_path):
 def test_cargo_installs_from_the_package(cargo, tmp_path):
     run("git", "clone", ROOT.as_uri(), tmp_path / "clone")
     cargo("package", "--no-verify", "--locked", cwd=tmp_path / "clone")
-    run("tar", "-xf", max((ROOT / ".cache/packaging/package").glob("*.crate")), "-m", "-C", tmp_path)
+    run("tar", "-xf", max((ROOT / "target/package").glob("*.crate")), "-m", "-C", tmp_path)
     cargo("install", "--debug", "--locked", "--root", tmp_path, "--path", next(tmp_path.glob("armax_lqg-*")))
     assert_identifies(tmp_path / "bin/armax-lqg", tmp_path)
 
@@ -73,6 +74,7 @@ def test_an_outside_crate_needs_only_nalgebra(cargo, tmp_path):
     (tmp_path / "Cargo.toml").write_text(
         '[package]\nname = "outside"\nedition = "2021"\n'
         f'[dependencies]\narmax_lqg = {{ git = "{ROOT.as_uri()}", default-features = false }}\n'
+        "[profile.dev]\ndebug = false\n"
     )
     shutil.copy(ROOT / "Cargo.lock", tmp_path)
     assert cargo("run", "--quiet") == "observing\n"
@@ -98,6 +100,13 @@ def write_user_package(folder, message, definition, needs):
     )
 
 
+def test_colcon_tests_it(tmp_path):
+    built = pytest.importorskip("ament_index_python.packages").get_package_share_path("armax_lqg").parents[3]
+    places = ["--base-paths", ROOT, "--build-base", built / "build", "--install-base", built / "install"]
+    report = ["--return-code-on-test-failure", "--event-handlers", "console_direct+"]
+    assert "5 passed" in run("colcon", "test", *places, *report, cwd=tmp_path)
+
+
 def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     from ament_index_python.packages import get_package_prefix
     from harness import LOCKSTEP, Node, write_parameters
@@ -111,17 +120,17 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     run("git", "clone", ROOT.as_uri(), workspace / "src/armax_lqg")
     write_user_package(workspace / "src/uses_ours", "Both", "armax_lqg/Model model\n", "armax_lqg")
     write_user_package(workspace / "src/robot_msgs", "Wheel", "geometry_msgs/Vector3 speed\n", "geometry_msgs")
-    # Dependencies that are already compiled are used again.
+    # What this workspace's messages change is left unoptimised, and the other dependencies are used again.
+    (workspace / ".cargo").mkdir()
+    (workspace / ".cargo/config.toml").write_text(
+        "[profile.release.package]\narmax_lqg.opt-level = 0\nr2r.opt-level = 0\n"
+    )
     if (compiled := ours.parents[1] / "build/armax_lqg/target/release").exists():
         shutil.copytree(compiled, workspace / "build/armax_lqg/target/release")
 
     here = {"cwd": workspace, "env": env}
     run("colcon", "build", **here)
     run(*sourced, "python3", "-c", "from uses_ours.msg import Both; assert Both().model.na == 0", **here)
-    run("colcon", "test", "--return-code-on-test-failure", **here)
-    # CTest also leaves an empty log, from listing the tests.
-    logs = (workspace / "build/armax_lqg/Testing/Temporary").glob("LastTest*.log")
-    assert "5 passed" in "".join(log.read_text() for log in logs)
 
     extra = ["--cmake-args", "-DARMAX_LQG_EXTRA_MESSAGES=robot_msgs"]
     run(

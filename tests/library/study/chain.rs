@@ -11,6 +11,7 @@ const ENCODER: f64 = 5e-5;
 #[derive(Clone)]
 pub struct Chain {
     pub robot: Robot,
+    period: f64,
     /// The joints from this one on are coupled to none.
     pub coupled: usize,
     pub angles: Vec<f64>,
@@ -31,9 +32,25 @@ pub fn settings(seed: u64) -> Settings {
 
 impl Chain {
     pub fn new(joints: usize, coupled: usize, seed: u64) -> Self {
-        let pipelines = (0..joints as u64).map(|joint| Pipeline::new(settings(100 * seed + joint)).unwrap());
+        Self::sampled(PERIOD, joints, coupled, seed)
+    }
+
+    pub fn sampled(period: f64, joints: usize, coupled: usize, seed: u64) -> Self {
+        let pipelines = (0..joints as u64).map(|joint| {
+            let mut settings = settings(100 * seed + joint);
+            settings.tune.sample_time = period;
+            Pipeline::new(settings).unwrap()
+        });
         let (robot, zeros) = (Robot::new(pipelines.collect()).unwrap(), vec![0.0; joints]);
-        Self { robot, coupled, angles: zeros.clone(), speeds: zeros, loads: vec![WEIGHT; joints], furthest: 0.0 }
+        Self {
+            robot,
+            period,
+            coupled,
+            angles: zeros.clone(),
+            speeds: zeros,
+            loads: vec![WEIGHT; joints],
+            furthest: 0.0,
+        }
     }
 
     /// One that has had six seconds to learn.
@@ -51,7 +68,7 @@ impl Chain {
     /// Moves on under the last tick's commands.
     pub fn advance(&mut self) {
         self.robot.plan();
-        self.push(PERIOD, &self.robot.ticks().iter().map(|tick| tick.command).collect::<Vec<_>>());
+        self.push(self.period, &self.robot.ticks().iter().map(|tick| tick.command).collect::<Vec<_>>());
     }
 
     pub fn push(&mut self, seconds: f64, commands: &[f64]) {
