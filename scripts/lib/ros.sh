@@ -51,7 +51,7 @@ show_progress() {
     case $line in
       *"Generating C code"*) say "  generating the messages" ;;
       *"Compiling armax_lqg "*) say "  compiling armax_lqg itself, which takes a minute or two" ;;
-      *"Compiling "*)
+      *"Compiling "*" v"[0-9]*)
         compiled=$((compiled + 1))
         ((compiled % (crates / 10 + 1) != 1)) || say "  compiling crate $compiled of about $crates"
         ;;

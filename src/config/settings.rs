@@ -24,9 +24,9 @@ impl Parameters {
     /// They have yet to be validated.
     pub(super) fn settings(&self, inputs: usize, node_name: &str) -> Result<Settings> {
         let mut s = Settings::default();
+        (s.tune.speed, s.tune.sample_time) = (self.number(table::LQG_SPEED), self.sample_time());
         s.mode = if self.text(table::MODE) == "control" { Mode::Control } else { Mode::Observe };
         s.tuning = if self.is_tuned_automatically() { Tuning::Auto } else { Tuning::Manual };
-        (s.tune.speed, s.tune.sample_time) = (self.number(table::LQG_SPEED), self.sample_time());
         let kept = &mut s.tune.kept;
         [kept.na, kept.nb, kept.nc, kept.delay, kept.discount] =
             [&*table::MODEL_NA, &table::MODEL_NB, &table::MODEL_NC, &table::MODEL_DELAY, &table::LQG_DISCOUNT]
