@@ -9,6 +9,7 @@
     tuning: auto  # finds the model and the weights; `manual` takes them from you
     trigger: timer  # or `sensor`, for one tick on each sensor message
     rate_hz: 100.0
+    thread_priority: 0  # 50 asks for real-time scheduling, which a fast loop on a busy computer needs
 
     sensor:  # y
       topic: ~/sensor

@@ -19,3 +19,19 @@ def test_links_and_named_files_exist(page):
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
     paths = re.findall(r"`((?:src|tests|config|scripts|launch|worlds|benches|msg)/[\w./-]*)`", text)
     assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_each_promise_of_safety_names_tests_that_exist():
+    table = (ROOT / "docs/safety.md").read_text().split("| always | shown by |\n|---|---|\n")[1].split("\n\n")[0]
+    code = "".join(path.read_text() for pattern in ("*.py", "*.rs") for path in (ROOT / "tests").rglob(pattern))
+    tests = set(re.findall(r"(?:^def|#\[test\]\s+fn) (\w+)\(", code, re.M))
+    for promise in table.splitlines():
+        named = set(re.findall(r"`(\w+)`", promise.split("|")[2]))
+        assert named, promise
+        assert named <= tests
+
+
+def test_the_file_of_getting_started_can_take_control(cli, tmp_path):
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/getting-started.md").read_text(), re.S)
+    (tmp_path / "robot.yaml").write_text("".join(blocks) + "    mode: control\n")
+    assert "mode control" in cli("check", tmp_path / "robot.yaml").stdout

@@ -24,7 +24,7 @@ def repeats_safe(loop):
     return [command.data for command in loop.commands[-6:]] == [0.25] * 6
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
 def test_a_signal_leaves_the_safe_command(ros, how):
     loop = engaged(ros, Plant(), SAFE)
     assert loop.node.process.stop(how) == 0
