@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from tables import header, row
 
-ROUNDS = 8
+ROUNDS, STARTS = 8, 10
 # The seconds of a run in which the node probes and plans, and those in which it follows trajectories.
 LEARNING, WORKING = slice(0, 4), slice(10, 16)
 PARAMETERS = [
@@ -71,7 +71,19 @@ def run(controller: list[str], trigger: str, seconds: int, role: str = "plant") 
             now = processor_seconds(node.pid)
             log.append(Second(**json.loads(line), processor=now - before, megabytes=megabytes(node.pid)))
             before = now
+            if log[-1].state == "fallback":
+                break
     return log
+
+
+def engaged_run(trigger: str, outcomes: list[bool]) -> list[Second]:
+    """Starts again after a run that did not engage, since a tripped node has less to do."""
+    for _ in range(STARTS):
+        log = run(ours(trigger), trigger, WORKING.stop)
+        outcomes.append(log[-1].state == "engaged")
+        if outcomes[-1]:
+            return log
+    raise SystemExit(f"the node did not engage in {STARTS} starts on the {trigger}: measure on a quieter machine")
 
 
 def processor(seconds: list[Second]) -> float:
@@ -88,9 +100,10 @@ def latency(seconds: list[Second], percentile: float) -> float:
 
 def node() -> None:
     logs: dict[str, list[list[list[Second]]]] = {"sensor": [], "timer": []}
+    outcomes: dict[str, list[bool]] = {trigger: [] for trigger in logs}
     for _ in range(ROUNDS):
         for trigger, rounds in logs.items():
-            rounds.append([run(controller(trigger), trigger, WORKING.stop) for controller in (ours, bare)])
+            rounds.append([engaged_run(trigger, outcomes[trigger]), run(bare(trigger), trigger, WORKING.stop)])
     header("seven joints at 1 kHz", "armax_lqg", "the bare node", "ratio")
     for label, trigger, window, figure, unit in [
         ("processor time for a tick, on the timer", "timer", WORKING, processor, "µs"),
@@ -102,12 +115,12 @@ def node() -> None:
     ]:
         mine, theirs = np.median([[figure(log[window]) for log in pair] for pair in logs[trigger]], axis=0)
         row(label, f"{mine:.3g} {unit}", f"{theirs:.3g} {unit}", f"{mine / theirs:.2f}×")
-    states = [mine[-1].state for rounds in logs.values() for mine, _ in rounds]
-    print(f"\n{states.count('engaged')} of {len(states)} runs ended engaged")
+    for trigger, engaged in outcomes.items():
+        print(f"\nOn the {trigger}, {sum(engaged)} of {len(engaged)} starts ended engaged.")
 
 
 def memory() -> None:
     log = run(ours("sensor"), "sensor", 3600, "rush")
     header("minutes of ticks", "resident memory", "state")
-    for minutes in (1, 10, 30, 60):
-        row(str(minutes), f"{log[60 * minutes - 1].megabytes:.1f} MB", log[60 * minutes - 1].state)
+    for seconds in sorted({min(60 * minutes, len(log)) for minutes in (1, 10, 30, 60)}):
+        row(f"{seconds / 60:.3g}", f"{log[seconds - 1].megabytes:.1f} MB", log[seconds - 1].state)
