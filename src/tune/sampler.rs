@@ -44,6 +44,8 @@ pub struct Cadence {
     age: u32,
     /// The ticks between the latest readings that were new.
     intervals: [u32; 6],
+    /// The longest interval in the quickest such run. Slower news than that is an encoder that creeps from count to count.
+    quickest: Option<u32>,
 }
 
 impl Cadence {
@@ -56,7 +58,8 @@ impl Cadence {
         self.intervals.rotate_right(1);
         self.intervals[0] = std::mem::take(&mut self.age);
         let (least, most) = (*self.intervals.iter().min()?, *self.intervals.iter().max()?);
-        (least > 1 && most - least <= 1).then_some(most)
+        self.quickest = self.quickest.into_iter().chain((least > 0).then_some(most)).min();
+        (least > 1 && most - least <= 1 && Some(least) <= self.quickest).then_some(most)
     }
 }
 
@@ -88,5 +91,18 @@ impl Averager {
             let Self { outputs, inputs, ticks, .. } = std::mem::replace(self, Self::new(self.stride));
             (outputs.0 / outputs.1, inputs.map(|sum| sum / f64::from(ticks)))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_encoder_that_creeps_is_no_slow_sensor() {
+        let creep = |mut cadence: Cadence| (0..50).filter_map(|k| cadence.next(f64::from(100 + k / 4))).last();
+        let mut lively = Cadence::default();
+        (0..10).for_each(|k| _ = lively.next(f64::from(k)));
+        assert_eq!([Cadence::default(), lively].map(creep), [Some(4), None]);
     }
 }

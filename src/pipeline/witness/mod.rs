@@ -88,6 +88,11 @@ impl Witness {
         self.case = None;
     }
 
+    /// The probing is about to pause, so a reading that it has kept moving may well come to rest.
+    pub fn expect_rest(&mut self) {
+        self.habits.repeats.excuse_turns();
+    }
+
     /// Takes up a model that y is known to obey.
     #[cold]
     pub fn take(&mut self, settings: &Settings, chart: Chart) {

@@ -45,6 +45,13 @@ impl Repeats {
         self.least_change = self.least_change.min(change.abs());
     }
 
+    /// Puts the turns so far down to the command, and not to noise, unless the reading has already stopped.
+    pub fn excuse_turns(&mut self) {
+        if self.run == 0 {
+            self.turns = 0;
+        }
+    }
+
     /// The sensor's resolution, as far as it has shown.
     pub fn quantum(&self) -> f64 {
         if self.least_change.is_finite() { self.least_change } else { 0.0 }
