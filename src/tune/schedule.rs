@@ -47,9 +47,9 @@ impl<R> Schedule<R> {
     }
 
     /// If a plan is wanted: its serial number, and the time that it is given, as for this many single loops.
-    pub fn start(&mut self, rows: usize, loops: usize, sample_time: f64) -> Option<(u64, Duration)> {
+    pub fn start(&mut self, rows: usize, loops: f64, sample_time: f64) -> Option<(u64, Duration)> {
         let Stage::Wanted = self.stage else { return None };
-        let ticks = (loops as f64 * (ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
+        let ticks = (loops * (ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
         (self.stage, self.serial) = (Stage::Running(ticks as u64, None), self.serial + 1);
         Some((self.serial, Duration::from_secs_f64(ticks * sample_time)))
     }

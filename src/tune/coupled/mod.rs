@@ -27,8 +27,8 @@ use detour::Detour;
 const FEWEST_ROWS: (usize, usize) = (50, 6);
 /// A fit is made again when the record has grown by this factor.
 const GROWTH: f64 = 1.3;
-/// A plan is given the time of this many single loops' for each joint.
-const LOOPS_PER_JOINT: usize = 2;
+/// A plan is given the time of this many single loops' for each joint, and one made in haste that of the second.
+const LOOPS_PER_JOINT: (f64, f64) = (2.0, 1.0);
 /// A ringing is forgotten after this many jobs' time without another.
 const CALM_DWELLS: usize = 10;
 /// A small ringing that new models have not cured this many times is hunting in friction or backlash, and is let be.
@@ -403,16 +403,16 @@ impl Ensemble {
 
     /// The planning that is wanted, if any. This allocates.
     pub fn request(&mut self) -> Option<Request> {
-        let (rows, loops) = (self.histories[0].len(), LOOPS_PER_JOINT * self.mandates.len());
+        let (rows, hasty) = (self.histories[0].len(), self.pilots.is_empty() || !(self.informed || self.outdated));
+        let loops = self.mandates.len() as f64 * if hasty { LOOPS_PER_JOINT.1 } else { LOOPS_PER_JOINT.0 };
         let (serial, _) =
             self.schedule.start(if self.outdated { 0 } else { rows }, loops, self.mandates[0].sample_time)?;
         self.retired.clear();
         if !self.outdated {
             (self.fitted, self.fresh) = (rows, false);
         }
-        self.hasty = self.pilots.is_empty() || !(self.informed || self.outdated);
-        let request =
-            Request { kept: self.outdated.then(|| self.rows()), hasty: self.hasty, ..self.blank_request(serial) };
+        self.hasty = hasty;
+        let request = Request { kept: self.outdated.then(|| self.rows()), hasty, ..self.blank_request(serial) };
         for (span, record) in self.spans.iter_mut().zip(&request.records).filter(|_| !self.detour.is_under_way()) {
             *span = record.as_ref().map(|record| extremes(&record.output)).map_or(0.0, |(low, high)| high - low);
         }

@@ -75,7 +75,7 @@ impl Tuner {
 
     /// The planning that is wanted, if any. This allocates.
     pub fn request(&mut self) -> Option<Request> {
-        let (serial, allowance) = self.schedule.start(self.history.len(), 1, self.mandate.sample_time)?;
+        let (serial, allowance) = self.schedule.start(self.history.len(), 1.0, self.mandate.sample_time)?;
         self.retired.clear();
         let alarmed = self.activity.urgent.take().is_some() || (self.ringings > 0 && self.activity.surprised.is_some());
         (self.activity.samples, self.activity.events) = (0, 0);
