@@ -2,7 +2,7 @@
 
 use super::supervisor::{Standing, Supervisor};
 use super::{
-    Health, Mode, Settings, Status,
+    Health, Mode, Settings, Status, Tuning,
     disturbances::DisturbanceGate,
     engine::Engine,
     witness::{Company, Witness},
@@ -14,7 +14,9 @@ use crate::tune::{Findings, Report, Request, Tuner};
 use crate::{Error, error::require};
 
 /// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
-pub const LONGEST_SKIP: u64 = 10;
+const LONGEST_SKIP: u64 = 10;
+/// Under automatic tuning so is a stall of this many seconds, which a busy computer has whatever the rate.
+const LONGEST_STALL: f64 = 0.05;
 
 /// Identification, estimation and control of one plant. A tick allocates nothing and cannot fail.
 ///
@@ -172,12 +174,18 @@ impl Pipeline {
 
     /// Reports ticks that were due but not made, during which the last command stayed in force.
     pub fn skip(&mut self, ticks: u64, inputs: &[f64]) {
-        if ticks > u64::from(self.settings.missing_limit).min(LONGEST_SKIP) {
+        if !self.can_bridge(ticks) {
             return self.interrupt(false);
         }
         for _ in 0..ticks {
             self.bridge(inputs);
         }
+    }
+
+    pub(super) fn can_bridge(&self, ticks: u64) -> bool {
+        let Settings { tuning, tune, missing_limit, .. } = &self.settings;
+        let brief = *tuning == Tuning::Auto && ticks as f64 * tune.sample_time <= LONGEST_STALL;
+        ticks <= u64::from(*missing_limit) && (ticks <= LONGEST_SKIP || brief)
     }
 
     /// The next sample does not follow on from the last. If time has `jumped`, the past is of no more use.

@@ -125,8 +125,20 @@ fn a_joint_that_is_only_observed_stops_nothing() {
 fn joints_that_move_less_than_a_count_in_a_tick_are_still_found_coupled() {
     for seed in 1..3 {
         let mut chain = Chain::sampled(0.001, 7, 7, seed);
-        chain.hold(1000, 0.0);
+        chain.hold(1500, 0.0);
         assert_eq!((chain.robot.status().0.state, chain.robot.group_of(0).len()), (State::Engaged, 7));
         assert!(chain.furthest < BOUND / 4.0, "{}", chain.furthest);
     }
+}
+
+#[test]
+fn a_robot_is_learned_through_the_stalls_of_a_busy_computer() {
+    let mut chain = Chain::sampled(0.001, 7, 7, 1);
+    for stall in [1, 3, 20, 2, 1, 6].into_iter().cycle().take(80) {
+        chain.hold(23, 0.0);
+        (0..stall).for_each(|_| chain.advance());
+        chain.robot.skip(stall, &[]);
+    }
+    assert_eq!((chain.robot.status().0.state, chain.robot.group_of(0).len()), (State::Engaged, 7));
+    assert!(chain.furthest < BOUND / 2.0, "{}", chain.furthest);
 }

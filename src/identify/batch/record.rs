@@ -24,7 +24,7 @@ pub struct Record {
     pub noise: f64,
     /// The least error worth telling from none.
     pub resolution: f64,
-    /// The rows whose y was drawn in and is not to be fitted. The planner's gaps are too short to need it.
+    /// The rows whose y was drawn in and is not to be fitted. The planner fits its own gaps as they are drawn.
     pub missing: Vec<usize>,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
@@ -32,16 +32,24 @@ pub struct Record {
     neutral: f64,
 }
 
-/// Draws straight lines across missing values, and holds the first and the last.
+/// Draws parabolas across missing values, and holds the first and the last. A straight line across a few samples of a
+/// mass under force would miss by far more than an encoder's count. Each bends as little as either of its ends asks.
 fn bridge_gaps(signal: &mut [f64]) {
-    let known: Vec<usize> = (0..signal.len()).filter(|&k| !signal[k].is_nan()).collect();
+    let known: Vec<(usize, f64)> = signal.iter().copied().enumerate().filter(|(_, value)| !value.is_nan()).collect();
     let (Some(&first), Some(&last)) = (known.first(), known.last()) else { return signal.fill(0.0) };
-    let ends = (signal[first], signal[last]);
-    signal[..first].fill(ends.0);
-    signal[last..].fill(ends.1);
-    for pair in known.windows(2) {
-        let slope = (signal[pair[1]] - signal[pair[0]]) / (pair[1] - pair[0]) as f64;
-        (pair[0] + 1..pair[1]).for_each(|k| signal[k] = signal[k - 1] + slope);
+    signal[..first.0].fill(first.1);
+    signal[last.0..].fill(last.1);
+    let slope = |at: usize| (known[at + 1].1 - known[at].1) / (known[at + 1].0 - known[at].0) as f64;
+    let bend = |at: usize| match (at.checked_sub(1), known.get(at + 1)) {
+        (Some(before), Some(after)) => (slope(at) - slope(before)) / (after.0 - known[before].0) as f64,
+        _ => 0.0,
+    };
+    for at in (0..known.len() - 1).filter(|&at| known[at + 1].0 > known[at].0 + 1) {
+        let ((start, value), end, (left, right)) = (known[at], known[at + 1].0, (bend(at), bend(at + 1)));
+        let bend = left.clamp(right.min(0.0), right.max(0.0));
+        for (k, missing) in signal.iter_mut().enumerate().take(end).skip(start + 1) {
+            *missing = value + (k - start) as f64 * (slope(at) - bend * (end - k) as f64);
+        }
     }
 }
 
@@ -181,4 +189,21 @@ impl Record {
 pub fn centred(signal: &[f64], as_changes: bool) -> Vec<f64> {
     let centred: Vec<f64> = signal.iter().map(|value| value - signal[0]).collect();
     if as_changes { differenced(&centred) } else { centred }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const GAP: f64 = f64::NAN;
+
+    #[test]
+    fn a_gap_follows_a_falling_mass_and_does_not_overshoot_a_step() {
+        let mut falling = [GAP, 1.0, 4.0, GAP, GAP, 25.0, 36.0, GAP];
+        let mut stepped = [0.0, 9.0, GAP, GAP, 9.0, 9.0];
+        bridge_gaps(&mut falling);
+        bridge_gaps(&mut stepped);
+        assert_eq!(falling, [1.0, 1.0, 4.0, 9.0, 16.0, 25.0, 36.0, 36.0]);
+        assert_eq!(stepped, [0.0, 9.0, 9.0, 9.0, 9.0, 9.0]);
+    }
 }

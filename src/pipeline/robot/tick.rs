@@ -4,7 +4,7 @@ use super::Robot;
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 use crate::pipeline::supervisor::Law;
-use crate::pipeline::{Mode, Reason, State, Tick, handle::LONGEST_SKIP, witness::Company};
+use crate::pipeline::{Mode, Reason, State, Tick, witness::Company};
 use crate::tune::{News, coupled::Ensemble};
 
 fn element(values: &[f64], index: usize) -> f64 {
@@ -53,7 +53,7 @@ impl Robot {
             (self.news[index].output, self.news[index].command) = (f64::NAN, joint.applied);
         }
         match &mut self.ensemble {
-            Some(ensemble) if ticks > LONGEST_SKIP => ensemble.interrupt(),
+            Some(ensemble) if !self.joints.iter().all(|joint| joint.can_bridge(ticks)) => ensemble.interrupt(),
             Some(ensemble) => (0..ticks).for_each(|_| ensemble.observe(&self.news)),
             None => {}
         }
@@ -136,6 +136,9 @@ impl Robot {
         let awaited = self.ensemble.as_ref().is_some_and(Ensemble::is_awaited);
         for (index, joint) in self.joints.iter_mut().enumerate() {
             joint.tuner().into_iter().for_each(|tuner| tuner.awaits_company = awaited);
+            if awaited && joint.applied_dither != 0.0 {
+                joint.witness.expect_rest();
+            }
             // A joint may have gained or lost its law since it took in its sample.
             self.laws[index] = joint.supervisor.law(&joint.settings, joint.standing());
         }

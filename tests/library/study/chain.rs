@@ -39,6 +39,7 @@ impl Chain {
         let pipelines = (0..joints as u64).map(|joint| {
             let mut settings = settings(100 * seed + joint);
             settings.tune.sample_time = period;
+            settings.missing_limit *= (PERIOD / period).ceil() as u32;
             Pipeline::new(settings).unwrap()
         });
         let (robot, zeros) = (Robot::new(pipelines.collect()).unwrap(), vec![0.0; joints]);
