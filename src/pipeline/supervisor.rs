@@ -102,6 +102,11 @@ impl Supervisor {
         self.sensor == Sensor::Lost
     }
 
+    /// The ticks since the last sample, unless the sensor is lost.
+    pub fn missing_ticks(&self) -> Option<u32> {
+        if let Sensor::Missing(count) = self.sensor { Some(count) } else { None }
+    }
+
     /// Takes in one tick. `output` is NaN if missing.
     #[inline]
     pub fn advance(&mut self, settings: &Settings, output: f64, prediction: &Prediction, standing: Standing) {

@@ -1,7 +1,7 @@
 //! Many joints under one supervisor.
 
 use crate::study::chain::{BOUND, Chain, settings};
-use armax_lqg::pipeline::{Mode, Reason, State};
+use armax_lqg::pipeline::{Mode, Reason, State, Tick};
 
 fn reasons(chain: &Chain) -> Vec<Reason> {
     (0..chain.angles.len()).map(|joint| chain.robot.status_of(joint).reason).collect()
@@ -141,4 +141,15 @@ fn a_robot_is_learned_through_the_stalls_of_a_busy_computer() {
     }
     assert_eq!((chain.robot.status().0.state, chain.robot.group_of(0).len()), (State::Engaged, 7));
     assert!(chain.furthest < BOUND / 2.0, "{}", chain.furthest);
+}
+
+#[test]
+fn probing_waits_briefly_for_a_late_sample() {
+    let mut chain = Chain::sampled(0.001, 2, 2, 1);
+    chain.hold(15, 0.0);
+    let commands = |ticks: &[Tick]| ticks.iter().map(|tick| tick.command).collect::<Vec<_>>();
+    let last = commands(chain.robot.ticks());
+    let blind: Vec<_> = (0..25).map(|_| commands(chain.robot.tick(&[], &[], &[]))).collect();
+    assert!(blind[..10].iter().all(|held| *held == last), "{blind:?}");
+    assert!(blind[10..].iter().any(|later| *later != last), "{blind:?}");
 }

@@ -4,8 +4,11 @@ use super::Robot;
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 use crate::pipeline::supervisor::Law;
-use crate::pipeline::{Mode, Reason, State, Tick, witness::Company};
+use crate::pipeline::{Mode, Pipeline, Reason, State, Tick, witness::Company};
 use crate::tune::{News, coupled::Ensemble};
+
+/// The longest that probing waits for a sample, in seconds, since a push goes on meanwhile.
+const LONGEST_WAIT: f64 = 0.01;
 
 fn element(values: &[f64], index: usize) -> f64 {
     values.get(index).copied().unwrap_or(f64::NAN)
@@ -21,6 +24,9 @@ impl Robot {
     /// has each joint's measured input, and then the disturbances. Values left out are missing.
     pub fn tick(&mut self, outputs: &[f64], inputs: &[f64], references: &[f64]) -> &[Tick] {
         self.take_in(outputs, inputs, references);
+        if self.may_be_unheard() {
+            return self.keep_commands();
+        }
         for (index, joint) in self.joints.iter_mut().enumerate() {
             self.goals[index] = joint.goal(self.laws[index], &mut self.ticks[index]);
         }
@@ -39,6 +45,23 @@ impl Robot {
     /// As [`Pipeline::catch_up`](crate::pipeline::Pipeline::catch_up).
     pub fn catch_up(&mut self, outputs: &[f64], inputs: &[f64], references: &[f64]) -> &[Tick] {
         self.take_in(outputs, inputs, references);
+        self.keep_commands()
+    }
+
+    /// Whether the probing should wait for a sample that is late. A driver that has stalled takes no commands either,
+    /// and a fit is spoilt by pushes that were never given.
+    fn may_be_unheard(&self) -> bool {
+        let is_late = |joint: &Pipeline| {
+            let missed = joint.supervisor.missing_ticks().unwrap_or(0);
+            missed > 0 && f64::from(missed) * joint.settings.tune.sample_time <= LONGEST_WAIT
+        };
+        self.ensemble.as_ref().is_some_and(|ensemble| ensemble.stride() == 1)
+            && self.laws.contains(&Law::Probing)
+            && !self.laws.contains(&Law::Safe)
+            && self.joints.iter().all(is_late)
+    }
+
+    fn keep_commands(&mut self) -> &[Tick] {
         for (joint, tick) in self.joints.iter().zip(&mut self.ticks) {
             tick.command = joint.settings.limited(joint.applied);
         }
@@ -183,7 +206,7 @@ impl Robot {
             return;
         }
         let any_sample = self.ticks.iter().any(|tick| !tick.output.is_nan());
-        let is_alone = |joint: &&mut crate::pipeline::Pipeline| any_sample && joint.status().state == State::SensorLost;
+        let is_alone = |joint: &&mut Pipeline| any_sample && joint.status().state == State::SensorLost;
         self.joints.iter_mut().filter(is_alone).for_each(|joint| joint.supervisor.trip(Reason::NoSamples));
         if self.joints.iter().any(|joint| joint.supervisor.is_tripped()) {
             for (index, joint) in self.joints.iter_mut().enumerate() {
