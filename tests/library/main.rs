@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cli")]
 mod automatic;
+mod bases;
 mod control;
 #[cfg(feature = "cli")]
 mod faults;

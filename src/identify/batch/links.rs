@@ -1,22 +1,22 @@
 //! Which of many inputs drive an output, and how late each acts.
 
+use super::echo::{EVIDENCE, LENGTHS, span};
 use super::record::Record;
 use super::scan::scan;
 use super::search::{DELAYS_IN_RECORD, poles};
-use super::signals::delayed;
+use super::signals::lagged;
 use super::{Fit, Given};
 use crate::identify::Estimate;
 use crate::model::Orders;
 
-/// The orders at which links are looked for.
-const LENGTHS: (usize, usize) = (2, 3);
 const LONGEST_DELAY: usize = 64;
-/// A link, or a delay of its own, must gain this much in twice the log-likelihood, and this much more for each row.
-const EVIDENCE: (f64, f64) = (30.0, 0.01);
+/// The [`EVIDENCE`] that a link needs for a delay of its own.
 const DELAY_EVIDENCE: (f64, f64) = (10.0, 0.0);
 /// Only a plant whose errors are this many times its noise, and fall by this factor, is given a resonance.
 const MISFIT: f64 = 8.0;
 const RESONANT: f64 = 9.0;
+/// A longer b must divide what is left unexplained by this.
+const SPREAD: f64 = 2.5;
 
 /// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
 const NOTHING: f64 = 3.0;
@@ -30,22 +30,23 @@ struct Finder<'a> {
     output: &'a [f64],
     inputs: &'a [Vec<f64>],
     pole: f64,
+    /// na and nb.
+    lengths: (usize, usize),
 }
 
 impl Finder<'_> {
-    fn shifted(&self, (input, lag): Link) -> Vec<f64> {
-        let signal = &self.inputs[input];
-        let mut shifted = delayed(signal, lag);
-        shifted[..lag.min(signal.len())].fill(signal[0]);
-        shifted
+    /// The record of one input, beside the others at their delays.
+    fn record(&self, input: usize, others: &[Link]) -> Record {
+        let others = others.iter().filter(|(other, _)| *other != input);
+        let others = others.map(|&(other, delay)| lagged(&self.inputs[other], delay - 1));
+        Record::new(self.output.into(), [self.inputs[input].clone()].into_iter().chain(others).collect())
     }
 
     /// The best of these delays for one input beside the others, and the logarithm of what is left unexplained.
     fn best(&self, input: usize, others: &[Link], delays: Delays) -> Option<(usize, f64)> {
-        let others =
-            others.iter().filter(|(other, _)| *other != input).map(|&(other, delay)| self.shifted((other, delay - 1)));
-        let record = Record::new(self.output.into(), [self.inputs[input].clone()].into_iter().chain(others).collect());
-        scan(&record, &record.inputs[0], LENGTHS, self.pole, delays).map(|(delay, squares)| (delay, squares.ln()))
+        let record = self.record(input, others);
+        let (delay, squares) = scan(&record, &record.inputs[0], self.lengths, self.pole, delays)?;
+        Some((delay, squares.ln()))
     }
 
     fn gains(&self, worse: f64, better: f64, (fixed, each): (f64, f64)) -> bool {
@@ -66,12 +67,12 @@ impl Finder<'_> {
     }
 
     /// The output's `own` input, and then one at a time each other that earns its place. Also how well they do.
-    fn grown(&mut self, own: usize, delays: &Delays) -> Option<(Vec<Link>, f64)> {
+    fn grown(&mut self, own: usize, delays: &Delays, others: &Delays) -> Option<(Vec<Link>, f64)> {
         let mut links = vec![(own, 1)];
         let mut left = self.settle(&mut links, delays.clone())?;
         while links.len() < Orders::MAX_INPUTS {
             let unused = (0..self.inputs.len()).filter(|input| links.iter().all(|(used, _)| used != input));
-            let tried = unused.filter_map(|input| Some((input, self.best(input, &links, 1..=self.longest_delay())?)));
+            let tried = unused.filter_map(|input| Some((input, self.best(input, &links, others.clone())?)));
             let best = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1));
             let Some((input, (delay, _))) = best.filter(|(_, (_, now))| self.gains(left, *now, EVIDENCE)) else {
                 break;
@@ -113,7 +114,7 @@ impl Finder<'_> {
     fn links(&mut self, own: usize, given_delay: Option<usize>) -> Option<Vec<Link>> {
         let longest = self.longest_delay();
         let delays = given_delay.map_or(1..=longest, |delay| delay..=delay);
-        let ((mut links, left), mut other) = (self.grown(own, &delays)?, Self { ..*self });
+        let ((mut links, left), mut other) = (self.grown(own, &delays, &(1..=longest))?, Self { ..*self });
         if let Some(more) = other.pruned(own, &delays, left) {
             (links, *self) = (more, other);
         }
@@ -128,10 +129,19 @@ impl Finder<'_> {
         Some(links)
     }
 
+    /// The links and the fit with a b of this delay and length, if that looks far better than these links do.
+    fn spread(&self, links: &[Link], (first, nb): (usize, usize), given: Given) -> Option<(Vec<Link>, Fit)> {
+        let ((own, delay), delays) = (links[0], first..=first);
+        let mut finder = Self { lengths: (LENGTHS.0, nb), ..*self };
+        let (spread, left) = finder.grown(own, &delays, &delays)?;
+        (left + SPREAD.ln() < self.best(own, links, delay..=delay)?.1).then_some(())?;
+        finder.fit(&spread, Given { nb: Some(nb), ..given }).map(|fit| (spread, fit))
+    }
+
     /// The fit with these links, whose delay is the earliest of theirs.
     fn fit(&self, links: &[Link], given: Given) -> Option<Fit> {
         let earliest = links.iter().map(|(_, delay)| *delay).min()?;
-        let inputs = links.iter().map(|&(input, delay)| self.shifted((input, delay - earliest)));
+        let inputs = links.iter().map(|&(input, delay)| lagged(&self.inputs[input], delay - earliest));
         fit_row(&Record::new(self.output.into(), inputs.collect()), Given { delay: Some(earliest), ..given })
     }
 }
@@ -148,7 +158,7 @@ fn starts_early(estimate: &Estimate, input: usize) -> bool {
 
 /// An output's model, and the inputs that drive it: its `own` first, each with its lag behind the model's delay.
 pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given) -> Option<(Vec<Link>, Fit)> {
-    let mut finder = Finder { output, inputs, pole: 0.0 };
+    let mut finder = Finder { output, inputs, pole: 0.0, lengths: LENGTHS };
     let mut links = finder.links(own, given.delay)?;
     let mut fit = finder.fit(&links, given)?;
     for _ in 1..LENGTHS.1 {
@@ -163,6 +173,15 @@ pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given)
             break;
         };
         (links, fit) = (later, other);
+    }
+    let echo = || span(&finder.record(own, &links), finder.pole, links[0].1, finder.longest_delay());
+    if let Some(span) = ((given.nb, given.delay) == (None, None)).then(echo).flatten() {
+        match finder.spread(&links, span, given).filter(|(_, spread)| spread.candidate.score < fit.candidate.score) {
+            Some(spread) => (links, fit) = spread,
+            // y answers well before the delay that was found, so not even the sign can be trusted.
+            None if span.0 < links[0].1 => return None,
+            None => {}
+        }
     }
     let earliest = links.iter().map(|(_, delay)| *delay).min()?;
     links.iter_mut().for_each(|(_, delay)| *delay -= earliest);

@@ -3,6 +3,7 @@
 mod candidate;
 #[cfg(feature = "cli")]
 pub mod checks;
+mod echo;
 mod links;
 mod parsimony;
 mod record;

@@ -2,7 +2,7 @@
 //! That is convex, blind to steady loads, and weighs the band that the filter leaves.
 
 use super::record::{Record, centred};
-use super::signals::{RIDGE, delayed, differences, filtered, gram, transient};
+use super::signals::{RIDGE, delayed, depth, differenced, differences, filtered, gram, transient};
 use crate::model::polynomial::repeated_root;
 use crate::model::vector::long_dot;
 use nalgebra::{DMatrix, DVector};
@@ -26,7 +26,7 @@ pub fn scan(
         fixed.extend(differences(prepared(disturbance), nb));
     }
     fixed.extend(differences(delayed(&y, 1), na));
-    fixed.extend(differences(y, na + 1).pop());
+    fixed.push((0..depth(na + 1)).fold(y, |y, _| differenced(&y)));
     let (count, mut whole) = (fixed.len(), gram(&fixed));
     let scale = whole.diagonal().map(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
     whole =
@@ -46,7 +46,7 @@ pub fn scan(
     let (mut own, mut best) = (gram(&moving), (*delays.start(), 0.0));
     for (index, delay) in delays.enumerate().take(rows) {
         let mut block = inner.columns(index, nb).into_owned();
-        for order in 1..nb {
+        for order in 1..=depth(nb) {
             for j in (order..nb).rev() {
                 let difference = block.column(j - 1) - block.column(j);
                 block.set_column(j, &difference);

@@ -1,6 +1,7 @@
 //! The search over orders, delays, noise models and flaws.
 
 use super::candidate::{Candidate, Free, best_of, flaw_price, score};
+use super::echo::{LENGTHS, span};
 use super::record::{Record, extremes};
 use super::scan::scan;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
@@ -88,12 +89,14 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
     let blank = Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), score: 0.0 };
     let longest = (record.len() / DELAYS_IN_RECORD).clamp(1, Orders::MAX_DELAY / 2);
     let mut sketches = search.sketches(blank, 1..=HIGHEST_ORDER, longest);
+    let spread = search.spread(&sketches, longest);
     sketches.truncate(FINALISTS);
     // Least squares is a rough judge on noisy data, so each family of flaws goes through to the final.
     for flawed in sketches.first().map(|&best| search.with_flaws(best)).unwrap_or_default() {
         sketches.extend(search.sketches(flawed, flawed.order..=flawed.order + 1, flawed.delay + SPARE_DELAY).first());
     }
     let mut finalists: Vec<Candidate> = sketches.iter().flat_map(|sketch| search.fill_in(sketch)).collect();
+    finalists.extend(spread);
     finalists.extend([1, 2].into_iter().filter_map(|order| search.rigid(order)));
     if let Some(earlier) = earlier {
         let own = Candidate { loads: Vec::new(), rigid: false, ..earlier.clone() };
@@ -150,6 +153,16 @@ impl Search<'_> {
         }
         sketches.sort_by(|left, right| left.score.total_cmp(&right.score));
         sketches
+    }
+
+    /// Candidates with a b that is long enough for an echo, if there is one and they do better than the short ones.
+    fn spread(&self, short: &[Sketch], longest: usize) -> Vec<Candidate> {
+        let is_free = (self.given.nb, self.given.delay) == (None, None);
+        let Some(&plain) = short.iter().find(|sketch| is_free && sketch.order == LENGTHS.0) else { return Vec::new() };
+        let Some((delay, nb)) = span(self.record, plain.pole, plain.delay, longest) else { return Vec::new() };
+        let long = Search { given: Given { delay: Some(delay), nb: Some(nb), ..self.given }, ..*self };
+        let sketches = long.sketches(plain, 1..=LENGTHS.0, longest);
+        sketches.iter().filter(|sketch| sketch.score < short[0].score).flat_map(|sketch| long.fill_in(sketch)).collect()
     }
 
     /// For each family, the sketch with the flaw that explains the record best, if that is worth its price.

@@ -7,6 +7,8 @@ use nalgebra::{DMatrix, DVector};
 const VANISHED: f64 = 1e-30;
 /// Added to the diagonal of scaled normal equations, so that collinear columns do no harm.
 pub const RIDGE: f64 = 1e-13;
+/// Up to this many columns are all differences. Of more, only this many are.
+const MOST_DIFFERENCES: (usize, usize) = (9, 2);
 
 /// (1 − z⁻¹)x.
 pub fn differenced(signal: &[f64]) -> Vec<f64> {
@@ -18,6 +20,13 @@ pub fn differenced(signal: &[f64]) -> Vec<f64> {
 pub fn delayed(signal: &[f64], lag: usize) -> Vec<f64> {
     let lag = lag.min(signal.len());
     [&vec![0.0; lag], &signal[..signal.len() - lag]].concat()
+}
+
+/// The same for a signal that has had its first value for ever.
+pub fn lagged(signal: &[f64], lag: usize) -> Vec<f64> {
+    let mut lagged = delayed(signal, lag);
+    lagged[..lag.min(signal.len())].fill(signal[0]);
+    lagged
 }
 
 /// x/c, for a monic c given by its tail.
@@ -42,19 +51,26 @@ pub fn transient(c: &[f64], length: usize) -> Vec<f64> {
     response
 }
 
-/// x, (1 − z⁻¹)x, (1 − z⁻¹)²x, …: they span what as many lags of x do, but a slow x leaves them far from collinear.
+/// The highest of this many [`differences`]. Many high ones would be as nearly collinear as the lags of a slow signal.
+pub fn depth(count: usize) -> usize {
+    if count > MOST_DIFFERENCES.0 { MOST_DIFFERENCES.1 } else { count.saturating_sub(1) }
+}
+
+/// x, (1 − z⁻¹)x, (1 − z⁻¹)²x, …, and then lags of the last. They span what as many lags of x do, but a slow x leaves
+/// them far from collinear.
 pub fn differences(signal: Vec<f64>, count: usize) -> Vec<Vec<f64>> {
     let mut columns = Vec::with_capacity(count);
     columns.extend((count > 0).then_some(signal));
-    while columns.len() < count {
-        columns.push(differenced(&columns[columns.len() - 1]));
+    for last in 0..count.saturating_sub(1) {
+        columns.push(if last < depth(count) { differenced(&columns[last]) } else { delayed(&columns[last], 1) });
     }
     columns
 }
 
 /// The coefficients of the lags, given those of [`differences`].
 pub fn by_lag(by_difference: &[f64]) -> Vec<f64> {
-    by_difference.iter().rev().fold(Vec::new(), |mut sum, coefficient| {
+    let (lower, lags) = by_difference.split_at(depth(by_difference.len()));
+    lower.iter().rev().fold(lags.into(), |mut sum, coefficient| {
         sum.push(0.0);
         sum = differenced(&sum);
         sum[0] += coefficient;
