@@ -6,7 +6,7 @@ use super::{
     references::References,
 };
 use crate::config::{Config, Description, Joint, Parameters, entry, table};
-use crate::pipeline::{Mode, Robot, Tick};
+use crate::pipeline::{Mode, Robot, State, Tick, Tuning};
 use crate::sampling::{Arrival, Beat};
 use anyhow::{Result, bail, ensure};
 use std::time::{Duration, Instant};
@@ -96,7 +96,7 @@ impl ControlLoop {
         let deadline = self.beat.deadline().filter(|_| !self.clock.is_simulated());
         let wait = deadline.map_or(longest, |deadline| deadline.saturating_sub(self.clock.now()).min(longest));
         let wait = if self.feeds.has_sample() { Duration::ZERO } else { wait };
-        if deadline.is_some() && wait < SHORT_WAIT {
+        if deadline.is_some() && wait < SHORT_WAIT && !self.beat.follows {
             std::thread::sleep(wait);
             node.spin_once(Duration::ZERO);
         } else {
@@ -237,6 +237,8 @@ impl ControlLoop {
         }
         self.outputs.fill(f64::NAN);
         self.planner.dispatch(&mut self.robot);
+        self.beat.follows =
+            joints[0].settings.tuning == Tuning::Auto && self.robot.status().0.state == State::WarmingUp;
         self.announce();
         self.outlets.telemetry.tick(&self.robot, &self.config, controlling && newest, self.beat.ticks, &stamp);
         self.beat.ticks += 1;

@@ -4,6 +4,9 @@ use std::time::Duration;
 
 /// The longest wait for the next sample of a burst.
 const LONGEST_GATHERING: Duration = Duration::from_millis(5);
+/// The timer ticks this share of a period after a sample, and moves towards that by at most this share in each period.
+const STAGGER: f64 = 0.25;
+const PULL: f64 = 0.02;
 
 /// What to make of a sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +33,8 @@ pub struct Beat {
     trigger: Trigger,
     simulated: bool,
     pub timeout: Duration,
+    /// Whether the timer keeps in step with a sensor at its own rate. Samples must then be taken as they come.
+    pub follows: bool,
     /// When the last usable sample came, unless the sensor has fallen silent since.
     heard: Option<Duration>,
     /// When any sample last came, how many have come at that time, and how many came at the time before.
@@ -46,6 +51,7 @@ impl Beat {
             trigger: if on_timer { Trigger::Timer(None) } else { Trigger::Sensor },
             simulated,
             timeout: Duration::MAX,
+            follows: false,
             heard: None,
             latest: Duration::ZERO,
             counts: (0, 0),
@@ -81,9 +87,23 @@ impl Beat {
             self.trigger = Trigger::Timer(None);
         }
         match gap.div_duration_f64(self.period).round() as u64 {
-            1 => Arrival::OnTime,
+            1 => {
+                self.follow(now);
+                Arrival::OnTime
+            }
             periods => Arrival::OffBeat { overdue: periods.saturating_sub(self.counts.1.max(1).into()) },
         }
+    }
+
+    /// Draws the timer towards its place after a sample. One sample cannot set that, since it may have been heard late.
+    /// Ticks that race the samples, or a driver's taking of commands, give the plant a delay that flickers.
+    fn follow(&mut self, arrival: Duration) {
+        let (Trigger::Timer(Some(deadline)), true, false) = (self.trigger, self.follows, self.simulated) else {
+            return;
+        };
+        let late = (deadline.as_secs_f64() - arrival.as_secs_f64()) / self.period.as_secs_f64() - STAGGER;
+        let shift = (late.round() - late).clamp(-PULL, PULL);
+        self.trigger = Trigger::Timer(Some((deadline + self.period.mul_f64(1.0 + shift)).saturating_sub(self.period)));
     }
 
     /// How long to wait for a sample that is overdue.
@@ -117,7 +137,7 @@ impl Beat {
     pub fn advance(&mut self, now: Duration) -> u64 {
         let Trigger::Timer(deadline) = self.trigger else { return 0 };
         let (late, period) = (now.saturating_sub(deadline.unwrap_or(now)).as_nanos(), self.period.as_nanos());
-        let stagger = if deadline.is_none() && !self.simulated { self.period / 4 } else { Duration::ZERO };
+        let stagger = if deadline.is_none() && !self.simulated { self.period.mul_f64(STAGGER) } else { Duration::ZERO };
         self.trigger = Trigger::Timer(Some(now - Duration::from_nanos((late % period) as u64) + self.period + stagger));
         self.missed_ticks += (late / period) as u64;
         (late / period) as u64
@@ -145,6 +165,24 @@ mod tests {
             (10..200).map(|k| beat.arrive(k.min(100) / 10 * 100 * MILLISECOND, true, true)).collect();
         assert!(!arrivals[30..110].contains(&Arrival::Paused));
         assert!(arrivals[112..].iter().all(|&arrival| arrival == Arrival::Paused));
+    }
+
+    #[test]
+    fn the_timer_finds_its_place_after_a_first_sample_that_was_heard_late() {
+        for (follows, first, expected) in [(true, 17, 2.5), (true, 14, 2.5), (false, 17, 9.5)] {
+            let mut beat = Beat::new(0.01, true, false);
+            beat.follows = follows;
+            beat.arrive(first * MILLISECOND, true, false);
+            beat.advance(first * MILLISECOND);
+            for now in (2..=50).map(|k| 10 * k * MILLISECOND) {
+                while let Some(deadline) = beat.deadline().filter(|&deadline| deadline < now) {
+                    beat.advance(deadline);
+                }
+                beat.arrive(now, true, false);
+            }
+            let after = beat.deadline().unwrap().as_secs_f64() * 1e3 - 500.0;
+            assert!((after - expected).abs() < 0.01 && beat.missed_ticks == 0, "{follows} {first}: {after}");
+        }
     }
 
     #[test]
