@@ -1,5 +1,6 @@
 //! Which of many inputs drive an output, and how late each acts.
 
+use super::candidate::score;
 use super::echo::{EVIDENCE, LENGTHS, span};
 use super::record::Record;
 use super::scan::scan;
@@ -133,8 +134,12 @@ impl Finder<'_> {
     fn spread(&self, links: &[Link], (first, nb): (usize, usize), given: Given) -> Option<(Vec<Link>, Fit)> {
         let ((own, delay), delays) = (links[0], first..=first);
         let mut finder = Self { lengths: (LENGTHS.0, nb), ..*self };
-        let (spread, left) = finder.grown(own, &delays, &delays)?;
-        (left + SPREAD.ln() < self.best(own, links, delay..=delay)?.1).then_some(())?;
+        let (short, rows) = (self.best(own, links, delay..=delay)?.1, self.output.len());
+        // Choosing links anew is slow with a long b, so it must first earn its price with these.
+        let alike: Vec<Link> = links.iter().map(|&(input, _)| (input, first)).collect();
+        let priced = |left: f64, nb: usize| score(rows, left.exp(), links.len() * nb);
+        (priced(finder.best(own, &alike, delays.clone())?.1, nb) < priced(short, LENGTHS.1)).then_some(())?;
+        let (spread, _) = finder.grown(own, &delays, &delays).filter(|(_, left)| left + SPREAD.ln() < short)?;
         finder.fit(&spread, Given { nb: Some(nb), ..given }).map(|fit| (spread, fit))
     }
 
