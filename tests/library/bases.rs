@@ -25,11 +25,12 @@ fn drive(window: usize, coupling: f64, seed: u64) -> (Robot, f64) {
     });
     let (mut robot, noises) = (Robot::new(joints.into()).unwrap(), streams.map(|stream| noise(stream, ticks)));
     let (mut shares, mut worst) = ([0.0; 2], 0.0_f64);
-    for k in 0..ticks {
+    for (k, (one, other)) in noises[0].iter().zip(&noises[1]).enumerate() {
         let felt = |axis: usize| AXES[axis].0 * (shares[axis] + coupling * shares[1 - axis]);
-        let speeds = [0, 1].map(|axis| plants[axis].step(&[felt(axis)], 0.002 * noises[axis][k]));
+        let speeds = [0, 1].map(|axis| plants[axis].step(&[felt(axis)], 0.002 * [one, other][axis]));
         let since = k.checked_sub(LESSON);
-        let references = AXES.map(|(.., asked)| if since.is_some_and(|k| k / LEG % 2 == 0) { asked } else { 0.0 });
+        let references =
+            AXES.map(|(.., asked)| if since.is_some_and(|k| (k / LEG).is_multiple_of(2)) { asked } else { 0.0 });
         let commands = robot.tick(&speeds, &[], &references);
         shares = [0, 1].map(|axis| commands[axis].command / AXES[axis].0);
         robot.plan();
