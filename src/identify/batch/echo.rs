@@ -4,7 +4,7 @@
 //! leaves. A short b takes only one of these for the whole, and if that is the second, the model's sign is wrong.
 
 use super::record::Record;
-use super::scan::scan;
+use super::scan::{gains, scan};
 use super::signals::lagged;
 use crate::model::Orders;
 
@@ -23,6 +23,6 @@ pub fn span(record: &Record, pole: f64, delay: usize, longest: usize) -> Option<
     let tried =
         sides.into_iter().filter(|side| !side.is_empty()).filter_map(|side| scan(&twice, own, LENGTHS, pole, side));
     let (echo, left) = tried.min_by(|left, right| left.1.total_cmp(&right.1))?;
-    let clear = record.len() as f64 * ((alone / left).ln() - EVIDENCE.1) > EVIDENCE.0;
+    let clear = gains(record.len(), alone.ln(), left.ln(), EVIDENCE);
     clear.then(|| (delay.min(echo), (delay.abs_diff(echo) + LENGTHS.1).min(Orders::MAX_ORDER)))
 }

@@ -3,7 +3,7 @@
 use super::candidate::score;
 use super::echo::{EVIDENCE, LENGTHS, span};
 use super::record::Record;
-use super::scan::scan;
+use super::scan::{gains, scan};
 use super::search::{DELAYS_IN_RECORD, poles};
 use super::signals::lagged;
 use super::{Fit, Given};
@@ -50,8 +50,8 @@ impl Finder<'_> {
         Some((delay, squares.ln()))
     }
 
-    fn gains(&self, worse: f64, better: f64, (fixed, each): (f64, f64)) -> bool {
-        self.output.len() as f64 * (worse - better - each) > fixed
+    fn gains(&self, worse: f64, better: f64, evidence: (f64, f64)) -> bool {
+        gains(self.output.len(), worse, better, evidence)
     }
 
     /// Chooses the filter and the first link's delay anew, and returns how well the links then do.
@@ -180,7 +180,7 @@ pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given)
         (links, fit) = (later, other);
     }
     let echo = || span(&finder.record(own, &links), finder.pole, links[0].1, finder.longest_delay());
-    if let Some(span) = ((given.nb, given.delay) == (None, None)).then(echo).flatten() {
+    if let Some(span) = given.may_lengthen_b().then(echo).flatten() {
         match finder.spread(&links, span, given).filter(|(_, spread)| spread.candidate.score < fit.candidate.score) {
             Some(spread) => (links, fit) = spread,
             // y answers well before the delay that was found, so not even the sign can be trusted.

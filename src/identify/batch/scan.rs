@@ -65,3 +65,8 @@ pub fn scan(
     }
     Some((best.0, unexplained * (1.0 - best.1).max(1e3 * RIDGE))).filter(|(_, squares)| squares.is_finite())
 }
+
+/// Whether the logarithm of a sum of squares falls by enough: a fixed gain in twice the log-likelihood, and more for each row.
+pub fn gains(rows: usize, worse: f64, better: f64, (fixed, each): (f64, f64)) -> bool {
+    rows as f64 * (worse - better - each) > fixed
+}

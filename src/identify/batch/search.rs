@@ -57,6 +57,11 @@ impl Given {
         Self { na: Some(na), nb: Some(nb), nc: Some(nc), delay: Some(delay), swift: false }
     }
 
+    /// Whether b may start sooner and end later than it was found to.
+    pub(super) fn may_lengthen_b(self) -> bool {
+        self.nb.is_none() && self.delay.is_none()
+    }
+
     pub fn admits(self, orders: Orders) -> bool {
         let pairs = [(self.na, orders.na), (self.nb, orders.nb), (self.nc, orders.nc), (self.delay, orders.delay)];
         pairs.into_iter().all(|(given, found)| given.is_none_or(|given| given == found))
@@ -157,7 +162,7 @@ impl Search<'_> {
 
     /// Candidates with a b that is long enough for an echo, if there is one and they do better than the short ones.
     fn spread(&self, short: &[Sketch], longest: usize) -> Vec<Candidate> {
-        let is_free = (self.given.nb, self.given.delay) == (None, None);
+        let is_free = self.given.may_lengthen_b();
         let Some(&plain) = short.iter().find(|sketch| is_free && sketch.order == LENGTHS.0) else { return Vec::new() };
         let Some((delay, nb)) = span(self.record, plain.pole, plain.delay, longest) else { return Vec::new() };
         let long = Search { given: Given { delay: Some(delay), nb: Some(nb), ..self.given }, ..*self };
@@ -210,7 +215,7 @@ impl Search<'_> {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
         let mut shapes = vec![(sketch.delay, nb)];
         // Inputs share one delay, so a disturbance that acts sooner than the actuator needs a longer b.
-        if record.inputs.len() > 1 && sketch.delay > 1 && (self.given.delay, self.given.nb) == (None, None) {
+        if record.inputs.len() > 1 && sketch.delay > 1 && self.given.may_lengthen_b() {
             shapes.extend(Some((1, nb + sketch.delay - 1)).filter(|(_, nb)| *nb <= Orders::MAX_ORDER / 2));
         }
         let fit = |(delay, nb): (usize, usize)| {
