@@ -4,10 +4,12 @@
 pub mod campaign;
 pub mod chain;
 pub mod closed_loop;
+pub mod fleet;
 pub mod open_loop;
 pub mod plants;
 #[cfg(feature = "cli")]
 pub mod shift;
+pub mod voyage;
 
 /// The value that this share of the values do not exceed. NaN counts as infinite.
 pub fn percentile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
