@@ -241,8 +241,9 @@ impl Pipeline {
             }
             _ => {
                 let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
-                let fault =
-                    self.watchdog.watch(settings, law, tick, cut, self.engine.pace().filter(|_| law != Law::Baseline));
+                // After a trip nothing is learned, so no planner will cure a law that rings while it holds y.
+                let pace = self.engine.pace().filter(|_| law == Law::Lqg || !self.supervisor.is_tripped());
+                let fault = self.watchdog.watch(settings, law, tick, cut, pace);
                 fault.map(|fault| if law == Law::Baseline { Reason::BaselineFailed } else { fault })
             }
         };

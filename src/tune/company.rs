@@ -10,6 +10,8 @@ pub struct News {
     pub stride: u32,
     /// Whether the command is being varied for learning's sake, or is someone else's.
     pub probing: bool,
+    /// Where its probing began, unless it must leave there to be probed or follows a baseline law.
+    pub home: Option<f64>,
     /// Whether its tuner has finished, or has had to catch y, so that a law of its own is at work.
     pub active: bool,
     /// Whether the sample may shape a plan.

@@ -4,7 +4,7 @@ use super::design::{Brief, Caution, Choice, Design, Designer};
 use super::{Mandate, probe::Heard, uncertainty::Uncertainty};
 use crate::control::{Margins, frequencies};
 use crate::estimate::Belief;
-use crate::identify::batch::{DELAYS_IN_RECORD, Fit, Given, Record, extremes};
+use crate::identify::batch::{DELAYS_IN_RECORD, Fit, Given, Record, extremes, fit_beside};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Flaws, Model, Plant};
 use std::sync::Arc;
@@ -80,6 +80,8 @@ pub struct Request {
     pub(super) serial: u64,
     pub(super) mandate: Mandate,
     pub(super) record: Option<Record>,
+    /// In a robot that is being probed: each joint's commands over the same rows, and which joint this is.
+    pub(super) company: Option<(Vec<Vec<f64>>, usize)>,
     pub(super) first_row: u64,
     /// Where the rows start that may show a new plant.
     pub(super) recent: Option<usize>,
@@ -132,6 +134,13 @@ impl Request {
         self.allowance
     }
 
+    /// Lets a joint that is probing tell the other joints' pushes from its own. `commands` gives so many of their last.
+    pub(crate) fn in_company(mut self, own: usize, commands: impl Fn(usize) -> Vec<Vec<f64>>) -> Self {
+        let probing = self.record.as_ref().filter(|_| matches!(self.other, Caution::Wary));
+        self.company = probing.map(|record| (commands(record.len()), own));
+        self
+    }
+
     /// Plans. This allocates, and takes some tens of milliseconds.
     pub fn run(self) -> Report {
         let mut heard = Heard { noise: self.record.as_ref().map(|record| record.noise), ..Heard::default() };
@@ -151,11 +160,11 @@ impl Request {
     fn fit(&self, record: &Record) -> Option<(Fit, f64)> {
         // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one.
         let swift = self.step.is_some() && (self.first_row > 0 || record.len() < ROWS_FOR_NEW_LIMIT) && !self.limited;
-        let mut fit = Fit::of(
-            record,
-            Given { swift, ..self.mandate.given },
-            self.earlier.as_deref().filter(|fit| self.mandate.given.admits(fit.model().orders)),
-        )?;
+        let given = Given { swift, ..self.mandate.given };
+        let company = self.company.as_ref().filter(|(commands, own)| record.inputs[..] == commands[*own..=*own]);
+        let beside = company.and_then(|(commands, own)| fit_beside(&record.output, commands, *own, given));
+        let earlier = self.earlier.as_deref().filter(|fit| given.admits(fit.model().orders));
+        let mut fit = beside.or_else(|| Fit::of(record, given, earlier))?;
         let response = Uncertainty::of(&fit.estimate).response;
         // A command that cannot move y beyond its noise has at most been seen to shake something loose.
         let strongest =
@@ -258,6 +267,7 @@ impl Request {
             serial: 0,
             mandate: mandate.clone(),
             record: None,
+            company: None,
             first_row: 0,
             recent: None,
             earlier: None,

@@ -90,7 +90,9 @@ pub fn score(rows: usize, variance: f64, coefficients: usize) -> f64 {
 /// What flaws must gain to be believed. Any misfit can pass for a little friction, so the price grows with the record.
 pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
     let shares = [(flaws.rate_limit, 0.02), (flaws.dead_zone, 0.1), (flaws.friction, 0.05)];
-    shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| 12.0 + share * rows as f64).sum()
+    let each = shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| 12.0 + share * rows as f64);
+    // A rate limit is one more state, and would be a cheap stand-in for a lag unless it paid for that as a lag does.
+    each.sum::<f64>() + flaws.rate_limit.map_or(0.0, |_| 3.0 * PRICE * (rows as f64).ln())
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
@@ -211,6 +213,16 @@ impl Candidate {
         columns
     }
 
+    /// −∂e/∂θ for the logarithm of each flaw.
+    pub fn flaw_gradients(&self, record: &Record, errors: &[f64]) -> Vec<Vec<f64>> {
+        let gradient = |index: usize| {
+            let mut nudged = self.clone();
+            nudged.flaws_mut().skip(index).take(1).for_each(|flaw| *flaw *= NUDGE.exp());
+            errors.iter().zip(nudged.errors(record).1).map(|(before, after)| (before - after) / NUDGE).collect()
+        };
+        (0..self.clone().flaws_mut().count()).map(gradient).collect()
+    }
+
     /// −∂e/∂θ, in the order that [`Self::moved`] takes.
     fn gradients(&self, record: &Record, signals: &[Vec<f64>], errors: &[f64], free: Free) -> Vec<Vec<f64>> {
         let lags =
@@ -230,12 +242,7 @@ impl Candidate {
             columns.extend(lags(errors, 1, self.c.len()));
         }
         if free == Free::All {
-            for index in 0..self.clone().flaws_mut().count() {
-                let mut nudged = self.clone();
-                nudged.flaws_mut().skip(index).take(1).for_each(|flaw| *flaw *= NUDGE.exp());
-                let changed = nudged.errors(record).1;
-                columns.push(errors.iter().zip(changed).map(|(before, after)| (before - after) / NUDGE).collect());
-            }
+            columns.extend(self.flaw_gradients(record, errors));
         }
         record.masked(columns)
     }

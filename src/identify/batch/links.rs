@@ -9,6 +9,7 @@ use super::signals::lagged;
 use super::{Fit, Given};
 use crate::identify::Estimate;
 use crate::model::Orders;
+use std::ops::Range;
 
 const LONGEST_DELAY: usize = 64;
 /// The [`EVIDENCE`] that a link needs for a delay of its own.
@@ -18,6 +19,11 @@ const MISFIT: f64 = 8.0;
 const RESONANT: f64 = 9.0;
 /// A longer b must divide what is left unexplained by this.
 const SPREAD: f64 = 2.5;
+/// Without this many spare coefficients for the noise, a filtered sensor's colour is better predicted by a model of
+/// no plant at all than by the true one.
+const COLOUR: usize = 2;
+/// The [`EVIDENCE`] that the past of another output needs. It can stand in for any misfit that the two share.
+const PAST_EVIDENCE: (f64, f64) = (30.0, 0.15);
 
 /// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
 const NOTHING: f64 = 3.0;
@@ -27,12 +33,16 @@ const CLEAR: f64 = 8.0;
 type Link = (usize, usize);
 type Delays = std::ops::RangeInclusive<usize>;
 
+#[derive(Clone, Copy)]
 struct Finder<'a> {
     output: &'a [f64],
+    /// The commands, of which there are this many, and then any other outputs a sample late.
     inputs: &'a [Vec<f64>],
+    commands: usize,
     pole: f64,
     /// na and nb.
     lengths: (usize, usize),
+    colour: usize,
 }
 
 impl Finder<'_> {
@@ -40,7 +50,13 @@ impl Finder<'_> {
     fn record(&self, input: usize, others: &[Link]) -> Record {
         let others = others.iter().filter(|(other, _)| *other != input);
         let others = others.map(|&(other, delay)| lagged(&self.inputs[other], delay - 1));
-        Record::new(self.output.into(), [self.inputs[input].clone()].into_iter().chain(others).collect())
+        self.beside([self.inputs[input].clone()].into_iter().chain(others).collect())
+    }
+
+    fn beside(&self, inputs: Vec<Vec<f64>>) -> Record {
+        let mut record = Record::new(self.output.into(), inputs);
+        record.colour = self.colour;
+        record
     }
 
     /// The best of these delays for one input beside the others, and the logarithm of what is left unexplained.
@@ -50,8 +66,10 @@ impl Finder<'_> {
         Some((delay, squares.ln()))
     }
 
-    fn gains(&self, worse: f64, better: f64, evidence: (f64, f64)) -> bool {
-        gains(self.output.len(), worse, better, evidence)
+    /// Whether the better of two fits, which has this many links, is so by enough. Each coefficient uses up a row.
+    fn gains(&self, links: usize, worse: f64, better: f64, evidence: (f64, f64)) -> bool {
+        let (na, nb) = self.lengths;
+        gains(self.output.len().saturating_sub(2 * (na + self.colour) + links * nb), worse, better, evidence)
     }
 
     /// Chooses the filter and the first link's delay anew, and returns how well the links then do.
@@ -67,15 +85,22 @@ impl Finder<'_> {
         (self.output.len() / DELAYS_IN_RECORD).clamp(1, LONGEST_DELAY)
     }
 
-    /// The output's `own` input, and then one at a time each other that earns its place. Also how well they do.
-    fn grown(&mut self, own: usize, delays: &Delays, others: &Delays) -> Option<(Vec<Link>, f64)> {
-        let mut links = vec![(own, 1)];
+    /// These links, and then one at a time each of the `sources` that earns its place. Also how well they do. The
+    /// first link has one of the first `delays`, and those that are added one of the second.
+    fn grown(
+        &mut self,
+        mut links: Vec<Link>,
+        sources: Range<usize>,
+        [delays, others]: [&Delays; 2],
+    ) -> Option<(Vec<Link>, f64)> {
         let mut left = self.settle(&mut links, delays.clone())?;
         while links.len() < Orders::MAX_INPUTS {
-            let unused = (0..self.inputs.len()).filter(|input| links.iter().all(|(used, _)| used != input));
+            let unused = sources.clone().filter(|input| links.iter().all(|(used, _)| used != input));
             let tried = unused.filter_map(|input| Some((input, self.best(input, &links, others.clone())?)));
             let best = tried.min_by(|left, right| left.1.1.total_cmp(&right.1.1));
-            let Some((input, (delay, _))) = best.filter(|(_, (_, now))| self.gains(left, *now, EVIDENCE)) else {
+            let Some((input, (delay, _))) =
+                best.filter(|(_, (_, now))| self.gains(links.len() + 1, left, *now, EVIDENCE))
+            else {
                 break;
             };
             links.push((input, delay));
@@ -84,12 +109,24 @@ impl Finder<'_> {
         Some((links, left))
     }
 
+    /// The links after the first without which the `whole` would clearly be worse, the most needed first.
+    fn missed(&self, links: &[Link], whole: f64) -> Vec<Link> {
+        let without = |index: usize| {
+            let (rest, (own, delay)) = ([&links[..index], &links[index + 1..]].concat(), links[0]);
+            Some((self.best(own, &rest, delay..=delay)?.1, links[index]))
+        };
+        let mut missed: Vec<(f64, Link)> = (1..links.len()).filter_map(without).collect();
+        missed.retain(|(worse, _)| self.gains(links.len(), *worse, whole, EVIDENCE));
+        missed.sort_by(|left, right| right.0.total_cmp(&left.0));
+        missed.into_iter().map(|(_, link)| link).collect()
+    }
+
     /// All the inputs at one delay, less those that are not missed. None unless they clearly beat what is `left`.
     ///
     /// While links are lacking, y seems to wander, and is best predicted with no filter. If it moves less in a sample
     /// than its sensor can show, noise then hides each of them, and they are found only together.
     fn pruned(&mut self, own: usize, delays: &Delays, left: f64) -> Option<Vec<Link>> {
-        let others = (0..self.inputs.len()).filter(|&input| input != own);
+        let others = (0..self.commands).filter(|&input| input != own);
         let mut links: Vec<Link> = [own].into_iter().chain(others).map(|input| (input, *delays.start())).collect();
         let mut whole = self.settle(&mut links, delays.clone())?;
         let delay = links[0].1;
@@ -97,25 +134,18 @@ impl Finder<'_> {
             links.iter_mut().for_each(|link| link.1 = delay);
             whole = self.settle(&mut links, delays.clone())?;
         }
-        self.gains(left, whole, (links.len() as f64 * DELAY_EVIDENCE.0, EVIDENCE.1)).then_some(())?;
-        let without = |index: usize| {
-            let rest = [&links[..index], &links[index + 1..]].concat();
-            Some((self.best(own, &rest, links[0].1..=links[0].1)?.1, links[index]))
-        };
-        let mut missed: Vec<(f64, Link)> = (1..links.len()).filter_map(without).collect();
-        missed.retain(|(worse, _)| self.gains(*worse, whole, EVIDENCE));
-        missed.sort_by(|left, right| right.0.total_cmp(&left.0));
-        links =
-            [links[0]].into_iter().chain(missed.into_iter().map(|(_, link)| link)).take(Orders::MAX_INPUTS).collect();
+        self.gains(links.len(), left, whole, (links.len() as f64 * DELAY_EVIDENCE.0, EVIDENCE.1)).then_some(())?;
+        links = [links[0]].into_iter().chain(self.missed(&links, whole)).take(Orders::MAX_INPUTS).collect();
         let kept = self.settle(&mut links, delays.clone())?;
-        self.gains(left, kept, EVIDENCE).then_some(links)
+        self.gains(links.len(), left, kept, EVIDENCE).then_some(links)
     }
 
     /// The output's `own` input and the others that drive it, each with its delay.
     fn links(&mut self, own: usize, given_delay: Option<usize>) -> Option<Vec<Link>> {
         let longest = self.longest_delay();
         let delays = given_delay.map_or(1..=longest, |delay| delay..=delay);
-        let ((mut links, left), mut other) = (self.grown(own, &delays, &(1..=longest))?, Self { ..*self });
+        let ((mut links, left), mut other) =
+            (self.grown(vec![(own, 1)], 0..self.commands, [&delays, &(1..=longest)])?, *self);
         if let Some(more) = other.pruned(own, &delays, left) {
             (links, *self) = (more, other);
         }
@@ -124,7 +154,7 @@ impl Finder<'_> {
             let [free, alike] = [1..=longest, usual..=usual].map(|delays| self.best(input, &links, delays));
             links[index].1 = free
                 .zip(alike)
-                .filter(|(free, alike)| self.gains(alike.1, free.1, DELAY_EVIDENCE))
+                .filter(|(free, alike)| self.gains(links.len(), alike.1, free.1, DELAY_EVIDENCE))
                 .map_or(usual, |(free, _)| free.0);
         }
         Some(links)
@@ -136,18 +166,35 @@ impl Finder<'_> {
         let mut finder = Self { lengths: (LENGTHS.0, nb), ..*self };
         let (short, rows) = (self.best(own, links, delay..=delay)?.1, self.output.len());
         // Choosing links anew is slow with a long b, so it must first earn its price with these.
-        let alike: Vec<Link> = links.iter().map(|&(input, _)| (input, first)).collect();
+        let is_past = |link: &&Link| link.0 >= self.commands;
+        let alike: Vec<Link> = links.iter().map(|link| if is_past(&link) { *link } else { (link.0, first) }).collect();
         let priced = |left: f64, nb: usize| score(rows, left.exp(), links.len() * nb);
         (priced(finder.best(own, &alike, delays.clone())?.1, nb) < priced(short, LENGTHS.1)).then_some(())?;
-        let (spread, _) = finder.grown(own, &delays, &delays).filter(|(_, left)| left + SPREAD.ln() < short)?;
+        let start = [(own, first)].into_iter().chain(links.iter().filter(is_past).copied()).collect();
+        let (spread, _) =
+            finder.grown(start, 0..self.commands, [&delays; 2]).filter(|(_, left)| left + SPREAD.ln() < short)?;
         finder.fit(&spread, Given { nb: Some(nb), ..given }).map(|fit| (spread, fit))
+    }
+
+    /// The links and the fit with the past of other outputs too, if any has a clear part, as through a spring.
+    fn with_pasts(mut self, links: &[Link], fit: &Fit, given: Given) -> Option<(Vec<Link>, Fit)> {
+        let (pasts, (own, delay)) = (self.commands..self.inputs.len(), links[0]);
+        (!pasts.is_empty()).then_some(())?;
+        let (mut more, whole) = self.grown(links.into(), pasts, [&(delay..=delay), &(1..=1)])?;
+        (more.len() > links.len()).then_some(())?;
+        // A command may have only stood in for its own output.
+        let missed = self.missed(&more, whole);
+        more.retain(|link| link.0 == own || link.0 >= self.commands || missed.contains(link));
+        let (rows, other) = (self.output.len(), self.fit(&more, given)?);
+        let [worse, better] = [fit, &other].map(|fit| fit.candidate.score / rows as f64);
+        gains(rows, worse, better, PAST_EVIDENCE).then_some((more, other))
     }
 
     /// The fit with these links, whose delay is the earliest of theirs.
     fn fit(&self, links: &[Link], given: Given) -> Option<Fit> {
         let earliest = links.iter().map(|(_, delay)| *delay).min()?;
         let inputs = links.iter().map(|&(input, delay)| lagged(&self.inputs[input], delay - earliest));
-        fit_row(&Record::new(self.output.into(), inputs.collect()), Given { delay: Some(earliest), ..given })
+        fit_row(&self.beside(inputs.collect()), Given { delay: Some(earliest), ..given })
     }
 }
 
@@ -162,10 +209,30 @@ fn starts_early(estimate: &Estimate, input: usize) -> bool {
 }
 
 /// An output's model, and the inputs that drive it: its `own` first, each with its lag behind the model's delay.
-pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given) -> Option<(Vec<Link>, Fit)> {
-    let mut finder = Finder { output, inputs, pole: 0.0, lengths: LENGTHS };
-    let mut links = finder.links(own, given.delay)?;
-    let mut fit = finder.fit(&links, given)?;
+/// The first of the `inputs` are `commands`, and the rest are other outputs a sample late.
+pub fn fit_output(
+    output: &[f64],
+    (inputs, commands): (&[Vec<f64>], usize),
+    own: usize,
+    given: Given,
+) -> Option<(Vec<Link>, Fit)> {
+    let mut finder = Finder { output, inputs, commands, pole: 0.0, lengths: LENGTHS, colour: COLOUR };
+    let links = finder.links(own, given.delay)?;
+    completed(finder, links, given)
+}
+
+/// A model of what an output's `own` command does, fitted beside the other commands that drive it. None if there are none.
+pub fn fit_beside(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given) -> Option<Fit> {
+    let mut finder = Finder { output, inputs, commands: inputs.len(), pole: 0.0, lengths: LENGTHS, colour: COLOUR };
+    let links = finder.links(own, given.delay).filter(|links| links.len() > 1)?;
+    let (links, fit) = completed(finder, links, given)?;
+    let means = links[1..].iter().map(|&(input, _)| inputs[input].iter().sum::<f64>() / output.len() as f64);
+    fit.alone(links[0].1, &means.collect::<Vec<_>>())
+}
+
+/// Fits these links, or better ones near them.
+fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<Link>, Fit)> {
+    let (own, mut fit) = (links[0].0, finder.fit(&links, given)?);
     for _ in 1..LENGTHS.1 {
         let moves = |index: usize| starts_early(&fit.estimate, index) && (index > 0 || given.delay.is_none());
         let later: Vec<Link> = links
@@ -179,10 +246,15 @@ pub fn fit_output(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given)
         };
         (links, fit) = (later, other);
     }
+    (links, fit) = finder.with_pasts(&links, &fit, given).unwrap_or((links, fit));
     let echo = || span(&finder.record(own, &links), finder.pole, links[0].1, finder.longest_delay());
     if let Some(span) = given.may_lengthen_b().then(echo).flatten() {
         match finder.spread(&links, span, given).filter(|(_, spread)| spread.candidate.score < fit.candidate.score) {
-            Some(spread) => (links, fit) = spread,
+            Some(spread) => {
+                let (long, given) =
+                    (Finder { lengths: (LENGTHS.0, span.1), ..finder }, Given { nb: Some(span.1), ..given });
+                (links, fit) = long.with_pasts(&spread.0, &spread.1, given).unwrap_or(spread);
+            }
             // y answers well before the delay that was found, so not even the sign can be trusted.
             None if span.0 < links[0].1 => return None,
             None => {}

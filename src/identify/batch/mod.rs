@@ -13,16 +13,19 @@ mod search;
 mod signals;
 pub mod whole;
 
-pub use links::fit_output;
+pub use links::{fit_beside, fit_output};
 pub use record::{Record, extremes};
 pub use search::{DELAYS_IN_RECORD, Given};
+pub use signals::lagged;
 
 use super::Estimate;
 use crate::model::Model;
 use crate::model::polynomial::{draw_in, split_drift};
 use crate::model::vector::dot;
 use candidate::{Candidate, Free};
+use nalgebra::DMatrix;
 use signals::{delayed, filtered, gram};
+use std::ops::Range;
 
 /// No record shorter than this is fitted.
 pub const FEWEST_ROWS: usize = 14;
@@ -68,6 +71,25 @@ impl Fit {
     /// A stored model, with no record behind it.
     pub fn stored(estimate: Estimate) -> Self {
         Self { candidate: Candidate::of(&estimate), estimate, rivals: Vec::new(), white_noise: None }
+    }
+
+    /// The model of the first input alone, which acts `lag` samples after the delay. The others stay at these `levels`.
+    fn alone(self, lag: usize, levels: &[f64]) -> Option<Self> {
+        let alone = |model: &Model| {
+            let pushes: f64 = levels.iter().zip(1..).map(|(level, input)| level * model.b_sum(input)).sum();
+            let own = Model::new(model.a(), &[model.b(0)], model.c(), model.orders.delay + lag).ok()?;
+            own.with_offset(model.offset + pushes).ok()?.with_noise_variance(model.noise_variance).ok()
+        };
+        let Estimate { model, samples, flaws, .. } = &self.estimate;
+        let (others, (whole, memory)) = (model.orders.b_range(0).end..model.orders.arx(), self.estimate.information()?);
+        let own = Estimate::restore(alone(model)?, *samples, without(whole.clone(), others), memory, false).ok()?;
+        let Candidate { b, delay, .. } = &self.candidate;
+        Some(Self {
+            estimate: Estimate { flaws: *flaws, ..own },
+            rivals: self.rivals.iter().filter_map(alone).collect(),
+            candidate: Candidate { b: b[..1].into(), delay: delay + lag, ..self.candidate },
+            ..self
+        })
     }
 
     /// The variance of its errors on its own record.
@@ -126,7 +148,20 @@ fn model(candidate: &Candidate, record: &Record) -> Option<Model> {
     model.with_offset(offset).ok()?.with_noise_variance(candidate.variance).ok()
 }
 
-/// The model with the information in the record about a, b and c, less what the offset and the initial state take.
+/// The information on the other coefficients, when these are unknown too.
+fn without(mut information: DMatrix<f64>, unknown: Range<usize>) -> DMatrix<f64> {
+    let squares = information.diagonal();
+    for j in unknown.clone() {
+        let (column, pivot) = (information.column(j).into_owned(), information[(j, j)]);
+        if pivot > signals::RIDGE * squares[j] {
+            information.ger(-1.0 / pivot, &column, &column, 1.0);
+        }
+    }
+    information.remove_rows(unknown.start, unknown.len()).remove_columns(unknown.start, unknown.len()).symmetric_part()
+}
+
+/// The model with the information in the record about a, b and c, less what the offset, the initial state and the
+/// flaws take. An actuator that never catches up with its command shows only the product of its rate and b.
 fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     let (model, (signals, errors)) = (model(candidate, record)?, candidate.errors(record));
     let rows = record.len() - record.missing.len();
@@ -135,21 +170,14 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
         (first..first + count).map(move |lag| delayed(&signal, lag))
     };
     let mut columns = candidate.start_gradients(record.len());
+    columns.extend(candidate.flaw_gradients(record, &errors));
     let nuisances = columns.len();
     columns.extend(lags(&signals[0].iter().map(|y| -y).collect::<Vec<_>>(), 1, model.orders.na));
     signals[1..].iter().for_each(|input| columns.extend(lags(input, candidate.delay - 1, candidate.nb())));
     columns.extend(lags(&errors, 1, model.orders.nc));
     let columns = record.masked(columns);
 
-    let mut whole = gram(&columns);
-    for j in 0..nuisances {
-        let (column, pivot) = (whole.column(j).into_owned(), whole[(j, j)]);
-        if pivot > signals::RIDGE * dot(&columns[j], &columns[j]) {
-            whole.ger(-1.0 / pivot, &column, &column, 1.0);
-        }
-    }
-    let size = model.orders.coefficients();
-    let mut information = whole.view((nuisances, nuisances), (size, size)).symmetric_part();
+    let (size, mut information) = (model.orders.coefficients(), without(gram(&columns), 0..nuisances));
     let assumed = (0..size).filter(|index| candidate.rigid && !model.orders.b_range(0).contains(index));
     assumed.for_each(|index| information[(index, index)] *= CERTAINTY);
     // Fitting has used up a degree of freedom for each column.

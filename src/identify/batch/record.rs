@@ -26,6 +26,8 @@ pub struct Record {
     pub resolution: f64,
     /// The rows whose y was drawn in and is not to be fitted. The planner fits its own gaps as they are drawn.
     pub missing: Vec<usize>,
+    /// The coefficients that the noise is given beyond a's number, since a sensor's filter colours it.
+    pub colour: usize,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
     /// The command that pushes neither way.
@@ -99,6 +101,7 @@ impl Record {
             motion,
             neutral,
             missing: Vec::new(),
+            colour: 0,
         }
     }
 

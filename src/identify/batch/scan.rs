@@ -21,11 +21,11 @@ pub fn scan(
     let (y, u) = (prepared(&record.output), prepared(acting));
 
     // The columns that no delay moves. The last is what remains of y once its own past has been extrapolated.
-    let mut fixed = differences(transient(&c, rows), na + 1);
+    let mut fixed = differences(transient(&c, rows), na + 1 + record.colour);
     for disturbance in &record.inputs[1..] {
         fixed.extend(differences(prepared(disturbance), nb));
     }
-    fixed.extend(differences(delayed(&y, 1), na));
+    fixed.extend(differences(delayed(&y, 1), na + record.colour));
     fixed.push((0..depth(na + 1)).fold(y, |y, _| differenced(&y)));
     let (count, mut whole) = (fixed.len(), gram(&fixed));
     let scale = whole.diagonal().map(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });

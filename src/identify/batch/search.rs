@@ -4,6 +4,7 @@ use super::candidate::{Candidate, Free, best_of, flaw_price, score};
 use super::echo::{LENGTHS, span};
 use super::record::{Record, extremes};
 use super::scan::scan;
+use super::signals::lagged;
 use crate::model::polynomial::{draw_in, repeated_root, split_drift};
 use crate::model::{Flaws, Orders, Sliding};
 use std::ops::RangeInclusive;
@@ -85,12 +86,16 @@ struct Sketch {
 
 struct Search<'a> {
     record: &'a Record,
+    /// The same as it is scanned, with any other inputs at the delay that is given.
+    scanned: &'a Record,
     given: Given,
 }
 
 /// The likeliest structures, best first. An earlier winner is one place to start from.
 pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec<Candidate> {
-    let search = Search { record, given };
+    let mut scanned = record.clone();
+    scanned.inputs[1..].iter_mut().for_each(|input| *input = lagged(input, given.delay.map_or(0, |delay| delay - 1)));
+    let search = Search { record, scanned: &scanned, given };
     let blank = Sketch { order: 0, pole: 0.0, delay: 1, flaws: Flaws::default(), score: 0.0 };
     let longest = (record.len() / DELAYS_IN_RECORD).clamp(1, Orders::MAX_DELAY / 2);
     let mut sketches = search.sketches(blank, 1..=HIGHEST_ORDER, longest);
@@ -118,7 +123,7 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
 
 /// The candidate, or a better structure near it.
 pub fn improved(record: &Record, given: Given, start: Candidate) -> Candidate {
-    Search { record, given }.improved(&start).unwrap_or(start)
+    Search { record, scanned: record, given }.improved(&start).unwrap_or(start)
 }
 
 impl Search<'_> {
@@ -132,7 +137,7 @@ impl Search<'_> {
         let (record, (na, nb)) = (self.record, self.lengths(sketch.order));
         let acting = record.acting(&sketch.flaws, sketch.delay);
         let delays = self.given.delay.map_or(1..=longest.min(Orders::MAX_DELAY), |delay| delay..=delay);
-        let Some((delay, squares)) = scan(record, &acting, (na, nb), sketch.pole, delays) else {
+        let Some((delay, squares)) = scan(self.scanned, &acting, (na, nb), sketch.pole, delays) else {
             return Sketch { score: f64::MAX, ..sketch };
         };
         let variance = squares / record.len() as f64 + record.resolution.powi(2);
@@ -229,7 +234,9 @@ impl Search<'_> {
                 ..Candidate::default()
             };
             let plain = blank.refined(record, Free::Plant, 3);
-            self.both_ways(Candidate { c: repeated_root(sketch.pole, self.given.nc.unwrap_or(na) + 1), ..plain })
+            let mut c = repeated_root(sketch.pole, self.given.nc.unwrap_or(na) + 1);
+            c.resize(c.len() + if self.given.nc.is_none() { record.colour } else { 0 }, 0.0);
+            self.both_ways(Candidate { c, ..plain })
         };
         shapes.into_iter().flat_map(fit).collect()
     }

@@ -125,7 +125,7 @@ impl Robot {
     pub fn status_of(&self, joint: usize) -> Status {
         match self.joints[joint].status() {
             Status { state: State::Engaged, .. }
-                if self.ensemble.as_ref().is_some_and(|all| all.detour.is_taken_by(joint)) =>
+                if self.ensemble.as_ref().is_some_and(|all| all.is_diverted(joint)) =>
             {
                 Status { state: State::WarmingUp, reason: Reason::Learning }
             }
@@ -167,11 +167,11 @@ impl Robot {
     /// In place of [`Self::plan`]: a piece of planning that is wanted, to be run elsewhere and then delivered. Ask
     /// until there is none.
     pub fn request_plan(&mut self) -> Option<RobotRequest> {
-        let own = self
-            .joints
-            .iter_mut()
-            .enumerate()
-            .find_map(|(index, joint)| Some(Work::Joint(index, joint.request_plan()?)));
+        let own = self.joints.iter_mut().enumerate().find_map(|(index, joint)| Some((index, joint.request_plan()?)));
+        let own = own.map(|(index, request)| match &self.ensemble {
+            Some(ensemble) => Work::Joint(index, request.in_company(index, |rows| ensemble.last_commands(rows))),
+            None => Work::Joint(index, request),
+        });
         own.or_else(|| self.ensemble.as_mut()?.request().map(Work::Groups)).map(RobotRequest)
     }
 

@@ -158,7 +158,8 @@ impl Robot {
         self.follow_ensemble();
         let awaited = self.ensemble.as_ref().is_some_and(Ensemble::is_awaited);
         for (index, joint) in self.joints.iter_mut().enumerate() {
-            joint.tuner().into_iter().for_each(|tuner| tuner.awaits_company = awaited);
+            let coupled = self.ensemble.as_ref().is_some_and(|ensemble| ensemble.is_coupled(index));
+            joint.tuner().into_iter().for_each(|tuner| (tuner.awaits_company, tuner.is_coupled) = (awaited, coupled));
             if awaited && joint.applied_dither != 0.0 {
                 joint.witness.expect_rest();
             }

@@ -12,10 +12,20 @@ const HOLD: (usize, usize) = (25, 120);
 /// All the steps together take at most this many samples.
 const LONGEST: usize = 600;
 
+/// What is known of a joint that needs steps.
+#[derive(Clone, Copy, Debug)]
+pub struct Vague {
+    /// The samples in which its y settles.
+    pub settling: usize,
+    /// The share of its room by which it can be held apart from its neighbours, as against a spring.
+    pub reach: f64,
+}
+
 #[derive(Clone, Debug)]
 pub struct Detour {
-    /// For each joint that needs steps, the samples in which its y settles.
-    pub vague: Vec<Option<usize>>,
+    pub vague: Vec<Option<Vague>>,
+    /// Where each joint's first probing began. A law that has made no steps yet is not sent further.
+    pub homes: Vec<Option<f64>>,
     /// Each joint's side, and the samples that it is still to be held.
     levels: Vec<(f64, usize)>,
     left: usize,
@@ -24,7 +34,13 @@ pub struct Detour {
 
 impl Detour {
     pub fn new(joints: usize, seed: u64) -> Self {
-        Self { vague: vec![None; joints], levels: vec![(0.0, 0); joints], left: LONGEST, chance: Dither::new(seed) }
+        Self {
+            vague: vec![None; joints],
+            homes: vec![None; joints],
+            levels: vec![(0.0, 0); joints],
+            left: LONGEST,
+            chance: Dither::new(seed),
+        }
     }
 
     pub fn is_taken_by(&self, joint: usize) -> bool {
@@ -42,6 +58,7 @@ impl Detour {
     /// Takes no more steps until [`Self::allow`].
     pub fn end(&mut self) {
         self.left = 0;
+        self.homes.fill(None);
     }
 
     pub fn allow(&mut self) {
@@ -53,7 +70,7 @@ impl Detour {
         for ((side, held), vague) in self.levels.iter_mut().zip(&self.vague) {
             match vague.filter(|_| wanted && self.left > 0) {
                 None => (*side, *held) = (0.0, 0),
-                Some(settling) if *held == 0 => {
+                Some(Vague { settling, .. }) if *held == 0 => {
                     *side = if *side == 0.0 { self.chance.sign(1) } else { -*side };
                     *held = (settling.clamp(HOLD.0, HOLD.1) as f64 * (0.5 + 2.0 * self.chance.share())) as usize;
                 }
@@ -69,7 +86,8 @@ impl Detour {
         if side == 0.0 {
             return reference;
         }
-        let size = mandate.room(reference).map_or(span / 2.0, |room| SIZE * room);
+        let share = self.vague[joint].map_or(SIZE, |vague| SIZE.min(vague.reach / 2.0));
+        let size = mandate.room(reference).map_or(span / 2.0, |room| share * room);
         reference + side * size.min(CLEARANCE * mandate.clearance(reference, side * f64::MAX))
     }
 }

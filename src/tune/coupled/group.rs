@@ -34,7 +34,7 @@ impl Row {
     }
 
     /// What a link does to y, as a share of what the joint's own command does.
-    fn strength(&self, index: usize, scales: &[Scale]) -> f64 {
+    pub(super) fn strength(&self, index: usize, scales: &[Scale]) -> f64 {
         let effect = |index: usize, frequency: f64| {
             let size = match self.links[index].0 {
                 Source::Input(joint) => scales.get(joint).map(|scale| scale.range),
@@ -87,9 +87,13 @@ impl Scale {
     }
 }
 
-/// The sets of two or more joints that links tie together.
-pub fn partition(rows: &[Option<Row>], scales: &[Scale]) -> Vec<Vec<usize>> {
-    let mut ties = Vec::new();
+/// The sets of two or more joints that links tie together, or that one law has `led` so far.
+pub fn partition(rows: &[Option<Row>], scales: &[Scale], led: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    let pairs = led
+        .iter()
+        .flat_map(|members| members.windows(2))
+        .filter(|pair| pair.iter().all(|&joint| rows[joint].is_some()));
+    let mut ties: Vec<_> = pairs.map(|pair| (f64::MAX, pair[0], pair[1])).collect();
     for (joint, row) in rows.iter().enumerate().filter_map(|(joint, row)| Some((joint, row.as_ref()?))) {
         for (index, &(Source::Input(other) | Source::Output(other), _)) in row.links.iter().enumerate().skip(1) {
             let counts = rows.get(other).is_some_and(Option::is_some) && !row.is_faint(index, scales);

@@ -21,7 +21,8 @@ use super::{Averager, Mandate, history::History, schedule::Schedule};
 use crate::control::Lead;
 use crate::identify::batch::extremes;
 use design::Duty;
-use detour::Detour;
+use detour::{Detour, Vague};
+use pilot::Setback;
 
 /// No fit is tried on fewer rows than this many, and this many more for each joint that a row can have.
 const FEWEST_ROWS: (usize, usize) = (50, 6);
@@ -60,7 +61,7 @@ pub struct Ensemble {
     hasty: bool,
     pub pilots: Vec<Pilot>,
     /// Reports that are done with. They wait here, since a tick frees no memory.
-    retired: Vec<(Vec<Pilot>, Vec<Option<usize>>)>,
+    retired: Vec<(Vec<Pilot>, Vec<Option<Vague>>)>,
     /// Whether the pilots are in charge, whether their estimators have a past, and whether they must be proven anew.
     leading: bool,
     started: bool,
@@ -161,6 +162,7 @@ impl Ensemble {
         self.leads.fill(Lead::default());
         self.recent.iter_mut().for_each(|recent| recent.forget(usize::MAX));
         self.started = false;
+        self.detour.homes.fill(None);
     }
 
     fn unlearn(&mut self) {
@@ -231,7 +233,10 @@ impl Ensemble {
         };
         let ready = news.iter().zip(&self.free).all(is_ready);
         self.detour.advance(ready && self.informed && !self.histories[0].is_full());
-        let judged = !self.pilots.is_empty() || (self.schedule.is_idle() && !self.fresh);
+        if !self.leading && !self.doubted {
+            self.detour.homes.iter_mut().zip(news).for_each(|(home, joint)| *home = joint.home.or(*home));
+        }
+        let judged = (!self.pilots.is_empty() && self.informed) || (self.schedule.is_idle() && !self.fresh);
         if ready && judged && !self.detour.is_under_way() {
             self.detour.end();
         }
@@ -311,7 +316,7 @@ impl Ensemble {
             pilot.duty = if self.doubted { Duty::Soft } else { Duty::Steps };
             pilot.run_in(&self.recent);
         }
-        if self.hasty && !pilots.is_empty() {
+        if self.hasty && !pilots.is_empty() && (self.informed || self.fresh || self.pilots.is_empty()) {
             self.schedule.want();
         }
         std::mem::replace(&mut self.pilots, pilots)
@@ -333,9 +338,15 @@ impl Ensemble {
 
     /// Puts each joint's detour, if it takes one, in place of its reference.
     pub fn divert(&self, references: &mut [f64]) {
-        for (joint, reference) in references.iter_mut().enumerate() {
-            *reference = self.detour.goal(joint, *reference, &self.mandates[joint], self.spans[joint]);
+        for (joint, reference) in references.iter_mut().enumerate().filter(|(joint, _)| self.is_diverted(*joint)) {
+            let centre = self.detour.homes[joint].unwrap_or(*reference);
+            *reference = self.detour.goal(joint, centre, &self.mandates[joint], self.spans[joint]);
         }
+    }
+
+    /// Whether a joint is being stepped, or is kept where its probing began until it is known whether it will be.
+    pub fn is_diverted(&self, joint: usize) -> bool {
+        self.detour.is_taken_by(joint) || (self.detour.homes[joint].is_some() && self.leader(joint).is_some())
     }
 
     /// Works out the commands for these references. Returns whether a setback has made probing needful.
@@ -350,7 +361,11 @@ impl Ensemble {
             if self.calm > CALM_DWELLS * pilot.designs.dwell {
                 self.ringings = 0;
             }
-            if let Some(ringing) = on_trial.then(|| pilot.watch(self.setbacks < KEEN_SETBACKS)).flatten() {
+            let fault = on_trial.then(|| pilot.watch(self.setbacks < KEEN_SETBACKS)).flatten();
+            if matches!(fault, Some(Setback::GetsAway)) && self.fresh && self.schedule.is_idle() {
+                self.schedule.want();
+            }
+            if let Some(Setback::Rings(ringing)) = fault {
                 (self.calm, self.ringings) = (0, self.ringings + u32::from(ringing.violent));
                 rang |= pilot.give_way(ringing);
                 self.setbacks += 1;
@@ -377,12 +392,18 @@ impl Ensemble {
         })
     }
 
+    /// Up to this many of each joint's last commands.
+    pub fn last_commands(&self, rows: usize) -> Vec<Vec<f64>> {
+        self.histories.iter().map(|history| history.last(rows).map(|(_, commands)| commands[0]).collect()).collect()
+    }
+
     fn blank_request(&self, serial: u64) -> Request {
         Request {
             serial,
             mandates: self.mandates.clone(),
             records: self.histories.iter().map(History::record).collect(),
             kept: None,
+            led: self.pilots.iter().filter(|_| self.leading).map(|pilot| pilot.group.members.clone()).collect(),
             stepped: self.detour.has_told(),
             hasty: false,
             free: self.free.clone(),

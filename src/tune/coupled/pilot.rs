@@ -24,6 +24,12 @@ pub struct Ringing {
     pub violent: bool,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum Setback {
+    Rings(Ringing),
+    GetsAway,
+}
+
 #[derive(Clone, Debug)]
 pub struct Pilot {
     pub group: Group,
@@ -173,11 +179,15 @@ impl Pilot {
         self.block(measured).map(|index| -unit * gain[index]).collect()
     }
 
-    /// What the other members' last commands do to this one's output, as a command of its own.
+    /// What the other members' last commands and outputs do to this one's output, as a command of its own.
     pub fn side_push(&self, place: usize, commands: impl Fn(usize) -> f64) -> f64 {
         let (model, links) = (&self.group.rows[place].estimate.model, &self.group.rows[place].links);
         let push = |(index, &(source, _)): (usize, &(Source, usize))| match source {
             Source::Input(joint) if self.group.members.contains(&joint) => model.b_sum(index) * commands(joint),
+            Source::Output(joint) => {
+                let other = self.group.members.iter().position(|&member| member == joint);
+                other.map_or(0.0, |other| model.b_sum(index) * self.prediction(other))
+            }
             _ => 0.0,
         };
         links.iter().enumerate().skip(1).map(push).sum::<f64>() / model.b_sum(0)
@@ -223,20 +233,21 @@ impl Pilot {
         }
     }
 
-    /// After a command: how any member rings, if one does. A `keen` eye judges swaying by what a path should cost.
-    pub fn watch(&mut self, keen: bool) -> Option<Ringing> {
-        let (design, mut found) = (&self.designs.by_duty[self.duty as usize], None);
+    /// After a command: how any member fails, if one does. A `keen` eye judges swaying by what a path should cost.
+    pub fn watch(&mut self, keen: bool) -> Option<Setback> {
+        let (design, mut found, mut away) = (&self.designs.by_duty[self.duty as usize], None, false);
         for (place, (trial, &(low, high))) in self.trials.iter_mut().zip(&self.reach).enumerate() {
             let command = self.belief.commands[place].max(low).min(high);
             let sample = (self.belief.predictions[place], self.references[place], command);
             let is_slow = |trial: &Trial| trial.frequency() < SLOW * design.margins[place].bandwidth;
             let step = if keen && self.duty == Duty::Paths && is_slow(trial) { PATH_ERROR } else { self.designs.step };
             let fault = trial.watch(&design.yardsticks[place], (step, 1.0), (low, high), sample, false);
+            away |= fault == Some(Fault::GetsAway);
             if let Some(Fault::Rings(_)) = fault {
                 found = found.or(Some(Ringing { slow: is_slow(trial), violent: trial.is_violent((low, high)) }));
             }
         }
-        found.inspect(|_| self.trials.fill(Trial::default()))
+        found.inspect(|_| self.trials.fill(Trial::default())).map(Setback::Rings).or(away.then_some(Setback::GetsAway))
     }
 
     /// Goes over to the law that suits a ringing, and returns whether the model must be learned anew.

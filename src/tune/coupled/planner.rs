@@ -1,12 +1,17 @@
 //! The planner of a robot: a pure function from all joints' history to their coupling, and a law for each group.
 
 use super::design::{Designs, designs};
+use super::detour::Vague;
 use super::group::{Group, Row, Scale, partition};
 use super::pilot::Pilot;
 use crate::identify::Doubt;
-use crate::identify::batch::{Record, fit_output};
+use crate::identify::batch::{Record, fit_output, lagged};
 use crate::model::Source;
-use crate::tune::{Mandate, planner::DETERMINED, uncertainty::Uncertainty};
+use crate::tune::{
+    Mandate,
+    planner::{DETERMINED, USUAL_STEP},
+    uncertainty::Uncertainty,
+};
 
 /// A piece of planning, which may be done on any thread.
 #[derive(Clone, Debug)]
@@ -19,6 +24,8 @@ pub struct Request {
     pub(super) kept: Option<Vec<Option<Row>>>,
     /// The joints that may be led.
     pub(super) free: Vec<bool>,
+    /// The groups that are being led. One whose coupling proves false still needs a law from the better model.
+    pub(super) led: Vec<Vec<usize>>,
     /// Whether the references have been stepped.
     pub(super) stepped: bool,
     /// Whether any sound law soon is better than a good one later.
@@ -32,18 +39,24 @@ pub struct Report {
     pub(super) serial: u64,
     /// One for each group that has a sound law.
     pub(super) pilots: Vec<Pilot>,
-    /// For each joint that is coupled and has no precise law: the samples in which its y settles.
-    pub(super) vague: Vec<Option<usize>>,
+    /// For each joint that is coupled and has no precise law.
+    pub(super) vague: Vec<Option<Vague>>,
 }
 
 impl Request {
     fn fit(&self, joint: usize, commands: &[Vec<f64>]) -> Option<Row> {
         let (output, given) = (&self.records[joint].as_ref()?.output, self.mandates[joint].given);
-        let (links, fit) = fit_output(output, commands, joint, given)?;
+        let others: Vec<usize> = (0..commands.len()).filter(|&other| other != joint && self.free[other]).collect();
+        let past = |&other: &usize| Some(lagged(&self.records[other].as_ref()?.output, 1));
+        let inputs = [commands, &others.iter().map(past).collect::<Option<Vec<_>>>()?].concat();
+        let (links, fit) = fit_output(output, (&inputs, commands.len()), joint, given)?;
         let (response, mut estimate) = (Uncertainty::of(&fit.estimate).response, fit.estimate.clone());
         estimate.doubt = (response.is_nan() || response >= DETERMINED).then_some(Doubt::WeakResponse { input: 0 });
         estimate.stride = self.stride;
-        let links = links.into_iter().map(|(other, lag)| (Source::Input(other), lag)).collect();
+        let source = |input: usize| {
+            input.checked_sub(commands.len()).map_or(Source::Input(input), |other| Source::Output(others[other]))
+        };
+        let links = links.into_iter().map(|(input, lag)| (source(input), lag)).collect();
         // The user's own cost is mostly that of the noise, for which any c is better than none.
         Some(Row {
             estimate,
@@ -76,16 +89,20 @@ impl Request {
                 designs(&group, &mandates, self.stride, self.restraint, self.hasty).filter(|designs| designs.sound)?;
             Some(Pilot::new(group, designs, &mandates))
         };
-        let groups = partition(&rows, &scales);
+        let groups = partition(&rows, &scales, &self.led);
         let pilots: Vec<Pilot> = groups.iter().cloned().filter_map(pilot).collect();
         let mut vague = vec![None; rows.len()];
         for members in &groups {
             let slowest =
                 members.iter().filter_map(|&joint| rows[joint].as_ref()?.estimate.model.settling()).reduce(f64::max);
             // Until there have been steps, a low order may hide how little is known of a plant that settles.
-            let precise = pilots.iter().any(|pilot| pilot.group.members == *members && pilot.designs.precise);
-            if !precise || (slowest.is_some() && !self.stepped) {
-                members.iter().for_each(|&joint| vague[joint] = Some(slowest.unwrap_or(0.0) as usize));
+            let designs = pilots.iter().find(|pilot| pilot.group.members == *members).map(|pilot| &pilot.designs);
+            let reach = designs.map_or(USUAL_STEP, |designs| designs.step);
+            let settles = slowest.is_some() || reach < USUAL_STEP;
+            if !designs.is_some_and(|designs| designs.precise) || (settles && !self.stepped) {
+                members
+                    .iter()
+                    .for_each(|&joint| vague[joint] = Some(Vague { settling: slowest.unwrap_or(0.0) as usize, reach }));
             }
         }
         Report { serial: self.serial, pilots, vague }

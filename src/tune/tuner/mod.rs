@@ -79,6 +79,8 @@ pub struct Tuner {
     pub escort: Option<Escort>,
     /// Whether probing is to pause until its robot knows which joints are coupled.
     pub awaits_company: bool,
+    /// Whether it is known to be coupled, so that a law of its own is a last resort.
+    pub is_coupled: bool,
     pilot: Option<Pilot>,
     /// The plan before, while the present one is on trial, and the moves that the trial still needs.
     understudy: Option<(Box<Plan>, u32)>,
@@ -119,6 +121,7 @@ impl Tuner {
             phase: Phase::Watching,
             escort: None,
             awaits_company: false,
+            is_coupled: false,
             pilot: None,
             understudy: None,
             vouched: None,
@@ -360,7 +363,13 @@ impl Tuner {
         };
         let surveyed =
             matches!(&self.phase, Phase::Probing { probe, .. } if probe.survey.is_some_and(|left| left <= 0));
-        News { stride: self.averager.stride, probing, active: active || surveyed, ..News::default() }
+        let home = match &self.phase {
+            Phase::Probing { probe, .. } if !self.mandate.has_baseline && !probe.is_one_sided(&self.mandate) => {
+                Some(probe.home)
+            }
+            _ => None,
+        };
+        News { stride: self.averager.stride, home, probing, active: active || surveyed, ..News::default() }
     }
 
     pub fn mandate(&self) -> &Mandate {

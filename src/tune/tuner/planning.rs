@@ -53,7 +53,8 @@ impl Tuner {
             _ if self.escort.is_some() => false,
             (Phase::GivenUp { .. }, _) => false,
             (Phase::Probing { probe, caught }, _) => {
-                let hurried = caught.is_none() && self.is_astray(probe, ASTRAY_CLEARANCE / 2.0, ASTRAY_ROOM / 2.0);
+                let share = if caught.is_some() { 1.0 } else { 0.5 };
+                let hurried = self.is_astray(probe, share * ASTRAY_CLEARANCE, share * ASTRAY_ROOM);
                 // A pause brings no news, and the robot's plan needs the time.
                 let paused = self.awaits_company && caught.is_none() && !hurried;
                 !paused && samples > rows / if hurried { 16 } else { 4 }
@@ -93,6 +94,7 @@ impl Tuner {
                 .history
                 .record()
                 .filter(|_| !self.activity.on_a_path || alarmed || self.ringings > 0 || pilot.is_none()),
+            company: None,
             path: self.activity.on_a_path,
             first_row: self.history.first(),
             recent: if inquiry && self.ringings == 0 {

@@ -17,6 +17,8 @@ const MISFIT: f64 = 0.02;
 const LAST_CLEARANCE: f64 = 0.8;
 /// A survey that has given no sound plan this many samples after its end is given up.
 const LONGEST_SURVEY: i64 = 2000;
+/// A coupled joint goes on for this many more warm-ups, in the hope of a law for its group.
+const OVERTIME: i64 = 2;
 
 impl Tuner {
     /// Whether y has gone these shares of the way to a bound, or of its room.
@@ -75,7 +77,9 @@ impl Tuner {
         let frozen = frozen || (self.awaits_company && probe.is_between_triplets());
         if probe.is_between_triplets() && !frozen {
             // A plan counts only if it has seen nearly all of the survey.
-            let surveyed = probe.survey.is_some_and(|left| left <= 0);
+            let overtime =
+                if self.is_coupled { OVERTIME * i64::from(mandate.warm_up / self.averager.stride) } else { 0 };
+            let surveyed = probe.survey.is_some_and(|left| left <= -overtime);
             if surveyed && self.heard.sound {
                 self.phase = Phase::Engaged;
                 self.change_caution(false);

@@ -86,7 +86,8 @@ fn wheels() -> Vessel {
 
 /// A body's speeds on four wheels that saturate and rub, with a payload off centre.
 fn mecanum() -> Vessel {
-    let (along, turn) = (Loop::new(1.0, 1.5, 0.4, 0.01, [0.8, 2.0, 0.0]), Loop::new(1.0, 3.0, 0.8, 0.02, [0.3, 1.0, 0.0]));
+    let (along, turn) =
+        (Loop::new(1.0, 1.5, 0.4, 0.01, [0.8, 2.0, 0.0]), Loop::new(1.0, 3.0, 0.8, 0.02, [0.3, 1.0, 0.0]));
     Vessel::new("mecanum", (50.0, 200), 3, &[along, along, turn].map(|axis| axis.sensed(2, 10, 0.0)), |x, u| {
         let mix = Matrix4x3::new(1.0, -1.0, -1.0, 1.0, 1.0, 1.0, 1.0, 1.0, -1.0, 1.0, -1.0, 1.0);
         let levers = mix * Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.45));
@@ -155,7 +156,11 @@ fn submersible() -> Vessel {
 fn web() -> Vessel {
     let loops = [
         Loop { middle: 0.6, ..Loop::new(1.0, 2.0, 0.4, 0.004, [0.4, 0.8, 0.0]).sensed(1, 5, 0.0) },
-        Loop { middle: 22.0, bounds: (-30.0, 70.0), ..Loop::new(1.0, 0.0, 10.0, 0.3, [0.0, 0.012, 0.0]).sensed(1, 2, 0.0) },
+        Loop {
+            middle: 22.0,
+            bounds: (-30.0, 70.0),
+            ..Loop::new(1.0, 0.0, 10.0, 0.3, [0.0, 0.012, 0.0]).sensed(1, 2, 0.0)
+        },
     ];
     Vessel::new("web", (100.0, 500), 3, &loops, |x, u| {
         let drag = |speed: f64| 8.0 * speed + 2.0 * rub(speed, 0.02);
