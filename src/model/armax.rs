@@ -114,6 +114,13 @@ impl Model {
             .filter(|time| (0.0..SLOWEST_SETTLING).contains(time) && mass / damping < DAMPED * time)
     }
 
+    /// a, if what pulls y back to rest were only this share as strong. Quick motions hardly show the difference.
+    pub(crate) fn slackened_a(&self, share: f64) -> Vec<f64> {
+        let mut a = self.a().to_vec();
+        a.iter_mut().take(1).for_each(|first| *first -= (1.0 - share) * self.a_sum().max(0.0));
+        a
+    }
+
     /// b(1) of one input.
     #[inline]
     pub(crate) fn b_sum(&self, input: usize) -> f64 {

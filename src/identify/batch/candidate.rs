@@ -4,9 +4,10 @@ use super::record::{Record, centred};
 use super::signals::{RIDGE, by_lag, delayed, differences, filtered, gram, solve, transient};
 use crate::identify::Estimate;
 use crate::model::Flaws;
-use crate::model::polynomial::{monic, product, roots_within};
+use crate::model::polynomial::{monic, product, roots, roots_within};
 use crate::model::vector::{add_scaled, dot, long_dot};
-use nalgebra::DVector;
+use nalgebra::{Complex, DVector};
+use std::f64::consts::PI;
 
 /// Errors beyond this many standard deviations, such as a load's step or a spike leaves, count for less and less.
 const OUTLIER: f64 = 3.0;
@@ -25,6 +26,8 @@ const ROWS_PER_LOAD: usize = 60;
 const MOST_LOADS: usize = 4;
 /// The root that c gains when a steady load is let drift.
 const SLOW_DRIFT: f64 = 0.9;
+/// A swing grows if its damping ratio is this far below zero, and the record holds half a cycle of it.
+const GROWTH: f64 = 0.02;
 /// The share by which a flaw is changed to find its effect.
 const NUDGE: f64 = 0.02;
 
@@ -87,12 +90,24 @@ pub fn score(rows: usize, variance: f64, coefficients: usize) -> f64 {
     rows * variance.ln() + PRICE * coefficients * rows.ln() + small_sample
 }
 
-/// What flaws must gain to be believed. Any misfit can pass for a little friction, so the price grows with the record.
+/// Any misfit can pass for an oddity such as a little friction, so its price grows with the record.
+fn oddity_price(rows: usize, share: f64) -> f64 {
+    12.0 + share * rows as f64
+}
+
+/// What flaws must gain to be believed.
 pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
     let shares = [(flaws.rate_limit, 0.02), (flaws.dead_zone, 0.1), (flaws.friction, 0.05)];
-    let each = shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| 12.0 + share * rows as f64);
+    let each = shares.into_iter().filter(|(flaw, _)| flaw.is_some()).map(|(_, share)| oddity_price(rows, share));
     // A rate limit is one more state, and would be a cheap stand-in for a lag unless it paid for that as a lag does.
     each.sum::<f64>() + flaws.rate_limit.map_or(0.0, |_| 3.0 * PRICE * (rows as f64).ln())
+}
+
+/// What a swing that grows by itself must gain to be believed. It is far more often a lag that the model lacks.
+fn growth_price(rows: usize, a: &[f64]) -> f64 {
+    let grows = |root: &Complex<f64>| root.im * rows as f64 > PI && root.norm_sqr() > 1.0 + 2.0 * GROWTH * root.im;
+    let doubtful = a.len() > 1 && !roots_within(a, 1.001, &mut vec![0.0; a.len()]) && roots(a).iter().any(grows);
+    if doubtful { oddity_price(rows, 0.1) } else { 0.0 }
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
@@ -198,7 +213,9 @@ impl Candidate {
     fn evaluate(&mut self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
         let ((signals, errors), rows) = (self.errors(record), record.len() - record.missing.len());
         self.variance = robust_variance(&errors, record);
-        self.score = score(rows, self.variance, self.coefficients()) + flaw_price(rows, &self.flaws);
+        self.score = score(rows, self.variance, self.coefficients())
+            + flaw_price(rows, &self.flaws)
+            + growth_price(rows, &self.a);
         (signals, errors)
     }
 

@@ -31,6 +31,8 @@ const OVERSHOOT: f64 = 0.03;
 /// The seeds of the plants that a law is tried on last. It is precise if they leave this many times the model's error.
 const DRAWS: std::ops::Range<u64> = 2..8;
 const PRECISE: f64 = 1.3;
+/// Probing is quick, so until there have been steps a plant may have only this share of its model's stiffness.
+const SLACK: f64 = 0.2;
 
 /// What a law is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,6 +81,8 @@ struct Designer<'a> {
     /// The diagonals of Q, and of R where the user has given it.
     weights: (DVector<f64>, Vec<Option<f64>>),
     job: Job,
+    /// As a share of the model's.
+    least_stiffness: f64,
     regulators: BTreeMap<[i32; 2], Option<Regulator>>,
     filters: BTreeMap<[i32; 3], Option<DMatrix<f64>>>,
 }
@@ -91,7 +95,7 @@ fn eased(response: &DMatrix<Complex<f64>>, weights: &DVector<f64>, easing: f64) 
 }
 
 impl<'a> Designer<'a> {
-    fn new(group: &'a Group, mandates: &'a [Mandate], stride: u32, restraint: f64) -> Option<Self> {
+    fn new(group: &'a Group, mandates: &'a [Mandate], stride: u32, restraint: f64, stepped: bool) -> Option<Self> {
         let (model, joints) = (group.model(NOMINAL)?, group.members.len());
         let plain = model.state_space();
         let each = |value: &dyn Fn(usize) -> f64| DVector::from_fn(joints, |joint, _| value(joint));
@@ -141,6 +145,7 @@ impl<'a> Designer<'a> {
             weights: (each(&output_weight), given),
             regulators: BTreeMap::new(),
             filters: BTreeMap::new(),
+            least_stiffness: if stepped { 1.0 } else { SLACK },
             group,
             mandates,
             model,
@@ -210,7 +215,8 @@ impl<'a> Designer<'a> {
             Duty::Firm => [(1.2, 1.0, 0.0), (0.3, 1.0, 0.0), (0.15, 1.0, 0.0), (0.07, 1.0, 0.0)],
             Duty::Steps | Duty::Paths => [(1.3, 1.0, 0.0), (0.35, 1.0, 0.0), (1.0, 0.9, 0.0), (1.0, 1.0, 0.5)],
         };
-        let changed = changes.map(|(gain, coupling, delay)| Variant { gain, coupling, delay, draw: None });
+        let mut changed = changes.map(|(gain, coupling, delay)| Variant { gain, coupling, delay, ..NOMINAL });
+        changed[2].stiffness = self.least_stiffness;
         let all = [NOMINAL].into_iter().chain(changed).chain([Variant { draw: Some(1), ..NOMINAL }]);
         all.filter_map(|variant| Some(self.group.model(variant)?.state_space())).collect()
     }
@@ -341,9 +347,16 @@ impl<'a> Designer<'a> {
 }
 
 /// None if no weights make the model's loop stable. `restraint` is taken off the speed. `hasty` ones come of a coarse
-/// search for one duty, in a tenth of the time.
-pub fn designs(group: &Group, mandates: &[Mandate], stride: u32, restraint: f64, hasty: bool) -> Option<Designs> {
-    let mut designer = Designer::new(group, mandates, stride, restraint)?;
+/// search for one duty, in a tenth of the time. `stepped` says whether the record has steps of the references.
+pub fn designs(
+    group: &Group,
+    mandates: &[Mandate],
+    stride: u32,
+    restraint: f64,
+    hasty: bool,
+    stepped: bool,
+) -> Option<Designs> {
+    let mut designer = Designer::new(group, mandates, stride, restraint, stepped)?;
     let slowest = ((FASTEST * designer.job.dwells[0] as f64).ln() / -RATIO.ln()) as i32;
     let load = i32::from(!designer.is_weighed());
     let starts = (4..=slowest + 6).step_by(3).map(|step| [step, step, load, 2]);
@@ -362,7 +375,8 @@ pub fn designs(group: &Group, mandates: &[Mandate], stride: u32, restraint: f64,
     let (law, job) = (&by_duty[0].law, Job { load: 0.0, ..designer.job.clone() });
     let plants: Vec<StateSpace> =
         DRAWS.filter_map(|draw| Some(group.model(Variant { draw: Some(draw), ..NOMINAL })?.state_space())).collect();
-    let sound = plants.iter().all(|plant| law.holds(&designer.system, plant));
+    let slack = group.model(Variant { stiffness: designer.least_stiffness, ..NOMINAL })?.state_space();
+    let sound = plants.iter().chain([&slack]).all(|plant| law.holds(&designer.system, plant));
     let error = |plant: &StateSpace| job.run(&designer.system, law, plant).map_or(f64::MAX, |run| run.error);
     let precise =
         sound && plants.iter().map(error).sum::<f64>() < PRECISE * error(&designer.plain) * plants.len() as f64;

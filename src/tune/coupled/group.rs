@@ -128,11 +128,13 @@ pub struct Variant {
     /// What the links between joints are multiplied by, and the samples of further delay.
     pub coupling: f64,
     pub delay: f64,
+    /// What each output's pull back to rest is multiplied by, unless a spring to another explains it.
+    pub stiffness: f64,
     /// Coefficients are moved by a random draw of their errors, with this seed.
     pub draw: Option<u64>,
 }
 
-pub const NOMINAL: Variant = Variant { gain: 1.0, coupling: 1.0, delay: 0.0, draw: None };
+pub const NOMINAL: Variant = Variant { gain: 1.0, coupling: 1.0, delay: 0.0, stiffness: 1.0, draw: None };
 /// A draw is this many standard errors.
 const DRAWN_ERRORS: f64 = 2.0;
 
@@ -181,8 +183,10 @@ impl Group {
             }
             let c = if row.white_noise.is_some() { model.a() } else { model.c() };
             let variance = row.white_noise.map_or(model.noise_variance, |noise| noise * noise) / own.room.powi(2);
+            let sprung = links.iter().any(|(source, _)| matches!(source, Source::Output(_)));
+            let a = model.slackened_a(if sprung { 1.0 } else { variant.stiffness });
             let scaled =
-                Model::new(model.a(), &b.iter().map(Vec::as_slice).collect::<Vec<_>>(), c, model.orders.delay).ok()?;
+                Model::new(&a, &b.iter().map(Vec::as_slice).collect::<Vec<_>>(), c, model.orders.delay).ok()?;
             Some((scaled.with_offset(offset / own.room).ok()?.with_noise_variance(variance).ok()?, links))
         };
         MultiModel::new(self.rows.iter().enumerate().map(row).collect::<Option<_>>()?, self.members.len()).ok()

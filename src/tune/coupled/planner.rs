@@ -85,8 +85,8 @@ impl Request {
             own.iter_mut().for_each(|row| row.absorb_outsiders(&members, &scales));
             let mandates: Vec<Mandate> = members.iter().map(|&joint| self.mandates[joint].clone()).collect();
             let group = Group { scales: members.iter().map(|&joint| scales[joint]).collect(), rows: own, members };
-            let designs: Designs =
-                designs(&group, &mandates, self.stride, self.restraint, self.hasty).filter(|designs| designs.sound)?;
+            let designs: Designs = designs(&group, &mandates, self.stride, self.restraint, self.hasty, self.stepped)
+                .filter(|designs| designs.sound)?;
             Some(Pilot::new(group, designs, &mandates))
         };
         let groups = partition(&rows, &scales, &self.led);
