@@ -150,10 +150,11 @@ impl Request {
         let in_record = fresh.is_some() || self.incumbent.as_ref().is_some_and(|(_, subsumed)| *subsumed);
         let first_row = if in_record { self.first_row + start as u64 } else { u64::MAX };
         let plan = fresh.map(Arc::new).or_else(kept).map(|fit| Box::new(self.plan(fit, first_row, changed)));
-        if let Some(Plan { designs: Some([usual, _]), sound, fit, .. }) = plan.as_deref() {
+        if let Some(Plan { designs: Some([usual, _]), sound, .. }) = plan.as_deref() {
             (heard.telling_hold, heard.sound) = (Some((TELLING.0 * usual.lead[0]).max(TELLING.1)), *sound);
-            heard.rate_limit = fit.estimate.flaws.rate_limit;
         }
+        // Only pushes that the actuator can follow will tell its rate from the plant's gain.
+        heard.rate_limit = plan.as_ref().and_then(|plan| plan.fit.estimate.flaws.rate_limit);
         Report { serial: self.serial, plan, heard, changed }
     }
 
