@@ -187,7 +187,10 @@ impl Finder<'_> {
         more.retain(|link| link.0 == own || link.0 >= self.commands || missed.contains(link));
         let (rows, other) = (self.output.len(), self.fit(&more, given)?);
         let [worse, better] = [fit, &other].map(|fit| fit.candidate.score / rows as f64);
-        gains(rows, worse, better, PAST_EVIDENCE).then_some((more, other))
+        // An output whose level does nothing has only told of a jolt that both have felt.
+        let pulls = |b: &[f64]| rows as f64 * b.iter().sum::<f64>().abs() > b.iter().map(|b| b.abs()).sum();
+        let sprung = (0..more.len()).all(|index| more[index].0 < self.commands || pulls(other.model().b(index)));
+        (sprung && gains(rows, worse, better, PAST_EVIDENCE)).then_some((more, other))
     }
 
     /// The fit with these links, whose delay is the earliest of theirs.
