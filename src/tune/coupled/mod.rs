@@ -82,6 +82,10 @@ pub struct Ensemble {
     calm: usize,
 }
 
+fn are_precise(pilots: &[Pilot]) -> bool {
+    pilots.iter().all(|pilot| pilot.designs.precise)
+}
+
 impl Ensemble {
     /// `free` says which joints are under control.
     pub fn new(mandates: Vec<Mandate>, free: Vec<bool>) -> Self {
@@ -224,7 +228,9 @@ impl Ensemble {
         let (samples, first) = (&self.samples, !self.started);
         self.started =
             self.pilots.iter_mut().fold(true, |all, pilot| pilot.observe(|joint| samples[joint], first) & all);
-        self.leading |= !self.pilots.is_empty() && news.iter().any(|joint| joint.active);
+        // The joints' own laws hold them better than a vague one for all, so that waits while a better may come.
+        let ripe = are_precise(&self.pilots) || (self.informed && self.schedule.is_idle());
+        self.leading |= ripe && !self.pilots.is_empty() && news.iter().any(|joint| joint.active);
         for (recent, &(output, command)) in self.recent.iter_mut().zip(&self.samples) {
             recent.push(output, &[command], true, usize::MAX);
         }
@@ -304,9 +310,8 @@ impl Ensemble {
         let is_led = |pilots: &[Pilot], joint: usize| pilots.iter().any(|pilot| pilot.group.members.contains(&joint));
         let keeps = |joint: usize| !self.free[joint] || !is_led(&self.pilots, joint) || is_led(&pilots, joint);
         let redesigned = std::mem::take(&mut self.outdated);
-        let is_precise = |pilots: &[Pilot]| pilots.iter().all(|pilot| pilot.designs.precise);
         // A vague model is the last resort. Even one that no longer fits may hold the robot better.
-        let vaguer = self.doubted && !redesigned && !self.baffled && is_precise(&self.pilots) && !is_precise(&pilots);
+        let vaguer = self.doubted && !redesigned && !self.baffled && are_precise(&self.pilots) && !are_precise(&pilots);
         if self.leading && (vaguer || !(0..self.free.len()).all(keeps)) {
             self.baffled = self.doubted && self.fitted > self.mandates[0].warm_up as usize;
             return pilots;
