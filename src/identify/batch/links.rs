@@ -2,6 +2,7 @@
 
 use super::candidate::score;
 use super::echo::{EVIDENCE, LENGTHS, span};
+use super::order::{fit_row, outdoes};
 use super::record::Record;
 use super::scan::{gains, scan};
 use super::search::{DELAYS_IN_RECORD, poles};
@@ -14,16 +15,11 @@ use std::ops::Range;
 const LONGEST_DELAY: usize = 64;
 /// The [`EVIDENCE`] that a link needs for a delay of its own.
 const DELAY_EVIDENCE: (f64, f64) = (10.0, 0.0);
-/// Only a plant whose errors are this many times its noise, and fall by this factor, is given a resonance.
-const MISFIT: f64 = 8.0;
-const RESONANT: f64 = 9.0;
 /// A longer b must divide what is left unexplained by this.
 const SPREAD: f64 = 2.5;
 /// Without this many spare coefficients for the noise, a filtered sensor's colour is better predicted by a model of
 /// no plant at all than by the true one.
 const COLOUR: usize = 2;
-/// The [`EVIDENCE`] that the past of another output needs. It can stand in for any misfit that the two share.
-const PAST_EVIDENCE: (f64, f64) = (30.0, 0.15);
 
 /// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
 const NOTHING: f64 = 3.0;
@@ -186,11 +182,10 @@ impl Finder<'_> {
         let missed = self.missed(&more, whole);
         more.retain(|link| link.0 == own || link.0 >= self.commands || missed.contains(link));
         let (rows, other) = (self.output.len(), self.fit(&more, given)?);
-        let [worse, better] = [fit, &other].map(|fit| fit.candidate.score / rows as f64);
         // An output whose level does nothing has only told of a jolt that both have felt.
         let pulls = |b: &[f64]| rows as f64 * b.iter().sum::<f64>().abs() > b.iter().map(|b| b.abs()).sum();
         let sprung = (0..more.len()).all(|index| more[index].0 < self.commands || pulls(other.model().b(index)));
-        (sprung && gains(rows, worse, better, PAST_EVIDENCE)).then_some((more, other))
+        (sprung && outdoes(&other, fit, rows)).then_some((more, other))
     }
 
     /// The fit with these links, whose delay is the earliest of theirs.
@@ -258,28 +253,15 @@ fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<
                     (Finder { lengths: (LENGTHS.0, span.1), ..finder }, Given { nb: Some(span.1), ..given });
                 (links, fit) = long.with_pasts(&spread.0, &spread.1, given).unwrap_or(spread);
             }
-            // y answers well before the delay that was found, so not even the sign can be trusted.
-            None if span.0 < links[0].1 => return None,
+            // y answers well before the delay that was found. Unless that answer fits better, not even the sign is sure.
+            None if span.0 < links[0].1 => {
+                links[0].1 = span.0;
+                fit = finder.fit(&links, given).filter(|sooner| sooner.candidate.score < fit.candidate.score)?;
+            }
             None => {}
         }
     }
     let earliest = links.iter().map(|(_, delay)| *delay).min()?;
     links.iter_mut().for_each(|(_, delay)| *delay -= earliest);
     Some((links, fit))
-}
-
-/// With many inputs a high order would soak up every small misfit, so it must be needed.
-fn fit_row(record: &Record, given: Given) -> Option<Fit> {
-    let at = |na: usize| {
-        Fit::of(record, Given { na: Some(na), nb: given.nb.or(Some(na.max(LENGTHS.0) + 1)), ..given }, None)
-    };
-    if let Some(na) = given.na {
-        return at(na);
-    }
-    let low = [1, 2]
-        .into_iter()
-        .filter_map(at)
-        .min_by(|left, right| left.candidate.score.total_cmp(&right.candidate.score))?;
-    let high = (low.variance().sqrt() > MISFIT * record.noise).then(|| at(4)).flatten();
-    Some(high.filter(|high| RESONANT * high.variance() < low.variance()).unwrap_or(low))
 }

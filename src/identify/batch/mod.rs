@@ -5,6 +5,7 @@ mod candidate;
 pub mod checks;
 mod echo;
 mod links;
+mod order;
 mod parsimony;
 mod record;
 mod response;
@@ -32,6 +33,8 @@ pub const FEWEST_ROWS: usize = 14;
 /// A runner-up is a rival if its score is within this much of the best, plus this much for each row.
 const RIVAL_GAP: (f64, f64) = (10.0, 0.05);
 const RIVALS: usize = 2;
+/// A model of up to this order is preferred to any richer rival, whose spare poles may only trace the friction.
+const PLAIN_ORDER: usize = 2;
 /// Coefficients that were assumed are given this many times the information that the record has on them.
 const CERTAINTY: f64 = 1e9;
 /// A drifting offset is taken from this many of the last rows.
@@ -56,10 +59,12 @@ impl Fit {
         if record.len() < FEWEST_ROWS || !moves(&record.output) || !moves(&record.inputs[0]) {
             return None;
         }
-        let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate)).into_iter();
-        let best = ranking.next()?;
-        let worst = best.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
-        let rivals = ranking.take_while(|rival| rival.score < worst).filter(|rival| rival.flaws.is_like(&best.flaws));
+        let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate));
+        let worst = ranking.first()?.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
+        let near = ranking.iter().skip(1).take_while(|rival| rival.score < worst).count();
+        ranking.truncate(1 + near);
+        let best = ranking.remove(ranking.iter().position(|plain| plain.a.len() <= PLAIN_ORDER).unwrap_or(0));
+        let rivals = ranking.into_iter().filter(|rival| rival.flaws.is_like(&best.flaws));
         Some(Self {
             rivals: rivals.filter_map(|rival| model(&rival, record)).take(RIVALS).collect(),
             estimate: Estimate { flaws: best.flaws, ..estimate(&best, record)? },

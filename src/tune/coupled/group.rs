@@ -34,7 +34,7 @@ impl Row {
     }
 
     /// What a link does to y, as a share of what the joint's own command does.
-    pub(super) fn strength(&self, index: usize, scales: &[Scale]) -> f64 {
+    fn strength(&self, index: usize, scales: &[Scale]) -> f64 {
         let effect = |index: usize, frequency: f64| {
             let size = match self.links[index].0 {
                 Source::Input(joint) => scales.get(joint).map(|scale| scale.range),

@@ -1,0 +1,37 @@
+//! The order of an output's model. With many inputs a high one would soak up every small misfit, so it must be needed.
+
+use super::echo::LENGTHS;
+use super::record::Record;
+use super::scan::gains;
+use super::{Fit, Given};
+use std::f64::consts::TAU;
+
+/// A resonance is looked for if errors are this many times the noise, and must divide their variance by the second.
+const MISFIT: f64 = 8.0;
+const RESONANT: f64 = 9.0;
+/// The [`super::scan::EVIDENCE`] that more dynamics need, since they can stand in for any misfit.
+const DYNAMICS_EVIDENCE: (f64, f64) = (30.0, 0.15);
+
+/// Whether a fit with more dynamics is better by enough to be believed.
+pub fn outdoes(richer: &Fit, plain: &Fit, rows: usize) -> bool {
+    let [worse, better] = [plain, richer].map(|fit| fit.candidate.score / rows as f64);
+    gains(rows, worse, better, DYNAMICS_EVIDENCE)
+}
+
+pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
+    let at = |na: usize| {
+        Fit::of(record, Given { na: Some(na), nb: given.nb.or(Some(na.max(LENGTHS.0) + 1)), ..given }, None)
+    };
+    if let Some(na) = given.na {
+        return at(na);
+    }
+    let (rows, lows) = (record.len(), [1, 2].into_iter().filter_map(at));
+    let low = lows.min_by(|left, right| left.candidate.score.total_cmp(&right.candidate.score))?;
+    // A swing uses up both poles, and leaves none for an integrator or a lag.
+    if low.model().settling().is_none() && low.model().a_sum() > (TAU / rows as f64).powi(2) {
+        let higher = [3, 4].into_iter().filter_map(at);
+        return Some(higher.fold(low, |best, other| if outdoes(&other, &best, rows) { other } else { best }));
+    }
+    let high = (low.variance().sqrt() > MISFIT * record.noise).then(|| at(4)).flatten();
+    Some(high.filter(|high| RESONANT * high.variance() < low.variance()).unwrap_or(low))
+}
