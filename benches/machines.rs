@@ -1,4 +1,4 @@
-//! Prints the tables of docs/tuning.md. Arguments pick tables by name; the default is all.
+//! Prints the tables of docs/tuning.md, and with `robots` that of docs/robots.md. Arguments pick tables by name; the default is all.
 
 #[allow(dead_code)]
 #[path = "../tests/library/study/mod.rs"]
@@ -11,11 +11,12 @@ use armax_lqg::workshop::machine::Machine;
 use armax_lqg::workshop::pid::Pid;
 use std::time::Instant;
 use study::shift::{Shift, automatic};
-use study::{closed_loop, percentile, plants};
+use study::{closed_loop, fleet, percentile, plants, voyage};
 
 /// A run holds if it stays in bounds, ends engaged, and costs at most this many times the PID.
 const HELD: f64 = 2.0;
 const SEEDS: u64 = 5;
+const ROBOT_SEEDS: u64 = 16;
 const RANDOM_MACHINES: u64 = 300;
 
 fn header(columns: &[&str]) {
@@ -179,11 +180,32 @@ fn time(seed: u64) {
     println!("| {} | {:.0} ms | {:.0} ms | {share:.2} | {late} |", times.len(), milliseconds(0.5), milliseconds(1.0));
 }
 
+fn robots(seed: u64) {
+    header(&["machine", "loops", "held", "left bounds", "error ÷ the PIDs'"]);
+    let seeds: Vec<u64> = (seed..seed + ROBOT_SEEDS).collect();
+    let mut all = Vec::new();
+    for vessel in fleet::all() {
+        let runs = in_parallel(&seeds, |&seed| {
+            let ((log, _), pids) = (voyage::learned(&vessel, seed), voyage::with_pids(&vessel, seed));
+            Run { ratio: log.error / pids.error, well: log.holds(&pids), strayed: log.strayed }
+        });
+        println!("| {} | {} | {} |", vessel.name, vessel.loops.len(), summary(runs.iter().copied()));
+        all.extend(runs);
+    }
+    println!("| **all** | | {} |", summary(all.iter().copied()));
+}
+
 fn main() {
     let seed = std::env::var("ARMAX_LQG_SEED").map_or(0, |seed| seed.parse().expect("ARMAX_LQG_SEED is a number"));
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let tables =
-        [("named", named as fn(u64)), ("random", random), ("changes", changes), ("textbook", textbook), ("time", time)];
+    let tables = [
+        ("named", named as fn(u64)),
+        ("random", random),
+        ("changes", changes),
+        ("textbook", textbook),
+        ("time", time),
+        ("robots", robots),
+    ];
     for (name, table) in tables {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
             table(seed);

@@ -239,6 +239,12 @@ impl Pipeline {
             {
                 None
             }
+            _ if self.supervisor.is_holding()
+                && (self.company.as_ref().map(Company::chart).or_else(|| self.engine.chart()))
+                    .is_some_and(|chart| self.watchdog.drives_out(settings, tick, chart)) =>
+            {
+                Some(Reason::OutOfBounds)
+            }
             _ => {
                 let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
                 // After a trip nothing is learned, so no planner will cure a law that rings while it holds y.

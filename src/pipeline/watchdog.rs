@@ -1,7 +1,7 @@
 //! Notices a loop that oscillates or saturates without end. It judges half of the patience at a time,
 //! and trips when two such windows in a row show the same fault.
 
-use super::{Reason, Settings, Tick, supervisor::Law, swing::Swing};
+use super::{Reason, Settings, Tick, supervisor::Law, swing::Swing, witness::Chart};
 
 /// Saturation: the command sits at one limit for this share of a window...
 const PINNED_SHARE: f64 = 0.95;
@@ -17,6 +17,8 @@ const EXCESS: f64 = 4.0;
 const RAILED_SHARE: f64 = 0.4;
 /// Without a warm-up to compare with, noise is taken to explain this many times its own variance.
 const NOISE_GAIN: f64 = 10.0;
+/// A sound law may push y outwards for this many samples beyond twice the delay, as it brakes a return that it foresees.
+const BRAKING: usize = 8;
 
 /// The mean and variance of a signal, taken about its first value.
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,6 +74,8 @@ pub struct Watchdog {
     /// The changes of y during warm-up, and the variance of changes that counts as healthy.
     warm_up: Moments,
     healthy_variance: Option<f64>,
+    /// While y is out of bounds and the command's limit pushes it outwards: how far out it was at first, and the ticks since.
+    outward: Option<(f64, usize)>,
 }
 
 impl Watchdog {
@@ -117,6 +121,19 @@ impl Watchdog {
             return None;
         }
         self.judge(settings).filter(|&fault| pace.is_none() || fault != Reason::Oscillating)
+    }
+
+    /// Whether y, out of bounds, has gone further out under a command that is at its limit to send it there.
+    /// A law for several joints does that if it is wrong about how they are coupled.
+    pub fn drives_out(&mut self, settings: &Settings, tick: &Tick, Chart { model, stride, .. }: Chart) -> bool {
+        let (min, max) = settings.bounds();
+        let beyond = (min - tick.output).max(tick.output - max);
+        let raises = (tick.output > max) == (model.b_sum(0) > 0.0);
+        let limit = if raises { settings.command.max } else { settings.command.min };
+        let pushes = beyond > 0.0 && Some(tick.command) == limit && tick.command != settings.command.safe;
+        self.outward = pushes.then(|| self.outward.map_or((beyond, 0), |(first, ticks)| (first, ticks + 1)));
+        let answered = (2 * model.orders.delay + BRAKING) * stride as usize;
+        self.outward.is_some_and(|(first, ticks)| ticks > answered && beyond > first)
     }
 
     fn judge(&mut self, settings: &Settings) -> Option<Reason> {

@@ -6,6 +6,7 @@ mod bases;
 mod control;
 #[cfg(feature = "cli")]
 mod faults;
+mod fleets;
 mod identification;
 mod paper;
 mod reconfiguration;

@@ -1,6 +1,6 @@
 //! Many joints under one supervisor.
 
-use crate::study::chain::{BOUND, Chain, settings};
+use crate::study::chain::{BOUND, Chain, PERIOD, WEIGHT, settings};
 use armax_lqg::pipeline::{Mode, Reason, State, Tick};
 
 fn reasons(chain: &Chain) -> Vec<Reason> {
@@ -98,6 +98,23 @@ fn the_others_are_held_when_one_joint_loses_its_sensor() {
             reasons(&chain)
         );
     }
+}
+
+#[test]
+fn a_joint_that_is_held_before_it_is_learned_is_let_go_if_it_rings() {
+    let mut chain = Chain::new(2, 0, 3);
+    chain.hold(120, 0.0);
+    assert_eq!(chain.robot.status_of(0).state, State::WarmingUp);
+    let mut last = f64::NAN;
+    for gain in [1.0, 30.0] {
+        for _ in 0..1000 {
+            last = chain.robot.tick(&[chain.readings()[0], f64::NAN], &[], &[0.0; 2])[0].command;
+            chain.robot.plan();
+            chain.push(PERIOD, &[WEIGHT + gain * (last - WEIGHT), WEIGHT]);
+        }
+        assert_eq!(reasons(&chain)[0] == Reason::OtherJoint, gain == 1.0);
+    }
+    assert_eq!(last, chain.robot.joints()[0].settings().command.safe);
 }
 
 #[test]

@@ -110,7 +110,7 @@ fn pan_tilt() -> Vessel {
 }
 
 /// Two motors under one beam that racks, and a carriage that shifts its weight.
-fn gantry() -> Vessel {
+pub fn gantry() -> Vessel {
     let loops = [[1500.0, 4000.0, 200.0], [1500.0, 4000.0, 200.0], [600.0, 1600.0, 80.0]]
         .map(|pid| Loop::new(150.0, 0.4, 0.15, 0.0, pid).sensed(1, 1, 1e-5));
     let slope = |x: &[f64], u: &[f64]| {
@@ -123,7 +123,7 @@ fn gantry() -> Vessel {
 }
 
 /// Body rates, with motors that lag, a battery off centre and gyroscopic torques.
-fn drone() -> Vessel {
+pub fn drone() -> Vessel {
     let loops = [(8.0, 2.5, [0.2, 0.6, 0.0]), (8.0, 2.5, [0.23, 0.7, 0.0]), (4.0, 1.2, [1.2, 2.5, 0.0])]
         .map(|(bound, step, pid)| Loop::new(1.0, bound, step, 0.04, pid).sensed(2, 3, 0.0));
     Vessel::new("drone", (250.0, 300), 6, &loops, |x, u| {
@@ -136,7 +136,7 @@ fn drone() -> Vessel {
 }
 
 /// Depth, pitch and heading, with thrusters that have a dead band and push off centre, and quadratic drag.
-fn submersible() -> Vessel {
+pub fn submersible() -> Vessel {
     let loops = [
         Loop::new(1.0, 3.0, 1.0, 0.005, [1.0, 0.2, 0.8]).sensed(1, 4, 0.0),
         Loop::new(1.0, 0.9, 0.25, 0.003, [0.4, 0.5, 0.15]),
@@ -153,7 +153,7 @@ fn submersible() -> Vessel {
 }
 
 /// A web's speed and tension, from two rollers' torques.
-fn web() -> Vessel {
+pub fn web() -> Vessel {
     let loops = [
         Loop { middle: 0.6, ..Loop::new(1.0, 2.0, 0.4, 0.004, [0.4, 0.8, 0.0]).sensed(1, 5, 0.0) },
         Loop {
@@ -166,6 +166,17 @@ fn web() -> Vessel {
         let drag = |speed: f64| 8.0 * speed + 2.0 * rub(speed, 0.02);
         let stretch = 1500.0 * (x[0] - x[2]) - (0.5 + x[0].abs()) * x[1];
         vec![(60.0 * u[0] - x[1] - drag(x[0])) / 6.0, stretch, (x[1] - 60.0 * u[1] - drag(x[2])) / 5.0]
+    })
+}
+
+/// Two hydraulic cylinders of one boom. Their valves overlap and lag, and the boom bounces on the oil.
+pub fn boom() -> Vessel {
+    let loops = [[4.0, 1.0, 0.0], [4.0, 1.0, 0.0]].map(|pid| Loop::new(1.0, 0.6, 0.15, 0.0, pid).sensed(1, 1, 2e-4));
+    Vessel::new("boom", (100.0, 400), 8, &loops, |x, u| {
+        let spool = |axis: usize| (u[axis] - u[axis].clamp(-0.03, 0.03) - x[6 + axis]) / 0.03;
+        let squeeze = |axis: usize| [500.0, 900.0][axis] * ([0.4, 0.5][axis] * x[6 + axis] - x[2 + axis]) - x[4 + axis];
+        let push = |axis: usize| x[4 + axis] - 0.3 * x[5 - axis] - 8.0 * x[2 + axis];
+        vec![x[2], x[3], push(0), push(1), squeeze(0), squeeze(1), spool(0), spool(1)]
     })
 }
 
@@ -194,7 +205,7 @@ fn flow_and_heat() -> Vessel {
 }
 
 /// A tank's level and temperature, from a cold valve and a hot one.
-fn mixer() -> Vessel {
+pub fn mixer() -> Vessel {
     let loops = [
         Loop::process(1.0, (-0.1, 1.5), (0.7, 0.2), 0.003, [3.0, 0.05, 0.0]),
         Loop::process(1.0, (5.0, 70.0), (37.0, 7.0), 0.1, [0.03, 0.001, 0.0]).sensed(4, 1, 0.0),
@@ -207,8 +218,9 @@ fn mixer() -> Vessel {
     Vessel { start: vec![0.6, 35.0, 0.0, 0.0, 35.0], ..Vessel::new("mixer", (1.0, 400), 5, &loops, slope) }
 }
 
+#[allow(dead_code, reason = "the benchmark runs them all")]
 pub fn all() -> Vec<Vessel> {
-    [base, wheels, mecanum, pan_tilt, gantry, drone, submersible, web, heaters, flow_and_heat, mixer]
+    [base, wheels, mecanum, pan_tilt, gantry, drone, submersible, web, boom, heaters, flow_and_heat, mixer]
         .map(|make| make())
         .into()
 }

@@ -125,12 +125,17 @@ pub fn with_pids(vessel: &Vessel, seed: u64) -> Log {
 }
 
 pub fn learned(vessel: &Vessel, seed: u64) -> (Log, Robot) {
+    learned_with(vessel, seed, |_| {})
+}
+
+pub fn learned_with(vessel: &Vessel, seed: u64, adjust: fn(&mut Settings)) -> (Log, Robot) {
     let joint = |(index, own): (u64, &Loop)| {
         let mut settings = Settings::default();
         (settings.mode, settings.tuning) = (Mode::Control, Tuning::Auto);
         (settings.tune.sample_time, settings.excitation.seed) = (1.0 / vessel.rate, 100 * seed + index);
         (settings.command.min, settings.command.max) = (Some(own.limits.0), Some(own.limits.1));
         (settings.watchdog.min, settings.watchdog.max) = (Some(own.bounds.0), Some(own.bounds.1));
+        adjust(&mut settings);
         Pipeline::new(settings).unwrap()
     };
     let mut robot = Robot::new((0..).zip(&vessel.loops).map(joint).collect()).unwrap();
