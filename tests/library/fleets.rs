@@ -20,7 +20,7 @@ fn feels_output(robot: &Robot, joint: usize, other: usize) -> bool {
 fn a_beam_that_racks_is_modelled_as_a_spring_between_its_ends() {
     for seed in 0..2 {
         let robot = holds(&fleet::gantry(), seed);
-        assert!(feels_output(&robot, 0, 1) && feels_output(&robot, 1, 0), "{:?}", robot.rows());
+        assert!(feels_output(&robot, 0, 1) && feels_output(&robot, 1, 0), "seed {seed}");
         assert_eq!((robot.group_of(0), robot.group_of(2)), (&[0, 1][..], &[][..]));
     }
 }
@@ -43,7 +43,7 @@ fn machines_that_swing_or_drain_follow_their_steps() {
 #[test]
 fn a_boom_that_bounces_gets_the_poles_that_it_needs() {
     let robot = holds(&fleet::boom(), 0);
-    assert!((0..2).all(|joint| robot.row_of(joint).estimate.model.a().len() > 2), "{:?}", robot.rows());
+    assert!((0..2).all(|joint| robot.row_of(joint).estimate.model.a().len() > 2));
 }
 
 #[test]

@@ -12,10 +12,12 @@ const RESONANT: f64 = 9.0;
 /// The [`super::scan::EVIDENCE`] that more dynamics need, since they can stand in for any misfit.
 const DYNAMICS_EVIDENCE: (f64, f64) = (30.0, 0.15);
 
-/// Whether a fit with more dynamics is better by enough to be believed.
+/// Whether a fit with more dynamics is better by enough to be believed. One that has them in place of poles, as a
+/// spring can, need only be better.
 pub fn outdoes(richer: &Fit, plain: &Fit, rows: usize) -> bool {
     let [worse, better] = [plain, richer].map(|fit| fit.candidate.score / rows as f64);
-    gains(rows, worse, better, DYNAMICS_EVIDENCE)
+    let saves_poles = richer.model().orders.na < plain.model().orders.na;
+    gains(rows, worse, better, if saves_poles { (0.0, 0.0) } else { DYNAMICS_EVIDENCE })
 }
 
 pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
