@@ -90,3 +90,9 @@ def test_the_first_pair_that_is_offered_can_be_pasted(cli, data, name):
     command = shlex.split(cli("identify", file(data, name)).stdout.splitlines()[0])
     gain = json.loads(cli(*command[1:], "--json").stdout)["dc_gain"]
     assert gain == [pytest.approx(10 if name == "13" else 2, rel=0.01)]
+
+
+def test_a_turn_is_paired_with_its_rate_and_not_with_a_quaternion(cli, data):
+    turn = [line for line in cli("identify", data / "bags/tb3_real_db3_v5").stdout.splitlines() if ":angular.z" in line]
+    assert len(turn) == 1
+    assert "orientation" not in turn[0]

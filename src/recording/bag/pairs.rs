@@ -43,6 +43,8 @@ const DRIVES: [&str; 4] = ["effort", "torque", "current", "output"];
 const NEVER: [&str; 11] =
     ["battery", "covariance", "sec", "nanosec", "seq", "error", "step", "level", "line", "tf", "clock"];
 const PLAIN: [&str; 6] = ["data", "twist", "pose", "joint", "values", "interface"];
+/// What ROS's messages call a quaternion.
+const QUATERNIONS: [&str; 2] = ["orientation", "rotation"];
 
 struct Signal {
     name: String,
@@ -70,6 +72,13 @@ fn correlation(left: &[f64], right: &[f64]) -> f64 {
 impl Signal {
     fn has_any(&self, words: &[&str]) -> bool {
         self.words.iter().any(|word| words.contains(&word.as_str()))
+    }
+
+    /// A drive's own effort, or a controller's output, repeats its command, and a part of a quaternion is no angle.
+    fn is_seldom_wanted(&self) -> bool {
+        let is_quaternion = matches!(&self.words[..], [.., whole, axis]
+            if QUATERNIONS.contains(&whole.as_str()) && axis.len() == 1);
+        is_quaternion || self.has_any(&DRIVES)
     }
 
     fn moves(&self) -> bool {
@@ -140,11 +149,10 @@ impl Gatherer {
         answers.retain(|answer| answer.samples.len() >= FEWEST_SAMPLES);
         let mut pairs = Vec::new();
         for command in &commands {
-            // A drive's own effort, or a controller's output, repeats its command and is seldom what is wanted.
             let scored =
                 answers.iter().map(|answer| (answer.follows(command), answer)).filter(|(score, _)| *score > LIKELY);
-            let scored =
-                scored.map(|(score, answer)| (score - SAME_PART * f64::from(answer.has_any(&DRIVES)), command, answer));
+            let scored = scored
+                .map(|(score, answer)| (score - SAME_PART * f64::from(answer.is_seldom_wanted()), command, answer));
             pairs.extend(scored.max_by(|left, right| left.0.total_cmp(&right.0)));
         }
         pairs.sort_by(|left, right| right.0.total_cmp(&left.0));
