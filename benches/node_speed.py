@@ -114,7 +114,7 @@ def node() -> None:
         ("the same, 99th percentile", "sensor", WORKING, lambda seconds: latency(seconds, 99), "µs"),
     ]:
         mine, theirs = np.median([[figure(log[window]) for log in pair] for pair in logs[trigger]], axis=0)
-        row(label, f"{mine:.3g} {unit}", f"{theirs:.3g} {unit}", f"{mine / theirs:.2f}×")
+        row(label, f"{mine:.3g} {unit}", f"{theirs:.3g} {unit}", f"{mine / theirs:.2f}×" if theirs else "")
     for trigger, engaged in outcomes.items():
         print(f"\nOn the {trigger}, {sum(engaged)} of {len(engaged)} starts ended engaged.")
 

@@ -3,7 +3,10 @@
 use crate::config::{Parameters, table};
 use rustix::mm::{MlockAllFlags, mlockall};
 use rustix::process::{Resource, getrlimit};
-use rustix::thread::{CapabilitySet, CpuSet, capabilities, sched_getaffinity, sched_setaffinity};
+use rustix::thread::{
+    CapabilitySet, CpuSet, capabilities, sched_getaffinity, sched_setaffinity, set_current_timer_slack,
+};
+use std::num::NonZeroU64;
 use thread_priority::{
     NormalThreadSchedulePolicy, RealtimeThreadSchedulePolicy, ThreadPriority, ThreadPriorityOsValue,
     ThreadSchedulePolicy,
@@ -32,6 +35,8 @@ impl Realtime {
 
     /// Makes the calling thread the loop's, and says what was refused. Threads that it starts later inherit all this.
     pub fn enter(&self) -> Vec<String> {
+        // Linux lets a timer run 50 µs late, so a spin that finds nothing would sleep, and hold up the tick.
+        let _ = set_current_timer_slack(Some(NonZeroU64::MIN));
         [self.take_cores(), self.take_priority(), self.lock()].into_iter().filter_map(Result::err).collect()
     }
 
