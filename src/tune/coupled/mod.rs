@@ -242,7 +242,8 @@ impl Ensemble {
         if !self.leading && !self.doubted {
             self.detour.homes.iter_mut().zip(news).for_each(|(home, joint)| *home = joint.home.or(*home));
         }
-        let judged = (!self.pilots.is_empty() && self.informed) || (self.schedule.is_idle() && !self.fresh);
+        let no_more_fits = self.schedule.is_idle() && !self.fresh && !news.iter().any(|joint| joint.probing);
+        let judged = (!self.pilots.is_empty() && self.informed) || no_more_fits;
         if ready && judged && !self.detour.is_under_way() {
             self.detour.end();
         }
