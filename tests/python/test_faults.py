@@ -95,4 +95,4 @@ def test_the_first_pair_that_is_offered_can_be_pasted(cli, data, name):
 def test_a_turn_is_paired_with_its_rate_and_not_with_a_quaternion(cli, data):
     turn = [line for line in cli("identify", data / "bags/tb3_real_db3_v5").stdout.splitlines() if ":angular.z" in line]
     assert len(turn) == 1
-    assert "orientation" not in turn[0]
+    assert turn[0].endswith("/odom:twist.twist.angular.z")

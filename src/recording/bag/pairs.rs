@@ -108,7 +108,9 @@ impl Signal {
         };
         let shared = self.part.iter().filter(|word| command.part.contains(word)).count() as f64;
         let likeness = shared / self.part.len().max(command.part.len()).max(1) as f64;
-        LAGS.into_iter().filter(|&lag| 4 * lag < y.len()).map(at).fold(0.0, f64::max) + SAME_PART * likeness
+        // Any signal that drifts can correlate by chance, so one with the command's very name goes before all others.
+        let by_name = if likeness == 1.0 { 1.0 } else { SAME_PART * likeness };
+        LAGS.into_iter().filter(|&lag| 4 * lag < y.len()).map(at).fold(0.0, f64::max) + by_name
     }
 }
 
