@@ -2,8 +2,8 @@
 
 use super::sample::{Demand, Sample};
 use super::supervisor::{Law, Standing};
-use super::witness::{Company, Testimony};
-use super::{Mode, Pipeline, Reason, State, Tick, watchdog::Watchdog};
+use super::witness::{Chart, Company, Testimony};
+use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, watchdog::Watchdog};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
@@ -15,6 +15,11 @@ struct Conditioned {
     /// Whether the model was proven, and the watchdog tripped, before it came.
     was_proven: bool,
     was_tripped: bool,
+}
+
+/// The model that the law in charge works with: the group's if the joint is led, and otherwise its own.
+fn chart<'a>(company: Option<&'a Company>, engine: &'a Engine) -> Option<Chart<'a>> {
+    company.map(Company::chart).or_else(|| engine.chart())
 }
 
 impl Pipeline {
@@ -105,7 +110,7 @@ impl Pipeline {
     #[cold]
     #[inline(never)]
     fn vouch(&mut self) {
-        match self.company.as_ref().map(Company::chart).or_else(|| self.engine.chart()) {
+        match chart(self.company.as_ref(), &self.engine) {
             Some(chart) => self.witness.take(&self.settings, chart),
             None => return self.witness.stand_down(),
         }
@@ -240,7 +245,7 @@ impl Pipeline {
                 None
             }
             _ if self.supervisor.is_holding()
-                && (self.company.as_ref().map(Company::chart).or_else(|| self.engine.chart()))
+                && chart(self.company.as_ref(), &self.engine)
                     .is_some_and(|chart| self.watchdog.drives_out(settings, tick, chart)) =>
             {
                 Some(Reason::OutOfBounds)
