@@ -7,10 +7,14 @@ set(ARMAX_LQG_EXTRA_MESSAGES "" CACHE STRING
 set(message_packages
   diagnostic_msgs geometry_msgs nav_msgs rcl_interfaces rosgraph_msgs sensor_msgs std_msgs std_srvs
   trajectory_msgs ${ARMAX_LQG_EXTRA_MESSAGES})
-# What ros2_control publishes is built in wherever that is installed.
+# The action, and what ros2_control publishes, are built in wherever control_msgs is installed.
+set(features ros)
 find_package(control_msgs QUIET)
 if(control_msgs_FOUND)
-  list(APPEND message_packages control_msgs)
+  list(APPEND message_packages control_msgs action_msgs)
+  set(features action)
+else()
+  message(STATUS "control_msgs was not found, so the node will have no FollowJointTrajectory action")
 endif()
 foreach(package ament_cmake rosidl_default_generators ${message_packages})
   find_package(${package} REQUIRED)

@@ -1,5 +1,5 @@
 # Builds the Rust programs against this package's own messages.
-# Reads `messages` and `message_packages`; sets `programs` to the folder that holds the results.
+# Reads `messages`, `message_packages` and `features`; sets `programs` to the folder that holds the results.
 
 find_program(CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
 if(NOT CARGO)
@@ -41,7 +41,7 @@ set(prefixes "$ENV{AMENT_PREFIX_PATH}")
 configure_file(cmake/cargo-ros.in cargo-ros @ONLY)
 
 add_custom_target(rust ALL
-  COMMAND ${CMAKE_CURRENT_BINARY_DIR}/cargo-ros build --release --locked --features ros --bins
+  COMMAND ${CMAKE_CURRENT_BINARY_DIR}/cargo-ros build --release --locked --features ${features} --bins
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
   USES_TERMINAL)
 add_dependencies(rust

@@ -2,7 +2,7 @@
 
 use crate::config::Config;
 use crate::control::Margins;
-use crate::files::printable;
+use crate::files::{listed, printable};
 use crate::identify::Estimate;
 use crate::model::{Model, polynomial::is_cancelled};
 use crate::pipeline::{Mode, Robot, Settings, State, Status, Tuning};
@@ -133,7 +133,7 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
     let (status, joint) = robot.status();
     match status.state {
         _ if config.awaits_description => {
-            "waiting for the URDF, since not every joint has command.min and command.max".into()
+            "waiting for the URDF, since not every joint has its limits and bounds".into()
         }
         _ if config.joints.len() == 1 => of_joint(robot, config, 0),
         State::Engaged | State::Observing | State::Disabled | State::SensorLost => status.reason.to_string(),
@@ -141,9 +141,25 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
     }
 }
 
-/// What control assumes for want of bounds or of a reference.
-pub fn assumption(robot: &Robot) -> Option<&'static str> {
-    robot.joints().iter().find_map(|joint| assumed_by(joint.settings()))
+/// What control assumes for want of bounds or of a reference, with the joints that it is assumed for.
+pub fn assumption(config: &Config) -> Option<String> {
+    let assumed = config.joints.iter().find_map(|joint| assumed_by(&joint.settings))?;
+    let joints = config.joints.iter().filter(|joint| assumed_by(&joint.settings) == Some(assumed));
+    Some(match &joints.collect::<Vec<_>>()[..] {
+        [only] => only.label() + assumed,
+        several => format!("joints {}: {assumed}", listed(several.iter().map(|joint| &joint.name))),
+    })
+}
+
+/// Why the latest references were refused, if they were.
+pub fn refused_reference(robot: &Robot, config: &Config) -> Option<String> {
+    let (joint, reference) = robot.refusal()?;
+    let others = if config.joints.len() > 1 { ", with those that came with it" } else { "" };
+    Some(format!(
+        "{}the reference {} lies outside watchdog.min and watchdog.max, and is refused{others}: check its units",
+        config.joints[joint].label(),
+        rounded(reference, 4)
+    ))
 }
 
 fn assumed_by(settings: &Settings) -> Option<&'static str> {

@@ -39,6 +39,9 @@ mod signal;
 #[cfg(feature = "cli")]
 mod simulation;
 #[cfg(feature = "cli")]
+#[cfg_attr(not(feature = "action"), allow(dead_code, unused_imports, reason = "only the node follows trajectories"))]
+mod trajectory;
+#[cfg(feature = "cli")]
 mod words;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -59,14 +59,43 @@ show_progress() {
   done
 }
 
+# Makes a package of the test definitions of control_msgs, which the wheels lack.
+stage_control_msgs() {
+  mkdir -p "$1"
+  cp -pr "$root"/tests/support/control_msgs/{action,msg} "$1"
+  cat >"$1/package.xml" <<EOF
+<package format="3">
+  <name>control_msgs</name><version>0.0.0</version><description>For the tests of armax_lqg.</description>
+  <maintainer email="maintainers@armax-lqg.invalid">armax_lqg</maintainer><license>Apache-2.0</license>
+  <member_of_group>rosidl_interface_packages</member_of_group><export><build_type>ament_cmake</build_type></export>
+</package>
+EOF
+  cat >"$1/CMakeLists.txt" <<'EOF'
+cmake_minimum_required(VERSION 3.16)
+project(control_msgs)
+foreach(package ament_cmake rosidl_default_generators std_msgs trajectory_msgs)
+  find_package(${package} REQUIRED)
+endforeach()
+file(GLOB definitions RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} action/* msg/*)
+rosidl_generate_interfaces(control_msgs ${definitions} DEPENDENCIES std_msgs trajectory_msgs)
+ament_package()
+EOF
+}
+
 build_package() {
+  local packages=("$root")
+  if [[ $workspace == "$cache/workspace" ]]; then
+    packages+=("$workspace/control_msgs")
+    stage_control_msgs "${packages[1]}"
+  fi
   say "building the package; the log is $workspace/build.log"
   if [[ -z ${LIBCLANG_PATH:-} ]] && ! compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null; then
     apt_install libclang-dev
   fi
   command -v colcon >/dev/null || fail "colcon was not found. Install python3-colcon-common-extensions."
-  PYTHONUNBUFFERED=1 colcon --log-base "$workspace/log" build --base-paths "$root" --build-base "$workspace/build" \
-    --install-base "$workspace/install" --event-handlers console_direct+ 2>&1 | tee "$workspace/build.log" | show_progress ||
+  PYTHONUNBUFFERED=1 colcon --log-base "$workspace/log" build --base-paths "${packages[@]}" \
+    --build-base "$workspace/build" --install-base "$workspace/install" --event-handlers console_direct+ 2>&1 |
+    tee "$workspace/build.log" | show_progress ||
     { tail -n 60 "$workspace/build.log" && fail "the build failed; its whole log is $workspace/build.log"; }
 }
 
@@ -82,7 +111,7 @@ use_ros() {
   fi
   mkdir -p "$workspace"
   once "$workspace/stamp" \
-    "$(digest "$root"/{Cargo.toml,Cargo.lock,CMakeLists.txt,package.xml,cmake,config,launch,msg,src,worlds})" \
+    "$(digest "$root"/{Cargo.toml,Cargo.lock,CMakeLists.txt,package.xml,cmake,config,launch,msg,src,tests/support/control_msgs,worlds})" \
     build_package
   set +u
   # shellcheck source=/dev/null

@@ -28,8 +28,8 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         let reading = Reading::of(&[Source::File(file.into())], &node)?;
         outcome.warnings.extend(reading.warnings);
         let mut check = |parameters| {
-            let (config, robot) = Config::start(parameters, &node)?;
-            outcome.warnings.extend(findings::assumption(&robot).map(String::from));
+            let (config, _) = Config::start(parameters, &node)?;
+            outcome.warnings.extend(findings::assumption(&config));
             let groups: [fn(&Joint) -> &Topic; 3] =
                 [|joint| &joint.input, |joint| &joint.sensor, |joint| &joint.reference];
             let groups = groups.map(|group| config.topics(group));

@@ -43,7 +43,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
         "every joint needs command.min and command.max, or a URDF in robot_description"
     );
     let tell = |line: String| _ = writeln!(std::io::stderr(), "{line}");
-    warnings.extend(findings::assumption(&robot).map(String::from));
+    warnings.extend(findings::assumption(&config));
     warnings.into_iter().for_each(|warning| tell(format!("warning: {warning}")));
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());
@@ -76,8 +76,8 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
         if announced.replace(status) != Some(status) {
             tell(format!("line {number}: {}: {}", status.state.name(), findings::of_robot(&robot, &config)));
         }
-        if let Some(reference) = robot.refused_reference().filter(|_| !told_of_refusal) {
-            tell(format!("line {number}: the reference {reference} lies outside the bounds; all such are refused"));
+        if let Some(refusal) = (!told_of_refusal).then(|| findings::refused_reference(&robot, &config)).flatten() {
+            tell(format!("line {number}: {refusal}"));
             told_of_refusal = true;
         }
         robot.plan();

@@ -62,8 +62,9 @@ fn propose_ranges(
     }
     if is_free("command") && least < most && matches!(row.sources.first(), Some(Source::Input(_))) {
         let stated = parameters.of_joint(&row.joint);
-        let mut safe = stated.is_given(&table::COMMAND_SAFE).then(|| stated.number(table::COMMAND_SAFE));
-        if safe.is_none() && least.max(-most) > (most - least) / 2.0 {
+        let given = stated.is_given(&table::COMMAND_SAFE);
+        let mut safe = stated.get(&table::COMMAND_SAFE).number().filter(|_| given);
+        if !given && least.max(-most) > (most - least) / 2.0 {
             // Zero is far from all that was commanded, as for a servo's pulse, and so may not be safe.
             let mut commands = row.learned.tail.iter().map(|step| step.row.inputs[0]);
             safe = row.alignment.before.or(commands.find(|u| (least..=most).contains(u)));

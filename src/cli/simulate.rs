@@ -162,7 +162,7 @@ pub fn run(arguments: &Simulate) -> Result<Outcome> {
     let (config, mut robot) = Config::start(parameters(arguments, &stored, &mut warnings)?, "")?;
     let settings = config.single()?;
     warnings.extend(stored.check_sample_time(config.sample_time).err().map(|error| error.to_string()));
-    warnings.extend(findings::assumption(&robot).map(String::from));
+    warnings.extend(findings::assumption(&config));
     let run = run_loop(arguments, &stored, &mut robot)?;
     let pipeline = &robot.joints()[0];
 

@@ -4,6 +4,23 @@ use super::{Description, Joint, Parameters, Topic, table};
 use crate::files::printable;
 use crate::pipeline::{Mode, Settings};
 use anyhow::{Context, Result, ensure};
+use std::sync::Arc;
+
+/// What is known of the robot's URDF.
+#[derive(Clone, Debug)]
+pub enum Urdf {
+    Unheard,
+    /// The only one that has come does not fit the joints.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node hears one"))]
+    Unfit,
+    Known(Arc<Description>),
+}
+
+impl Urdf {
+    pub fn description(&self) -> Option<&Description> {
+        if let Self::Known(description) = self { Some(description) } else { None }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -16,6 +33,8 @@ pub struct Config {
     pub enable: Option<Topic>,
     /// Where a robot's URDF may come from.
     pub description: Option<Topic>,
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node is configured anew"))]
+    pub urdf: Urdf,
     /// Whether control is wanted, but must wait for the limits in that URDF.
     pub awaits_description: bool,
 }
@@ -35,11 +54,14 @@ impl Joint {
 
 impl Config {
     pub fn new(parameters: &Parameters, node_name: &str) -> Result<Self> {
-        Self::described(parameters, node_name, None)
+        let (text, names) = (parameters.text(table::ROBOT_DESCRIPTION), parameters.joint_names()?);
+        let given = (!text.is_empty() && !names.is_empty()).then(|| Description::parse(text).map(Arc::new));
+        let urdf = given.transpose().context("robot_description")?.map_or(Urdf::Unheard, Urdf::Known);
+        Self::described(parameters, node_name, urdf)
     }
 
-    /// The same, with the URDF that has come on its topic.
-    pub fn described(parameters: &Parameters, node_name: &str, heard: Option<&Description>) -> Result<Self> {
+    /// The same, with a URDF that has been read already.
+    pub fn described(parameters: &Parameters, node_name: &str, urdf: Urdf) -> Result<Self> {
         let can_save =
             !parameters.flag(table::MODEL_SAVE_ON_SHUTDOWN) || !parameters.text(table::MODEL_SAVE_PATH).is_empty();
         ensure!(can_save, "model.save_on_shutdown needs model.save_path");
@@ -47,18 +69,19 @@ impl Config {
         let optional = |group: &'static str, name: &str, message_type: &str| {
             (!name.is_empty()).then(|| Topic::new(group, name, message_type, "data")).transpose()
         };
-        let urdf = Some(parameters.text(table::ROBOT_DESCRIPTION)).filter(|urdf| !urdf.is_empty() && !names.is_empty());
-        let given = urdf.map(Description::parse).transpose().context("robot_description")?;
         let description = optional("description", parameters.text(table::DESCRIPTION_TOPIC), "std_msgs/msg/String")?
-            .filter(|_| !names.is_empty() && given.is_none());
+            .filter(|_| !names.is_empty() && parameters.text(table::ROBOT_DESCRIPTION).is_empty());
 
         let places = (0..names.len().max(1)).map(|index| names.get(index).map(|&name| (name, index)));
         let mut joints: Vec<Joint> =
-            places.map(|place| parameters.joint(place, node_name, given.as_ref().or(heard))).collect::<Result<_>>()?;
-        let lacks_limits = |Joint { settings, .. }: &Joint| {
-            settings.mode == Mode::Control && settings.command.min.and(settings.command.max).is_none()
+            places.map(|place| parameters.joint(place, node_name, urdf.description())).collect::<Result<_>>()?;
+        let must_wait = |joint: &Joint| match urdf {
+            _ if joint.settings.mode == Mode::Observe => false,
+            Urdf::Known(_) => false,
+            Urdf::Unfit if joint.is_read_by_name() => !joint.is_confined(),
+            _ => joint.settings.command.min.and(joint.settings.command.max).is_none(),
         };
-        let awaits_description = description.is_some() && heard.is_none() && joints.iter().any(lacks_limits);
+        let awaits_description = description.is_some() && joints.iter().any(must_wait);
         for joint in &mut joints {
             if awaits_description {
                 joint.settings.mode = Mode::Observe;
@@ -72,6 +95,7 @@ impl Config {
             disturbances: parameters.disturbances()?,
             enable: optional("enable", parameters.text(table::ENABLE_TOPIC), "std_msgs/msg/Bool")?,
             description,
+            urdf,
             awaits_description,
         })
     }

@@ -3,7 +3,7 @@
 use super::{Description, Parameters, parameter::Key, suggestion, table};
 use crate::files::{listed, printable};
 use crate::model::Orders;
-use crate::pipeline::{InitialReference, Mode, Robot, Settings};
+use crate::pipeline::{InitialReference, Mode, Robot, Settings, Tuning};
 use anyhow::{Context, Result, bail, ensure};
 
 const JOINT_STATE: &str = "sensor_msgs/msg/JointState";
@@ -31,16 +31,23 @@ pub struct Joint {
     pub reference: Topic,
     pub input: Topic,
     pub command: Topic,
+    pub tolerances: Tolerances,
+}
+
+/// What a trajectory is held to, unless a goal brings its own.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "action"), allow(dead_code, reason = "only the node's action has goals"))]
+pub struct Tolerances {
+    pub max_error: Option<f64>,
+    pub goal: f64,
+    pub goal_time: f64,
 }
 
 #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node follows trajectories"))]
 impl Joint {
     /// Its own name, or else the one that its fields choose.
     pub fn name_in_messages(&self) -> Option<&str> {
-        let chosen = [&self.reference, &self.sensor].into_iter().find_map(|topic| {
-            let choice = topic.field.split_once('[')?.1.split_once(']')?.0;
-            choice.parse::<usize>().is_err().then(|| choice.trim_matches(['"', '\'']))
-        });
+        let chosen = [&self.reference, &self.sensor].into_iter().find_map(Topic::chosen_name);
         Some(self.name.as_str()).filter(|name| !name.is_empty()).or(chosen)
     }
 
@@ -58,7 +65,63 @@ fn is_speed(field: &str) -> bool {
     ["velocity", "twist.", "linear.", "angular."].iter().any(|start| field.starts_with(start))
 }
 
+impl Joint {
+    /// Whether it has limits and bounds, without a URDF.
+    pub(super) fn is_confined(&self) -> bool {
+        let Settings { command, watchdog, .. } = &self.settings;
+        command.min.and(command.max).and(watchdog.min).and(watchdog.max).is_some()
+    }
+
+    /// Whether its name is one that the robot knows it by, and not only a label, as a base's `forward` is.
+    pub(super) fn is_read_by_name(&self) -> bool {
+        self.sensor.message_type.ends_with("/JointState") && !self.sensor.field.contains('[')
+    }
+
+    /// Takes what it lacks from the URDF. `interface` says what its command is.
+    fn describe(&mut self, description: &Description, own: &Parameters, interface: &str) -> Result<()> {
+        let controlled = self.settings.mode == Mode::Control;
+        let has_limits = self.settings.command.min.and(self.settings.command.max).is_some();
+        let joint = match description.joint(&self.name) {
+            // The URDF on the default topic may be another robot's.
+            Err(_) if self.is_confined() && own.text(table::ROBOT_DESCRIPTION).is_empty() => return Ok(()),
+            Err(_) if !self.is_read_by_name() && (has_limits || !controlled) => return Ok(()),
+            found => found?,
+        };
+        joint.check(controlled)?;
+        let Settings { command, watchdog, tuning, unwrap_angle, .. } = &mut self.settings;
+        let (limits, bounds) = (joint.range_of(interface)?, joint.range_of(&self.sensor.field)?);
+        (command.min, command.max) = (command.min.or(limits.min), command.max.or(limits.max));
+        (watchdog.min, watchdog.max) = (watchdog.min.or(bounds.min), watchdog.max.or(bounds.max));
+        if *tuning == Tuning::Auto && self.sensor.field.starts_with("position") {
+            watchdog.max_speed = watchdog.max_speed.or(joint.range_of("velocity")?.magnitude());
+            *unwrap_angle |= joint.is_continuous() && !own.is_given(&table::SENSOR_UNWRAP);
+        }
+        ensure!(
+            !controlled || command.min.and(command.max).is_some(),
+            "the URDF gives it no {interface} limit: set its command.min and command.max, or run xacro first"
+        );
+        Ok(())
+    }
+
+    /// For a driver that takes positions. Its command is in y's units only if y is the position.
+    fn command_positions(&mut self, own: &Parameters) {
+        let Settings { command, watchdog, tuning, tune, .. } = &mut self.settings;
+        let reads_position = ["position", "data"].iter().any(|start| self.sensor.field.starts_with(start));
+        command.is_position = command.hold || (*tuning == Tuning::Auto && reads_position);
+        if command.is_position {
+            command.hold |= !own.is_given(&table::COMMAND_SAFE);
+            command.max_step = command.max_step.or(watchdog.max_speed.map(|speed| speed * tune.sample_time));
+        }
+    }
+}
+
 impl Topic {
+    /// The name in a field such as `position[elbow]`.
+    fn chosen_name(&self) -> Option<&str> {
+        let choice = self.field.split_once('[')?.1.split_once(']')?.0;
+        choice.parse::<usize>().is_err().then(|| choice.trim_matches(['"', '\'']))
+    }
+
     pub fn is_trajectory(&self) -> bool {
         self.group == "reference"
             && self.message_type.ends_with("/JointTrajectory")
@@ -181,9 +244,28 @@ impl Parameters {
             )?,
             input: own.topic("input", [table::INPUT_TOPIC, table::INPUT_TYPE, table::INPUT_FIELD], place)?,
             command: own.topic("command", [table::COMMAND_TOPIC, table::COMMAND_TYPE, table::COMMAND_FIELD], place)?,
+            tolerances: Tolerances {
+                max_error: own.optional(table::WATCHDOG_MAX_ERROR),
+                goal: own.number(table::REFERENCE_GOAL_TOLERANCE),
+                goal_time: own.number(table::REFERENCE_GOAL_TIME),
+            },
         };
-        let Some((name, index)) = place else { return Ok(joint) };
+        let by_field = joint.command.message_type.ends_with("/JointState");
+        let interface = if by_field { joint.command.field.clone() } else { own.text(table::COMMAND_INTERFACE).into() };
+        if let Some((name, index)) = place {
+            self.place_in_robot(&mut joint, index);
+            let described = description.map(|description| joint.describe(description, &own, &interface));
+            described.transpose().with_context(|| format!("joint {}", printable(name)))?;
+        }
+        if interface.starts_with("position") {
+            joint.command_positions(&own);
+        }
+        Ok(joint)
+    }
+
+    fn place_in_robot(&self, joint: &mut Joint, index: usize) {
         let settings = &mut joint.settings;
+        settings.reference.is_pose = joint.sensor.field.starts_with("position");
         if self.text(table::MODE) == "observe" {
             settings.mode = Mode::Observe;
         }
@@ -193,16 +275,5 @@ impl Parameters {
         if is_speed(&joint.sensor.field) && settings.reference.timeout.is_none() {
             settings.reference.initial.get_or_insert(InitialReference::Value(0.0));
         }
-        if let Some(description) = description {
-            let interface = if joint.command.message_type.ends_with("/JointState") {
-                &joint.command.field
-            } else {
-                own.text(table::COMMAND_INTERFACE)
-            };
-            description
-                .fill_in(name, settings, interface, &joint.sensor.field)
-                .with_context(|| format!("joint {}", printable(name)))?;
-        }
-        Ok(joint)
     }
 }

@@ -13,7 +13,7 @@ pub mod table;
 mod urdf;
 pub mod yaml;
 
-pub use build::Config;
+pub use build::{Config, Urdf};
 pub use joints::{Joint, Topic};
 #[cfg(feature = "ros")]
 pub use parameter::Kind;
@@ -28,12 +28,23 @@ fn likeness(name: &str, ours: &str) -> f64 {
     strsim::normalized_damerau_levenshtein(&name, ours)
 }
 
+/// The name among `known` that is most like a joint's. One that differs only by a prefix or a suffix comes first.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let score = |candidate: &str| {
+        let candidate: String = candidate.chars().take(100).flat_map(char::to_lowercase).collect();
+        let lower = name.to_lowercase();
+        likeness(name, &candidate) + f64::from(candidate.contains(&lower) || lower.contains(&candidate))
+    };
+    let scored = known.into_iter().map(|candidate| (score(candidate), candidate));
+    scored.max_by(|left, right| left.0.total_cmp(&right.0)).map(|(_, name)| name)
+}
+
 /// The name among `known` that `name` is probably a misspelling of.
-fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name: String = name.chars().take(100).flat_map(char::to_lowercase).collect();
     let score = |candidate: &str| {
         let forgot_group = candidate.rsplit('.').next() == Some(&name) || candidate.starts_with(&name);
-        likeness(&name, candidate).max(if forgot_group { 0.7 } else { 0.0 })
+        likeness(&name, &candidate.to_lowercase()).max(if forgot_group { 0.7 } else { 0.0 })
     };
     let scored = known.into_iter().map(|candidate| (score(candidate), candidate));
     scored.filter(|(score, _)| *score >= 0.6).max_by(|left, right| left.0.total_cmp(&right.0)).map(|(_, name)| name)

@@ -62,12 +62,15 @@ impl Parameters {
         s.excitation.seed = self.optional(table::EXCITATION_SEED).map_or(by_name, |seed| seed as u64);
         s.warm_up = self.count(table::EXCITATION_WARM_UP) as u32;
         (s.command.min, s.command.max) = (self.optional(table::COMMAND_MIN), self.optional(table::COMMAND_MAX));
-        s.command.safe = self.number(table::COMMAND_SAFE);
+        let safe = self.get(&table::COMMAND_SAFE).number();
+        (s.command.safe, s.command.hold) = (safe.unwrap_or_default(), safe.is_none());
         s.command.max_step = self.optional(table::COMMAND_SLEW_RATE).map(|rate| rate * self.sample_time());
         s.command.measured = self.flag(table::INPUT_MEASURED);
         (s.baseline.kp, s.baseline.kd) = (self.number(table::BASELINE_KP), self.number(table::BASELINE_KD));
         s.baseline.offset = self.optional(table::BASELINE_OFFSET);
         (s.watchdog.min, s.watchdog.max) = (self.optional(table::WATCHDOG_MIN), self.optional(table::WATCHDOG_MAX));
+        s.watchdog.max_speed = self.optional(table::WATCHDOG_MAX_SPEED);
+        s.reference.max_acceleration = self.optional(table::REFERENCE_MAX_ACCELERATION);
         s.watchdog.fallback =
             if self.text(table::WATCHDOG_FALLBACK) == "safe" { Fallback::Safe } else { Fallback::Baseline };
         s.watchdog.patience = self.count(table::WATCHDOG_PATIENCE) as u32;

@@ -205,7 +205,9 @@ pub fn override_for(rule: &str, node: &str) -> Result<Option<(String, Value)>> {
         rule.split_once(":=").with_context(|| format!("write \"{}\" as NAME:=VALUE", printable(rule)))?;
     let (only, name) = target.split_once(':').unwrap_or(("", target));
     let applies = only.is_empty() || node.rsplit('/').next() == Some(only) || node == only;
-    Ok(applies.then(|| (name.into(), yaml::parse(text).unwrap_or_else(|_| text.into()))))
+    // YAML would take a # or a colon inside a URDF for its own.
+    let value = || if text.trim_start().starts_with('<') { None } else { yaml::parse(text).ok() };
+    Ok(applies.then(|| (name.into(), value().unwrap_or_else(|| text.into()))))
 }
 
 /// Whether a name is nothing like ours, and so no misspelling.

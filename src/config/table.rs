@@ -50,7 +50,8 @@ table! {
         "Seconds without a usable sample before the safe command. auto is ten ticks, but at least 0.1 s on the timer \
          and 0.5 s on the sensor trigger.");
     SENSOR_UNWRAP: bool = live("sensor.unwrap", Kind::Bool, "false",
-        "y is an angle in radians that wraps. It is unwrapped, and the reference is met the short way round.");
+        "y is an angle in radians that wraps. It is unwrapped, and the reference is met the short way round. \
+         With auto tuning, a continuous joint of the URDF has this unless it is set.");
 
     REFERENCE_TOPIC: String = fixed("reference.topic", Kind::Text, "~/reference", "Where the setpoint comes from. One outside the bounds is refused.");
     REFERENCE_TYPE: String = fixed("reference.type", Kind::Text, FLOAT64, "Its message type.");
@@ -59,6 +60,12 @@ table! {
         "Seconds of silence after which the reference is reference.initial again, which auto tuning then needs to be set.");
     REFERENCE_INITIAL: Value = live("reference.initial", Kind::NumberOr("hold"), "auto",
         "The reference until one comes. hold is the y at which control starts. auto is hold, or 0 with manual tuning.");
+    REFERENCE_MAX_ACCELERATION: Option<f64> = live("reference.max_acceleration", POSITIVE, "auto",
+        "For a move that is slowed, smoothed or stopped. auto gains or loses watchdog.max_speed in 0.25 s.");
+    REFERENCE_GOAL_TOLERANCE: f64 = live("reference.goal_tolerance", POSITIVE, "0.01",
+        "How near y must come to the end of an action's goal, unless the goal says.");
+    REFERENCE_GOAL_TIME: f64 = live("reference.goal_time", POSITIVE, "1.0",
+        "The seconds by which it may be late, unless the goal says.");
 
     ENABLE_TOPIC: String = fixed("enable.topic", Kind::Text, "''",
         "A std_msgs/msg/Bool that says whether the drive is on. Until it is true, the safe command applies and nothing is learned.");
@@ -80,10 +87,13 @@ table! {
     COMMAND_LENGTH: Option<f64> = fixed("command.length", Kind::Integer(1, 1024), "auto", "The length of a Float64MultiArray. auto ends it at the index.");
     COMMAND_FRAME_ID: String = fixed("command.frame_id", Kind::Text, "''", "The frame of a stamped command.");
     COMMAND_INTERFACE: String = fixed("command.interface", Kind::Choice(&["effort", "velocity", "position"]), "effort",
-        "Which limits of the URDF apply to the command, unless its field says.");
+        "What the driver takes, unless the command's field says. It chooses the URDF's limits. With auto tuning, \
+         a position starts from y and moves within watchdog.max_speed.");
     COMMAND_MIN: Option<f64> = live("command.min", ANY, "none", "The lowest command.");
     COMMAND_MAX: Option<f64> = live("command.max", ANY, "none", "The highest command.");
-    COMMAND_SAFE: f64 = live("command.safe", ANY, "0.0", "The command when in doubt. It goes out at once, whatever the slew rate.");
+    COMMAND_SAFE: Value = live("command.safe", Kind::NumberOr("hold"), "0.0",
+        "The command when in doubt. It goes out at once, whatever the slew rate. hold is where y is, for a driver \
+         that takes positions. With auto tuning, such a driver has hold unless this is set.");
     COMMAND_SLEW_RATE: Option<f64> = live("command.slew_rate", POSITIVE, "none", "The largest change of the command in a second.");
 
     MODEL_NA: usize = live("model.na", ORDER, "2", "Past outputs in the model.");
@@ -123,10 +133,16 @@ table! {
 
     BASELINE_KP: f64 = live("baseline.kp", ANY, "0.0", "Until LQG engages, u = offset - kp (y - reference) - kd (y - previous y).");
     BASELINE_KD: f64 = live("baseline.kd", ANY, "0.0", "Acts on the change in one tick: a gain for each second times rate_hz.");
-    BASELINE_OFFSET: Option<f64> = live("baseline.offset", ANY, "auto", "auto is command.safe.");
+    BASELINE_OFFSET: Option<f64> = live("baseline.offset", ANY, "auto", "auto is command.safe, or for a driver that takes positions the y at which control starts.");
 
     WATCHDOG_MIN: Option<f64> = live("watchdog.min", ANY, "none", "The lowest y allowed under control.");
     WATCHDOG_MAX: Option<f64> = live("watchdog.max", ANY, "none", "The highest y allowed under control.");
+    WATCHDOG_MAX_SPEED: Option<f64> = live("watchdog.max_speed", POSITIVE, "auto",
+        "The fastest that any reference moves, in y's units a second. auto is none, or with auto tuning the URDF's \
+         velocity limit for a position.");
+    WATCHDOG_MAX_ERROR: Option<f64> = live("watchdog.max_error", POSITIVE, "auto",
+        "The following error that stops a trajectory. auto is 2.5 % of the span of the bounds for an action's \
+         goal, and none for the topic.");
     WATCHDOG_FALLBACK: String = live("watchdog.fallback", Kind::Choice(&["baseline", "safe"]), "baseline", "What acts after a trip, until ~/resume.");
     WATCHDOG_PATIENCE: usize = live("watchdog.patience", Kind::Integer(20, 100_000_000), "400", "Ticks of unbroken oscillation or saturation before a trip.");
 

@@ -1,42 +1,130 @@
-//! Joints' limits from a robot's URDF.
+//! Joints' kinds and limits from a robot's URDF.
 
-use crate::files::listed;
-use crate::pipeline::{Mode, Settings};
+use super::nearest;
+use crate::files::{listed, printable};
 use anyhow::{Context, Result, bail, ensure};
+use roxmltree::Node;
 use std::collections::BTreeMap;
 
-type Range = Option<(f64, f64)>;
+/// Exporters write a number beyond this size where they mean no limit.
+const UNLIMITED: f64 = 1e14;
 
+/// The least and the greatest value, where they are known.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Limits {
+pub struct Range {
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+impl Range {
+    /// Keeps the tighter end on each side. Ends that leave no room stand for no limit, as exporters' zeros do.
+    fn tighten(&mut self, min: Option<f64>, max: Option<f64>) {
+        if min.zip(max).is_none_or(|(min, max)| min < max) {
+            let known = |end: &f64| end.abs() < UNLIMITED;
+            self.min = self.min.into_iter().chain(min.filter(known)).reduce(f64::max);
+            self.max = self.max.into_iter().chain(max.filter(known)).reduce(f64::min);
+        }
+    }
+
+    /// The largest size that is allowed either way.
+    pub fn magnitude(self) -> Option<f64> {
+        self.min.map(|min| -min).into_iter().chain(self.max).filter(|&size| size > 0.0).reduce(f64::min)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct UrdfJoint {
+    /// Its `type`.
+    kind: String,
+    /// The joint that it mimics.
+    leader: Option<String>,
     position: Range,
     velocity: Range,
     effort: Range,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Description(BTreeMap<String, Limits>);
+fn child<'a>(parent: Node<'a, 'a>, tag: &str) -> Option<Node<'a, 'a>> {
+    parent.children().find(|child| child.has_tag_name(tag))
+}
 
-impl Limits {
-    /// Exporters write zeros where they know no limit.
-    fn of(joint: roxmltree::Node) -> Self {
-        let Some(limit) = joint.children().find(|child| child.has_tag_name("limit")) else { return Self::default() };
-        let number = |name: &str| limit.attribute(name).map_or(Some(0.0), |text| text.trim().parse::<f64>().ok());
-        let range =
-            |low: Option<f64>, high: Option<f64>| low.zip(high).filter(|(low, high)| low < high && high - low < 1e15);
-        let either_way = |name: &str| range(number(name).map(|most| -most), number(name));
-        Self {
-            position: range(number("lower"), number("upper")).filter(|_| joint.attribute("type") != Some("continuous")),
-            velocity: either_way("velocity"),
-            effort: either_way("effort"),
+fn children<'a>(parent: Node<'a, 'a>, tag: &'static str) -> impl Iterator<Item = Node<'a, 'a>> {
+    parent.children().filter(move |child| child.has_tag_name(tag))
+}
+
+fn number(text: Option<&str>) -> Option<f64> {
+    text?.trim().parse().ok().filter(|number: &f64| !number.is_nan())
+}
+
+impl UrdfJoint {
+    fn of(joint: Node) -> Self {
+        let mut this = Self {
+            kind: joint.attribute("type").unwrap_or_default().into(),
+            leader: child(joint, "mimic").map(|mimic| mimic.attribute("joint").unwrap_or_default().into()),
+            ..Self::default()
+        };
+        if let Some(limit) = child(joint, "limit") {
+            let value = |name: &str| number(limit.attribute(name).or(Some("0")));
+            if !this.is_continuous() {
+                this.position.tighten(value("lower"), value("upper"));
+            }
+            for (range, name) in [(&mut this.velocity, "velocity"), (&mut this.effort, "effort")] {
+                range.tighten(value(name).map(|most| -most.abs()), value(name).map(f64::abs));
+            }
+        }
+        if let Some(soft) = child(joint, "safety_controller").filter(|_| !this.is_continuous()) {
+            this.position
+                .tighten(number(soft.attribute("soft_lower_limit")), number(soft.attribute("soft_upper_limit")));
+        }
+        this
+    }
+
+    /// Takes the `min` and `max` of a `<command_interface>` of ros2_control.
+    fn tighten(&mut self, interface: Node) {
+        let [min, max] = ["min", "max"].map(|name| {
+            number(children(interface, "param").find(|param| param.attribute("name") == Some(name))?.text())
+        });
+        match interface.attribute("name") {
+            Some("position") => self.position.tighten(min, max),
+            Some("velocity") => self.velocity.tighten(min, max),
+            Some("effort") => self.effort.tighten(min, max),
+            _ => {}
         }
     }
 
-    fn for_field(&self, field: &str) -> Range {
+    pub fn is_continuous(&self) -> bool {
+        self.kind == "continuous"
+    }
+
+    /// The limits of a field such as `position` or `effort[elbow]`.
+    pub fn range_of(&self, field: &str) -> Result<Range> {
         let kinds = [("position", self.position), ("velocity", self.velocity), ("effort", self.effort)];
-        kinds.into_iter().find(|(kind, _)| field.starts_with(kind)).and_then(|(_, range)| range)
+        let Some((kind, range)) = kinds.into_iter().find(|(kind, _)| field.starts_with(kind)) else {
+            return Ok(Range::default());
+        };
+        ensure!(
+            range.min.zip(range.max).is_none_or(|(min, max)| min < max),
+            "its {kind} limits in the URDF leave no room: compare <limit>, <safety_controller> and <ros2_control>"
+        );
+        Ok(range)
+    }
+
+    /// Refuses a joint that has no motion of its own. One that mimics may be watched, but not `controlled`.
+    pub fn check(&self, controlled: bool) -> Result<()> {
+        match (self.kind.as_str(), &self.leader) {
+            ("fixed", _) => bail!("it is a fixed joint in the URDF, and cannot move: leave it out of joints"),
+            (kind @ ("floating" | "planar"), _) => {
+                bail!("it is a {kind} joint in the URDF, which has several axes: leave it out of joints")
+            }
+            (_, Some(leader)) if controlled => {
+                bail!("it is a mimic joint in the URDF, which follows {0}: control {0} in its place", printable(leader))
+            }
+            _ => Ok(()),
+        }
     }
 }
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Description(BTreeMap<String, UrdfJoint>);
 
 impl Description {
     pub fn parse(urdf: &str) -> Result<Self> {
@@ -44,30 +132,35 @@ impl Description {
         let document =
             roxmltree::Document::parse_with_options(urdf.trim_start_matches('\u{feff}').trim_start(), options)
                 .context("the robot's description is not XML: give the URDF's text, not its path")?;
-        ensure!(
-            document.root_element().has_tag_name("robot"),
-            "the robot's description is not a URDF: it must be one <robot>"
-        );
+        let robot = document.root_element();
+        ensure!(robot.has_tag_name("robot"), "the robot's description is not a URDF: it must be one <robot>");
         // Transmissions and ros2_control have <joint> tags of their own, deeper down.
-        let joints = document.root_element().children().filter(|child| child.has_tag_name("joint"));
-        Ok(Self(joints.filter_map(|joint| Some((joint.attribute("name")?.into(), Limits::of(joint)))).collect()))
+        let named = |joint: Node| Some((joint.attribute("name")?.into(), UrdfJoint::of(joint)));
+        let mut joints: BTreeMap<String, UrdfJoint> = children(robot, "joint").filter_map(named).collect();
+        for driven in children(robot, "ros2_control").flat_map(|system| children(system, "joint")) {
+            if let Some(joint) = driven.attribute("name").and_then(|name| joints.get_mut(name)) {
+                children(driven, "command_interface").for_each(|interface| joint.tighten(interface));
+            }
+        }
+        Ok(Self(joints))
     }
 
-    /// Gives a joint the limits and bounds that it lacks. `interface` and `measured` say what its command and y are.
-    pub fn fill_in(&self, joint: &str, settings: &mut Settings, interface: &str, measured: &str) -> Result<()> {
-        let (limits, Settings { command, watchdog, mode, .. }) = (self.0.get(joint), settings);
-        if let Some((low, high)) = limits.and_then(|limits| limits.for_field(interface)) {
-            (command.min, command.max) = (command.min.or(Some(low)), command.max.or(Some(high)));
-        }
-        if let Some((low, high)) = limits.and_then(|limits| limits.for_field(measured)) {
-            (watchdog.min, watchdog.max) = (watchdog.min.or(Some(low)), watchdog.max.or(Some(high)));
-        }
-        match limits {
-            _ if *mode == Mode::Observe || command.min.and(command.max).is_some() => Ok(()),
-            Some(_) => {
-                bail!("the URDF gives it no {interface} limit: set its command.min and command.max, or run xacro first")
+    pub fn has_joint(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    pub fn joint(&self, name: &str) -> Result<&UrdfJoint> {
+        self.0.get(name).with_context(|| {
+            let movable =
+                || self.0.iter().filter(|(_, joint)| joint.check(true).is_ok()).map(|(name, _)| name.as_str());
+            match nearest(name, movable()) {
+                Some(nearest) => format!(
+                    "it is not in the URDF: the nearest name is {}. The joints that move are {}",
+                    printable(nearest),
+                    listed(movable())
+                ),
+                None => "it is not in the URDF, which has no joint that moves: run xacro first".into(),
             }
-            None => bail!("it is not in the URDF, whose joints are {}", listed(self.0.keys())),
-        }
+        })
     }
 }

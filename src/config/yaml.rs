@@ -103,24 +103,66 @@ pub fn load(path: &Path) -> Result<Value> {
 
 pub fn parse(text: &str) -> Result<Value> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    check_limits(&text)?;
+    check_limits(&without_texts(&text))?;
     let mut value: serde_yaml::Value = serde_yaml::from_str(&text).context("not valid YAML")?;
     value.apply_merge().context("not valid YAML")?;
     convert(value, 0)
+}
+
+/// The same lines with nothing inside their quotes, block scalars and bare XML. A URDF may hold anything, at any length.
+fn without_texts(text: &str) -> String {
+    let (mut kept, mut quote, mut block) = (String::new(), None, None);
+    for line in text.lines() {
+        let indent = line.len() - line.trim_start_matches(' ').len();
+        block = block.filter(|&outer| indent > outer || line.trim().is_empty());
+        let (mut characters, mut before) = (line.char_indices().filter(|_| block.is_none()).peekable(), [' '; 2]);
+        let mut opens_block = false;
+        while let Some((at, character)) = characters.next() {
+            // The last character that was no space, and the very last.
+            let starts_value = matches!(before, [' ' | '[' | '{' | ',', _] | [':' | '-', ' ']);
+            match (quote, character) {
+                (Some('"'), '\\') => _ = characters.next(),
+                (Some('\''), '\'') if characters.next_if(|&(_, next)| next == '\'').is_some() => {}
+                (Some(open), _) if character == open => {
+                    quote = None;
+                    kept.push(character);
+                }
+                (Some(_), _) => {}
+                (None, '#') if before[1] == ' ' => break,
+                (None, '<') if before == [':', ' '] => break,
+                (None, '|' | '>') if before == [':', ' '] && line[at..].split(' ').next().unwrap_or("").len() <= 3 => {
+                    opens_block = true;
+                    break;
+                }
+                (None, _) => {
+                    quote = Some(character).filter(|&c| matches!(c, '"' | '\'') && (starts_value || before[1] == ':'));
+                    kept.push(character);
+                }
+            }
+            before = [if character == ' ' { before[0] } else { character }, character];
+        }
+        drop(characters);
+        block = block.or(opens_block.then_some(indent));
+        kept.push('\n');
+    }
+    kept
 }
 
 /// Refuses, before parsing, the shapes that take the parser long, and names slips that it would misread or report obscurely.
 fn check_limits(text: &str) -> Result<()> {
     let (mut depth, mut aliases) = (0_usize, 0);
     for (line, number) in text.lines().zip(1..) {
-        ensure!(line.len() <= LONGEST_LINE, "line {number} is over {} kB, the limit for YAML", LONGEST_LINE >> 10);
+        ensure!(
+            line.len() <= LONGEST_LINE,
+            "line {number} is over {} kB, the limit for YAML outside quotes",
+            LONGEST_LINE >> 10
+        );
         let content = line.trim_start();
         if content.is_empty() || content.starts_with('#') {
             continue;
         }
         let plain = line[..line.len() - content.len()].bytes().all(|byte| byte == b' ');
         ensure!(plain || depth > 0, "line {number} is indented with a tab or a special space: use plain spaces");
-        let content = content.split(" #").next().unwrap_or_default();
         ensure!(
             !content.contains(": “") && !content.contains(": ‘"),
             "line {number} has curly quotes: use straight ones"

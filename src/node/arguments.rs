@@ -75,6 +75,12 @@ impl Arguments {
                 (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),
             }
         }
+        // A rule that renames every node would rename the desk's too, unless one of its own comes first.
+        let keeps_name = format!("{0}:__node:={0}", super::desk::node_name());
+        if arguments.remaps.iter().any(|(from, _)| from == "__node" || from == "__name") && !kept.contains(&keeps_name)
+        {
+            moved.extend(["--ros-args", "-r", &keeps_name, "--"].map(String::from));
+        }
         if moved.is_empty() {
             arguments.sources.extend(arguments.observe_only.then(|| Source::Override("mode:=observe".into())));
             return Ok(Some(arguments));

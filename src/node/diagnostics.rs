@@ -84,7 +84,7 @@ impl Diagnostics {
         let ControlLoop { robot, config, graph, beat, .. } = control;
         let problems = self.inspector.find_problems(node, control);
         let is_new = |problem: &&String| {
-            !self.problems.contains(problem) && control.references.refusal.as_ref() != Some(problem)
+            !self.problems.contains(problem) && !control.refusals().any(|logged| logged == *problem)
         };
         problems.iter().filter(is_new).for_each(|problem| log::warn!("{problem}"));
         self.problems = problems;

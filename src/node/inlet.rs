@@ -16,6 +16,8 @@ pub struct Subscription {
     pub topic: Topic,
     live: Mailbox<Vec<u8>>,
     latched: Option<Mailbox<Vec<u8>>>,
+    /// Whether the next latched message is to be dropped.
+    stale: bool,
 }
 
 fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Mailbox<Vec<u8>>> {
@@ -33,19 +35,25 @@ fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Mai
 }
 
 impl Subscription {
-    /// Subscribes best-effort, which every publisher matches. A trajectory is long and is sent once, so it is reliable.
+    /// Subscribes best-effort, which every publisher matches.
     pub fn new(node: &mut r2r::Node, topic: &Topic) -> Result<Self> {
-        let qos =
-            if topic.is_trajectory() { QosProfile::default() } else { QosProfile::sensor_data().keep_last(QUEUE) };
-        let live = subscribe(node, topic, qos)?;
-        Ok(Self { topic: topic.clone(), live, latched: None })
+        let live = subscribe(node, topic, QosProfile::sensor_data().keep_last(QUEUE))?;
+        Ok(Self { topic: topic.clone(), live, latched: None, stale: false })
     }
 
     /// Asks for the last message too, once a publisher latches it. To ask sooner would draw warnings from all others.
-    pub fn catch_latched(&mut self, node: &mut r2r::Node, graph: &Graph) {
-        if self.latched.is_none() && graph.publishers(node, &self.topic.name).iter().any(|peer| peer.latches) {
+    /// Returns whether it has just asked.
+    pub fn catch_latched(&mut self, node: &mut r2r::Node, graph: &Graph) -> bool {
+        let asks = self.latched.is_none() && graph.publishers(node, &self.topic.name).iter().any(|peer| peer.latches);
+        if asks {
             self.latched = subscribe(node, &self.topic, QosProfile::default().keep_last(1).transient_local()).ok();
         }
+        asks
+    }
+
+    /// Drops the first message that comes by [`Self::catch_latched`]. If that is a new one, it comes live as well.
+    pub fn drop_latched(&mut self) {
+        self.stale = true;
     }
 
     pub fn has_more(&mut self) -> bool {
@@ -53,7 +61,7 @@ impl Subscription {
     }
 
     pub fn take(&mut self) -> Option<Vec<u8>> {
-        let latched = self.latched.as_mut().and_then(Mailbox::take);
+        let latched = self.latched.as_mut().and_then(Mailbox::take).filter(|_| !std::mem::take(&mut self.stale));
         self.live.take().or(latched)
     }
 }

@@ -5,12 +5,12 @@ use r2r::{ServiceRequest, WrappedServiceTypeSupport};
 
 /// A stream that r2r fills while it spins.
 pub struct Mailbox<T> {
-    stream: Box<dyn Stream<Item = T> + Unpin>,
+    stream: Box<dyn Stream<Item = T> + Unpin + Send>,
     next: Option<T>,
 }
 
 impl<T> Mailbox<T> {
-    pub fn new(stream: impl Stream<Item = T> + Unpin + 'static) -> Self {
+    pub fn new(stream: impl Stream<Item = T> + Unpin + Send + 'static) -> Self {
         Self { stream: Box::new(stream), next: None }
     }
 

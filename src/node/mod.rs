@@ -1,13 +1,16 @@
 //! The ROS 2 nodes: thin shells around the pipeline.
 //!
 //! One thread spins r2r, ticks and answers services, so a change always falls between two ticks.
-//! Others do what could block or take long: signals and file work, standard error, and planning.
+//! Others do what could block or take long: signals and file work, standard error, planning, and trajectories.
 
+#[cfg(feature = "action")]
+mod action;
 mod arguments;
 mod background;
 mod clock;
 mod control_loop;
 mod description;
+mod desk;
 mod diagnostics;
 mod encoders;
 mod feeds;
@@ -19,17 +22,19 @@ mod machine;
 mod mailbox;
 mod messages;
 mod options;
+mod orders;
 mod outlets;
 mod parameter_services;
 mod planner;
 mod plant;
 mod problems;
 mod realtime;
-mod references;
 mod rig;
 mod robot_rig;
 mod services;
+mod setpoints;
 mod telemetry;
+mod tour;
 mod watcher;
 
 use crate::config::Config;
@@ -116,9 +121,9 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
 
     let reading = Reading::of(&arguments.sources, &name)?;
     reading.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    let (config, robot) = Config::start(reading.parameters.clone(), &name)?;
+    let (config, stored) = Config::load(reading.parameters.clone(), &name)?;
     let graph = graph::Graph::new(&node, &arguments.remaps)?;
-    let mut control = ControlLoop::new(&mut node, graph, config, robot, arguments.observe_only)?;
+    let mut control = ControlLoop::new(&mut node, graph, config, stored, arguments.observe_only)?;
     let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
     let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
     let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
@@ -137,6 +142,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
             }
             parameters.serve(&mut control);
             services.serve(&mut control, &mut parameters);
+            control.take_description();
             if looks.is_due() {
                 control.look_around(&mut node);
             }
@@ -148,6 +154,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
         }
     }));
     control.send_safe();
+    control.orders.interrupt("the node is shutting down");
     while control.outlets.repeat(|| control.clock.stamp()) {
         std::thread::sleep(outlets::REPEAT_PERIOD);
     }
@@ -156,6 +163,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
         Err(_) => log::error!("stopping after an internal fault"),
     }
     rosout.flush(|| control.clock.stamp());
+    drop(control.orders);
     std::thread::sleep(LINGER);
     Ok(if spun.is_ok() { ExitCode::SUCCESS } else { INTERNAL_FAULT.into() })
 }

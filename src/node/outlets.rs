@@ -41,15 +41,17 @@ impl Outlets {
         })
     }
 
-    /// Gives a place to the joints that have one under this configuration. Any that loses its place is left safe.
-    pub fn follow(&mut self, config: &Config, stamp: &Time) -> Result<()> {
+    /// Gives a place to the joints that have one under this configuration. Any that loses its place is left `safe`.
+    pub fn follow(&mut self, config: &Config, safe: impl Iterator<Item = f64>, stamp: &Time) -> Result<()> {
         let commanded: Vec<bool> = config.joints.iter().map(Joint::is_commanded).collect();
         if commanded == self.commanded || !config.is_controlling() {
             return Ok(());
         }
         let writer = CommandWriter::for_joints(config, config.joints.iter().filter(|joint| joint.is_commanded()))?;
-        for (latest, joint) in self.latest.iter_mut().zip(&config.joints).filter(|(_, joint)| !joint.is_commanded()) {
-            *latest = joint.settings.command.safe;
+        for ((latest, safe), _) in
+            self.latest.iter_mut().zip(safe).zip(&commanded).filter(|(_, commanded)| !**commanded)
+        {
+            *latest = safe;
         }
         self.hold(stamp);
         (self.writer, self.commanded) = (writer, commanded);
@@ -63,10 +65,10 @@ impl Outlets {
         self.hold(stamp);
     }
 
-    /// Sends the last command again.
+    /// Sends the last command again, unless it is to hold a joint whose position is not known.
     pub fn hold(&mut self, stamp: &Time) {
-        if !self.latest.is_empty() {
-            let values = self.latest.iter().zip(&self.commanded).filter(|(_, sent)| **sent).map(|(value, _)| *value);
+        let values = self.latest.iter().zip(&self.commanded).filter(|(_, sent)| **sent).map(|(value, _)| *value);
+        if !self.latest.is_empty() && !values.clone().any(f64::is_nan) {
             let _ = self.actuator.publish_raw(self.writer.write(values, stamp.sec, stamp.nanosec));
         }
     }

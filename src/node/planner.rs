@@ -16,8 +16,10 @@ const PACE_TICKS: f64 = 500.0;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 pub struct Planner {
-    requests: Sender<RobotRequest>,
-    reports: Receiver<std::thread::Result<RobotReport>>,
+    /// Each goes with the number of the robot that it is for.
+    requests: Sender<(u64, RobotRequest)>,
+    reports: Receiver<(u64, std::thread::Result<RobotReport>)>,
+    robot: u64,
     period: f64,
     /// When the last tick was, the mean seconds between ticks, and how many that rests on.
     last_tick: Option<Instant>,
@@ -28,18 +30,25 @@ pub struct Planner {
 
 impl Planner {
     pub fn start(period: f64, joints: usize, realtime: &Realtime) -> Result<Self> {
-        let ((requests, work), (results, reports)) = (channel::<RobotRequest>(), channel());
+        let ((requests, work), (results, reports)) = (channel::<(u64, RobotRequest)>(), channel());
         let (work, cores) = (Arc::new(Mutex::new(work)), std::thread::available_parallelism().map_or(1, usize::from));
         for _ in 0..cores.clamp(THREADS.0, THREADS.1).min(joints) {
             let (work, results, realtime) = (work.clone(), results.clone(), realtime.clone());
             let plan = move || {
                 realtime.step_aside();
                 let mut work = std::iter::from_fn(|| work.lock().ok()?.recv().ok());
-                work.try_for_each(|request| results.send(catch_unwind(AssertUnwindSafe(|| request.run()))).ok())
+                work.try_for_each(|(robot, request)| {
+                    results.send((robot, catch_unwind(AssertUnwindSafe(|| request.run())))).ok()
+                })
             };
             std::thread::Builder::new().name("planner".into()).spawn(plan)?;
         }
-        Ok(Self { requests, reports, period, last_tick: None, pace: (period, 0.0), free_running: false })
+        Ok(Self { requests, reports, robot: 0, period, last_tick: None, pace: (period, 0.0), free_running: false })
+    }
+
+    /// The robot has been replaced, so that the plans under way are for nobody.
+    pub fn disown(&mut self) {
+        self.robot += 1;
     }
 
     /// Hands over the plans that are ready. In real time it never waits.
@@ -61,8 +70,10 @@ impl Planner {
                 report = self.reports.recv_timeout(slice).ok();
                 (self.last_tick, self.free_running) = (None, carries_on());
             }
-            let Some(report) = report else { return };
-            robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault)));
+            let Some((number, report)) = report else { return };
+            if number == self.robot {
+                robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault)));
+            }
         }
     }
 
@@ -74,7 +85,7 @@ impl Planner {
         }
         while let Some(request) = robot.request_plan() {
             // The threads last as long as this end of the channel.
-            let _ = self.requests.send(request);
+            let _ = self.requests.send((self.robot, request));
         }
     }
 }

@@ -126,13 +126,11 @@ impl Inspector {
     }
 
     fn reference_problems(node: &r2r::Node, control: &ControlLoop) -> Vec<String> {
-        let mut problems: Vec<String> = control.references.refusal.iter().cloned().collect();
-        if let Some(feed) = control.references.setpoints.as_ref().filter(|feed| feed.inlet.fell_short) {
+        let mut problems: Vec<String> = control.refusals().cloned().collect();
+        if let Some(feed) = control.setpoints.feed.as_ref().filter(|feed| feed.inlet.fell_short) {
             problems.push(Self::explain_silence(node, &control.graph, &feed.inlet, true));
         }
         for (joint, health) in control.config.joints.iter().zip(control.robot.joints().iter().map(Pipeline::health)) {
-            let refused = "the reference lies outside watchdog.min and watchdog.max, and is refused: check its units";
-            problems.extend(health.refused_reference.map(|_| joint.label() + refused));
             let timed_out = "the reference has timed out, so reference.initial applies";
             problems.extend(health.reference_timed_out.then(|| joint.label() + timed_out));
         }

@@ -1,37 +1,15 @@
-//! What a Gazebo rig with several joints needs besides physics: encoders or odometry, a trajectory or twists to
+//! What a Gazebo rig with several joints needs besides physics: encoders or odometry, goals or twists to
 //! follow, and an array of torques shared out among the joints. It runs on the stamps of `joint_states`.
 
 use super::encoders::Encoders;
-use super::{LONGEST_WAIT, Mailbox, background::Background, options::Options};
+use super::{LONGEST_WAIT, Mailbox, background::Background, options::Options, tour::Tour};
 use anyhow::{Result, ensure};
+use r2r::QosProfile;
 use r2r::geometry_msgs::msg::Twist;
 use r2r::nav_msgs::msg::Odometry;
 use r2r::sensor_msgs::msg::JointState;
 use r2r::std_msgs::msg::{Float64, Float64MultiArray};
-use r2r::trajectory_msgs::msg::{JointTrajectory, JointTrajectoryPoint};
-use r2r::{Clock, QosProfile};
 use std::process::ExitCode;
-use std::time::Duration;
-
-/// The trajectory is sent this many seconds before it starts.
-const NOTICE: f64 = 0.5;
-
-/// Moves from rest to rest, one in each step.
-fn trajectory(joints: &[String], waypoints: &[f64], start: f64, step: f64) -> JointTrajectory {
-    let time = |seconds: f64| Clock::to_builtin_time(&Duration::from_secs_f64(seconds));
-    let point = |(index, positions): (usize, &[f64])| {
-        let (velocities, accelerations) = (vec![0.0; joints.len()], vec![0.0; joints.len()]);
-        let mut point =
-            JointTrajectoryPoint { positions: positions.into(), velocities, accelerations, ..Default::default() };
-        let due = time(index as f64 * step);
-        (point.time_from_start.sec, point.time_from_start.nanosec) = (due.sec, due.nanosec);
-        point
-    };
-    let points = waypoints.chunks(joints.len()).enumerate().map(point).collect();
-    let mut trajectory = JointTrajectory { joint_names: joints.into(), points, ..Default::default() };
-    trajectory.header.stamp = time(start);
-    trajectory
-}
 
 fn twist(forward: f64, turn: f64) -> Twist {
     let mut twist = Twist::default();
@@ -57,10 +35,10 @@ pub fn run(mut node: r2r::Node, options: &Options, joints: Vec<String>, backgrou
     let drives = joints.iter().map(|joint| node.create_publisher::<Float64>(&format!("torque/{joint}"), qos()));
     let drives = drives.collect::<Result<Vec<_>, _>>()?;
     let (encoder, odometry) = (node.create_publisher("encoder", qos())?, node.create_publisher("odom", qos())?);
-    let (paths, speeds) =
-        (node.create_publisher("armax_lqg/joint_trajectory", qos())?, node.create_publisher("cmd_vel", qos())?);
+    let speeds = node.create_publisher("cmd_vel", qos())?;
+    let mut tour = Tour::new(&mut node, waypoints.chunks(joints.len()).map(Vec::from).collect(), start, step)?;
 
-    let (mut encoders, mut sent) = (Encoders::new(options, joints.clone())?, false);
+    let mut encoders = Encoders::new(options, joints)?;
     while !background.stop_requested() {
         node.spin_once(LONGEST_WAIT);
         for (drive, data) in drives.iter().zip(torques.take().unwrap_or_default().data) {
@@ -68,9 +46,7 @@ pub fn run(mut node: r2r::Node, options: &Options, joints: Vec<String>, backgrou
         }
         let Some((seconds, reading)) = states.take().and_then(|state| encoders.read(state)) else { continue };
         if twists.is_empty() {
-            if !std::mem::replace(&mut sent, seconds >= start - NOTICE) && sent {
-                paths.publish(&trajectory(&joints, &waypoints, start, step))?;
-            }
+            tour.advance(seconds, &reading)?;
             encoder.publish(&reading)?;
             continue;
         }

@@ -96,7 +96,7 @@ impl Services {
 
     pub fn serve(&mut self, control: &mut ControlLoop, parameters: &mut ParameterServices) {
         if let Some(call) = self.reset.take() {
-            control.robot.reset();
+            control.reset();
             conclude("reset", Some(call), Ok("the model is forgotten".into()));
         }
         if let Some(call) = self.resume.take() {

@@ -84,7 +84,7 @@ impl Telemetry {
         let cause = cause.filter(|_| status.state == State::SensorLost);
         let (state, message) =
             (status.state.name(), cause.map_or_else(|| findings::of_robot(robot, config), String::from));
-        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(robot)) {
+        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(config)) {
             log::warn!("{assumption}");
         }
         match status.state {

@@ -18,6 +18,13 @@ fn nearest(angle: f64, to: f64) -> f64 {
     angle + TAU * ((to - angle) / TAU).round()
 }
 
+/// The turn of an angle that is nearest to another, among those within the bounds if there are any such.
+pub fn turn_near(angle: f64, to: f64, (min, max): (f64, f64)) -> f64 {
+    let turn = nearest(angle, to.max(min).min(max));
+    let other = if turn > max { turn - TAU } else { turn + TAU };
+    if !(min..=max).contains(&turn) && (min..=max).contains(&other) { other } else { turn }
+}
+
 impl Unwrapper {
     /// Lets the next angle choose anew which turn of the reference to meet.
     pub fn retarget(&mut self) {
@@ -25,7 +32,7 @@ impl Unwrapper {
     }
 
     /// Returns the continuous angle and reference.
-    pub fn apply(&mut self, angle: f64, reference: f64) -> (f64, f64) {
+    pub fn apply(&mut self, angle: f64, reference: f64, bounds: (f64, f64)) -> (f64, f64) {
         let angle = self.latest.map_or(angle, |latest| nearest(angle, latest));
         if !angle.is_nan() {
             // To count turns from a wild sample would put all that follow it a turn out.
@@ -35,7 +42,7 @@ impl Unwrapper {
                 (self.latest, self.step, self.jumps) = (Some(angle), step, 0);
             }
             if self.target.is_none_or(|(given, _)| given != reference) {
-                self.target = self.latest.map(|latest| (reference, nearest(reference, latest)));
+                self.target = self.latest.map(|latest| (reference, turn_near(reference, latest, bounds)));
             }
         }
         (angle, self.target.map_or(reference, |(_, target)| target))

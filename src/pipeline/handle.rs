@@ -7,7 +7,8 @@ use super::{
     engine::Engine,
     witness::{Company, Witness},
 };
-use super::{angle::Unwrapper, reference::Reference, watchdog::Watchdog, whiteness::Whiteness};
+use super::{angle::Unwrapper, pacer::Pacer, reference::Reference, standstill::Standstill};
+use super::{watchdog::Watchdog, whiteness::Whiteness};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Orders};
 use crate::tune::{Findings, Report, Request, Tuner};
@@ -54,6 +55,10 @@ pub struct Pipeline {
     pub(super) whiteness: Whiteness,
     pub(super) frozen: bool,
     pub(super) reference: Reference,
+    pub(super) pacer: Pacer,
+    /// In a robot: whether the joint is being stepped for its group's model, so that its reference must wait.
+    pub(super) diverted: bool,
+    pub(super) standstill: Standstill,
     /// The input that is acting on the plant, and the dither that the limits left in it.
     pub(super) applied: f64,
     pub(super) applied_dither: f64,
@@ -83,6 +88,9 @@ impl Pipeline {
             whiteness: Whiteness::default(),
             frozen: false,
             reference: Reference::default(),
+            pacer: Pacer::default(),
+            diverted: false,
+            standstill: Standstill::default(),
             applied: settings.command.safe,
             applied_dither: 0.0,
             settings,
@@ -111,10 +119,9 @@ impl Pipeline {
         if self.settings.mode != old.mode {
             self.restart();
             self.reference.restart();
+            self.rejoin(true);
             self.applied_dither = 0.0;
-            if self.settings.mode == Mode::Observe {
-                self.applied = self.settings.command.safe;
-            }
+            self.forget_input();
         }
         if self.settings.unwrap_angle != old.unwrap_angle {
             self.clear_history();
@@ -131,6 +138,36 @@ impl Pipeline {
         if self.standing() == Standing::Proven {
             self.watchdog.arm(self.engine.noise_variance());
         }
+    }
+
+    /// After a time in which the loop was not in charge, it carries on from the next y. If that time `ends_reference`,
+    /// automatic tuning also forgets where it was going.
+    fn rejoin(&mut self, ends_reference: bool) {
+        self.pacer.restart();
+        self.standstill.home = None;
+        self.tuner().into_iter().for_each(Tuner::stand_by);
+        if (ends_reference && self.settings.tuning == Tuning::Auto) || self.reference.holds {
+            self.reference.forget();
+        }
+    }
+
+    /// The command when in doubt. With `command.hold` it is where y is, and NaN while that is not known.
+    pub fn safe_command(&self) -> f64 {
+        if !self.settings.command.hold {
+            return self.settings.command.safe;
+        }
+        let driving = self.settings.mode == Mode::Control && !self.supervisor.disabled;
+        match self.standstill.here {
+            // The driver is on its way to the last command, and the last y is older than that.
+            Some(_) if self.supervisor.sensor_is_lost() && driving => self.settings.limited(self.applied),
+            Some(here) if !self.supervisor.sensor_is_lost() => self.settings.limited(here),
+            _ => f64::NAN,
+        }
+    }
+
+    /// Takes the safe command to be acting, if that is known.
+    pub(super) fn assume_safe(&mut self) {
+        self.applied = Some(self.safe_command()).filter(|safe| !safe.is_nan()).unwrap_or(self.applied);
     }
 
     pub(super) fn tuner(&mut self) -> Option<&mut Tuner> {
@@ -195,7 +232,7 @@ impl Pipeline {
     }
 
     /// Says whether the drive is on. While it is not, the safe command applies, and nothing is learned or wound up.
-    /// A held reference is taken anew from where y then is.
+    /// A held reference is taken anew from where y then is, and automatic tuning forgets one that was given.
     pub fn enable(&mut self, enabled: bool) {
         if std::mem::replace(&mut self.supervisor.disabled, !enabled) != enabled {
             return;
@@ -206,27 +243,35 @@ impl Pipeline {
         }
         self.interrupt(false);
         self.reference.restart();
+        self.rejoin(true);
         // Probing starts again from wherever y has come to.
         if !self.supervisor.is_tripped() && self.standing() != Standing::Proven {
             self.restart();
         }
     }
 
+    /// Whether the drive is taken to be on.
+    pub fn is_enabled(&self) -> bool {
+        !self.supervisor.disabled
+    }
+
     /// Reports that the sensor has fallen silent while no ticks were made. Returns the safe command, which
-    /// the caller sends. The next sample carries on where the pipeline left off.
+    /// the caller sends. The loop carries on from the next sample.
     pub fn lose_sensor(&mut self) -> f64 {
         self.supervisor.lose_sensor();
         self.interrupt(false);
+        self.rejoin(self.settings.reference.is_pose);
         if self.settings.mode == Mode::Control {
-            (self.applied, self.applied_dither) = (self.settings.command.safe, 0.0);
+            self.assume_safe();
+            self.applied_dither = 0.0;
         }
-        self.settings.command.safe
+        self.safe_command()
     }
 
     /// Declares the last measured input stale, so that control starts from the safe command and not from it.
     pub fn forget_input(&mut self) {
         if self.settings.mode == Mode::Observe {
-            self.applied = self.settings.command.safe;
+            self.assume_safe();
         }
     }
 
@@ -234,12 +279,14 @@ impl Pipeline {
     pub fn clear_history(&mut self) {
         self.interrupt(true);
         self.supervisor.lose_sensor();
+        self.rejoin(self.settings.reference.is_pose);
         self.unwrapper = Unwrapper::default();
     }
 
     /// Forgets the model, ends a trip or a freeze, and warms up again.
     pub fn reset(&mut self) {
         self.engine.reset(&self.settings);
+        self.rejoin(self.supervisor.is_tripped());
         self.supervisor.restart(true);
         (self.watchdog, *self.witness, self.whiteness, self.frozen) = Default::default();
     }
@@ -250,11 +297,12 @@ impl Pipeline {
     }
 
     /// Ends a watchdog trip, and returns whether there was one. The model is kept, but must qualify again
-    /// after a new warm-up unless it is frozen.
+    /// after a new warm-up unless it is frozen. Automatic tuning forgets the reference.
     pub fn recover(&mut self) -> bool {
         let tripped = self.supervisor.is_tripped();
         if tripped {
             self.restart();
+            self.rejoin(true);
         }
         tripped
     }

@@ -4,12 +4,15 @@ mod angle;
 mod auto;
 mod disturbances;
 mod engine;
+mod follower;
 mod handle;
 mod manual;
+mod pacer;
 mod reference;
 mod robot;
 mod sample;
 mod settings;
+mod standstill;
 mod status;
 mod supervisor;
 mod swing;
@@ -17,6 +20,12 @@ mod tick;
 mod watchdog;
 mod whiteness;
 mod witness;
+
+#[cfg(feature = "cli")]
+pub(crate) use {
+    angle::turn_near,
+    follower::{CRUISE, Follower, Limits, Motion},
+};
 
 pub use handle::Pipeline;
 pub use robot::{Robot, RobotReport, RobotRequest};

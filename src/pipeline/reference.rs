@@ -1,6 +1,6 @@
 //! The reference in force: the last acceptable one, or else the initial one.
 
-use super::{InitialReference, Mode, Settings};
+use super::{InitialReference, Mode, Settings, angle::turn_near};
 use crate::model::{Model, vector::usable};
 
 /// After a trip, y is held at least this share of the span of the bounds inside them.
@@ -11,8 +11,11 @@ pub struct Reference {
     given: Option<f64>,
     /// Ticks since it was given.
     age: u32,
-    /// y when control started, or when the reference timed out.
-    held: Option<f64>,
+    /// y when control started, or when the reference timed out, unless it has yet to be taken anew.
+    held: f64,
+    is_held: bool,
+    /// Whether y is held until the next reference, whatever the initial one is.
+    pub holds: bool,
     /// What the fallback holds, while the watchdog is tripped.
     pub refuge: Option<f64>,
     /// The latest reference, if it was refused for lying outside the bounds.
@@ -21,27 +24,34 @@ pub struct Reference {
 }
 
 impl Reference {
-    /// Takes a tick's y and reference, either of which may be missing.
+    /// Whether a reference is missing or lies within the bounds. One that does not is noted.
+    #[inline]
+    pub fn admits(&mut self, settings: &Settings, reference: f64) -> bool {
+        if !usable(reference) {
+            return true;
+        }
+        let (min, max) = settings.bounds();
+        let turn = if settings.unwrap_angle { turn_near(reference, 0.0, (min, max)) } else { reference };
+        self.refused = Some(reference).filter(|_| !(min..=max).contains(&turn));
+        self.refused.is_none()
+    }
+
+    /// Takes a tick's y and admitted reference, either of which may be missing.
     #[inline]
     pub fn next(&mut self, settings: &Settings, output: f64, reference: f64) -> f64 {
         self.age = self.age.saturating_add(1);
         if usable(reference) {
-            // The bounds of a wrapping angle apply to the turn that is chosen for it later.
-            let (min, max) = settings.bounds();
-            self.refused = Some(reference).filter(|value| !settings.unwrap_angle && !(min..=max).contains(value));
-            if self.refused.is_none() {
-                (self.given, self.age, self.timed_out) = (Some(reference), 0, false);
-            }
+            (self.given, self.age, self.timed_out, self.holds) = (Some(reference), 0, false, false);
         }
         if self.given.is_some() && settings.reference.timeout.is_some_and(|ticks| self.age > ticks) {
-            (self.given, self.held, self.timed_out) = (None, None, true);
+            (self.given, self.is_held, self.timed_out) = (None, false, true);
         }
-        if !output.is_nan() && (self.held.is_none() || settings.mode == Mode::Observe) {
-            self.held = Some(output);
+        if !output.is_nan() && (!self.is_held || settings.mode == Mode::Observe) {
+            (self.held, self.is_held) = (output, true);
         }
         self.given.unwrap_or(match settings.initial_reference() {
-            InitialReference::Value(value) => value,
-            InitialReference::Hold => self.held.unwrap_or_default(),
+            InitialReference::Value(value) if !self.holds => value,
+            _ => self.held,
         })
     }
 
@@ -72,6 +82,11 @@ impl Reference {
 
     /// Lets the next y be the one to hold.
     pub fn restart(&mut self) {
-        self.held = None;
+        self.is_held = false;
+    }
+
+    /// Goes back to the initial reference, with the next y as the one to hold.
+    pub fn forget(&mut self) {
+        (self.given, self.is_held) = (None, false);
     }
 }

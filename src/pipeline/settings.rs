@@ -50,6 +50,12 @@ pub struct ReferenceSettings {
     pub initial: Option<InitialReference>,
     /// Ticks with no acceptable reference, after which the initial one applies again. Default: never.
     pub timeout: Option<u32>,
+    /// The acceleration of a reference that is slowed or stopped, in units a second squared. Default: the speed limit
+    /// in a quarter of a second.
+    pub max_acceleration: Option<f64>,
+    /// Whether y is part of a robot's pose. Under automatic tuning a lost sensor then ends the reference, as a change
+    /// of mode does. Default: false.
+    pub is_pose: bool,
 }
 
 /// The actuator's limits.
@@ -66,6 +72,11 @@ pub struct CommandSettings {
     pub max_step: Option<f64>,
     /// Whether to learn from the measured input under control too, not from the command. Default: false.
     pub measured: bool,
+    /// Whether the command is the y that a driver's own loop is to reach. It then starts from y. Default: false.
+    pub is_position: bool,
+    /// For such a driver: whether the safe command is where y is, in place of `safe`. It then applies after any trip,
+    /// and is NaN until there has been a sample. Default: false.
+    pub hold: bool,
 }
 
 /// The law that acts until LQG engages: u = offset − kp (y − r) − kd (y_k − y_{k−1}).
@@ -76,7 +87,7 @@ pub struct BaselineSettings {
     pub kp: f64,
     /// Acts on the change in one tick. Default: 0.
     pub kd: f64,
-    /// Default: the safe command.
+    /// Default: the safe command, or for a driver that takes positions the y at which control starts.
     pub offset: Option<f64>,
 }
 
@@ -99,6 +110,8 @@ pub struct WatchdogSettings {
     pub min: Option<f64>,
     /// The highest y allowed.
     pub max: Option<f64>,
+    /// The fastest that the reference moves, in units a second by [`TuneSettings::sample_time`]. Default: no limit.
+    pub max_speed: Option<f64>,
     /// What acts after a trip. Default: the baseline law.
     pub fallback: Fallback,
     /// Ticks of unbroken oscillation or saturation before a trip, at least 20. Default: 400.
@@ -107,7 +120,7 @@ pub struct WatchdogSettings {
 
 impl Default for WatchdogSettings {
     fn default() -> Self {
-        Self { min: None, max: None, fallback: Fallback::Baseline, patience: 400 }
+        Self { min: None, max: None, max_speed: None, fallback: Fallback::Baseline, patience: 400 }
     }
 }
 
@@ -208,6 +221,17 @@ impl Settings {
         require(ordered(command.min, command.max), "command.min", "must be below command.max")?;
         require(ordered(watchdog.min, watchdog.max), "watchdog.min", "must be below watchdog.max")?;
         require(command.max_step.is_none_or(|step| step > 0.0), "command.slew_rate", "must be positive")?;
+        for (name, limit) in [
+            ("watchdog.max_speed", watchdog.max_speed),
+            ("reference.max_acceleration", self.reference.max_acceleration),
+        ] {
+            require(limit.is_none_or(|limit| usable(limit) && limit > 0.0), name, "must be positive and finite")?;
+        }
+        require(
+            command.is_position || !command.hold,
+            "command.safe",
+            "can be hold only with command.interface: position",
+        )?;
         require(excitation.amplitude.is_none_or(|d| d >= 0.0), "excitation.amplitude", "must not be negative")?;
         require(watchdog.patience >= 20, "watchdog.patience", "must be at least 20")?;
         require((100..=1_000_000).contains(&self.history), "identifier.history", "must be from 100 to 1000000")?;
@@ -217,7 +241,7 @@ impl Settings {
             require(command.max.is_some(), "command.max", "must be set, with command.min, when mode is control")?;
             require(self.orders.nb > 0, "model.nb", "must be at least 1, with an input, when mode is control")?;
             require(
-                self.limited(command.safe) == command.safe,
+                command.hold || self.limited(command.safe) == command.safe,
                 "command.safe",
                 "must lie between command.min and command.max; it is 0 unless set",
             )?;
@@ -261,10 +285,12 @@ impl Settings {
         self.excitation.amplitude.unwrap_or(2.0 * DITHER_SHARE * half_range).min(half_range)
     }
 
-    /// The command about which the baseline law works.
+    /// The command about which the baseline law works. For a driver that takes positions it is known only once control
+    /// starts, and the middle of the range stands in.
     #[inline]
     pub(super) fn rest(&self) -> f64 {
-        self.baseline.offset.unwrap_or(self.command.safe)
+        let middle = self.command.min.zip(self.command.max).map(|(min, max)| min.midpoint(max));
+        self.baseline.offset.or(middle.filter(|_| self.command.is_position)).unwrap_or(self.command.safe)
     }
 
     /// Whether a model learned under `other` is of no use under these settings.

@@ -146,7 +146,8 @@ pub struct Tick {
     pub prediction: Prediction,
     /// The variance of the recent innovations.
     pub noise_variance: f64,
-    /// u_k: finite and within the limits. When observing, it is advice.
+    /// u_k: finite and within the limits, except for [`Pipeline::safe_command`](super::Pipeline::safe_command) while
+    /// that is not known. When observing, it is advice.
     pub command: f64,
     /// The dither inside the command.
     pub dither: f64,

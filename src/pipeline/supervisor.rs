@@ -163,7 +163,7 @@ impl Supervisor {
         match self.tripped() {
             _ if self.sensor_is_lost() || self.disabled => Law::Safe,
             Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Law::Safe,
-            Some(_) if settings.watchdog.fallback == Fallback::Safe => Law::Safe,
+            Some(_) if settings.watchdog.fallback == Fallback::Safe || settings.command.hold => Law::Safe,
             Some(_) if !self.is_holding() => Law::Baseline,
             _ if standing == Standing::Proven => Law::Lqg,
             _ if settings.mode == Mode::Observe => Law::Baseline,

@@ -3,7 +3,7 @@
 use super::sample::{Demand, Sample};
 use super::supervisor::{Law, Standing};
 use super::witness::{Chart, Company, Testimony};
-use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, watchdog::Watchdog};
+use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
@@ -29,9 +29,8 @@ impl Pipeline {
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
     /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
-        let seen = self.condition(output, inputs, reference);
-        self.engine.estimate_state(&self.settings, &seen.sample);
-        let (mut tick, law) = self.learn(&seen);
+        let reference = self.admitted(reference);
+        let (mut tick, law) = self.take_in(output, inputs, reference);
         let goal = self.goal(law, &mut tick);
         let wanted = self.command(law, goal, &mut tick);
         self.guard(law, wanted, &mut tick);
@@ -44,11 +43,17 @@ impl Pipeline {
         if self.settings.mode == Mode::Observe {
             return self.tick(output, inputs, reference);
         }
+        let reference = self.admitted(reference);
         let (tick, _) = self.take_in(output, inputs, reference);
         Tick { command: self.settings.limited(self.applied), ..tick }
     }
 
-    /// The stages before the command.
+    fn admitted(&mut self, reference: f64) -> f64 {
+        if self.reference.admits(&self.settings, reference) { reference } else { f64::NAN }
+    }
+
+    /// The stages before the command, for a reference that has been admitted.
+    #[inline]
     pub(super) fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
         let seen = self.condition(output, inputs, reference);
         self.engine.estimate_state(&self.settings, &seen.sample);
@@ -57,6 +62,7 @@ impl Pipeline {
 
     /// Carries the estimate over a tick that was not made.
     pub(super) fn bridge(&mut self, inputs: &[f64]) {
+        self.pacer.skip();
         self.examine(f64::NAN, f64::NAN);
         let sample = self.sample(f64::NAN, inputs);
         self.engine.estimate_state(&self.settings, &sample);
@@ -77,10 +83,28 @@ impl Pipeline {
             if !matches!(self.status().state, State::WarmingUp | State::Unqualified | State::Engaged) {
                 self.unwrapper.retarget();
             }
-            (output, reference) = self.unwrapper.apply(output, reference);
+            (output, reference) = self.unwrapper.apply(output, reference, self.settings.bounds());
+        }
+        let reference = self.pace(output, reference);
+        if self.settings.command.is_position && !output.is_nan() && self.standstill.home.is_none() {
+            // The plant may have been moved, and the driver then holds it there.
+            (self.standstill.home, self.applied, *self.witness) = (Some(output), output, Default::default());
         }
         self.examine(output, self.reference.refuge.unwrap_or(reference));
         Conditioned { output, reference, sample: self.sample(output, inputs), was_proven, was_tripped }
+    }
+
+    /// The reference within the speed limit. It waits while no law is there to follow it.
+    #[inline]
+    fn pace(&mut self, output: f64, reference: f64) -> f64 {
+        let Self { settings, supervisor, .. } = &*self;
+        let in_charge = settings.mode == Mode::Control && !supervisor.is_tripped() && !supervisor.disabled;
+        if settings.watchdog.max_speed.is_none() || !in_charge {
+            self.pacer.restart();
+            return reference;
+        }
+        let may_move = !self.diverted && (self.standing() == Standing::Proven || settings.baseline.kp != 0.0);
+        self.pacer.next(&Limits::of(settings), output, reference, may_move)
     }
 
     /// Asks whether y answers the command.
@@ -124,14 +148,16 @@ impl Pipeline {
 
     /// y_k with the inputs that acted on it.
     fn sample(&mut self, output: f64, measured: &[f64]) -> Sample {
-        let (settings, controlling) = (&self.settings, self.settings.mode == Mode::Control);
+        let controlling = self.settings.mode == Mode::Control;
         let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
         inputs.iter_mut().zip(measured).for_each(|(input, &measured)| *input = measured);
-        if !controlling {
-            self.applied = if usable(inputs[0]) { inputs[0] } else { settings.command.safe };
-        } else if !settings.command.measured || !usable(inputs[0]) {
-            inputs[0] = self.applied;
+        match (controlling, usable(inputs[0])) {
+            (false, true) => self.applied = inputs[0],
+            (false, false) => self.assume_safe(),
+            (true, true) if self.settings.command.measured => {}
+            (true, _) => inputs[0] = self.applied,
         }
+        let settings = &self.settings;
         let gated = if settings.identifier.reject_spikes { settings.orders.inputs } else { 0 };
         for (input, gate) in inputs[..gated].iter_mut().skip(1).zip(&mut self.gates) {
             *input = gate.pass(*input, settings.missing_limit);
@@ -146,13 +172,15 @@ impl Pipeline {
     fn learn(&mut self, seen: &Conditioned) -> (Tick, Law) {
         let prediction = self.engine.learn(&self.settings, &seen.sample);
         self.whiteness.observe(if prediction.suspect { f64::NAN } else { prediction.error });
-        let law = self.supervise(seen, &prediction);
+        let pinned = seen.was_tripped && !self.supervisor.disabled && !self.supervisor.sensor_is_lost();
+        self.standstill.observe(seen.output, &prediction, pinned);
+        let (law, safe) = (self.supervise(seen, &prediction), self.safe_command());
         let tick = Tick {
             output: seen.output,
             reference: seen.reference,
             prediction,
             noise_variance: self.engine.noise_variance(),
-            command: self.settings.limited(self.settings.command.safe),
+            command: if safe.is_nan() { safe } else { self.settings.limited(safe) },
             dither: 0.0,
             saturated: false,
             integral_action: law == Law::Lqg && self.integrates(),
@@ -186,10 +214,12 @@ impl Pipeline {
     /// u_k before limits and dither.
     pub(super) fn command(&mut self, law: Law, goal: f64, tick: &mut Tick) -> f64 {
         let (gains, y) = (&self.settings.baseline, self.engine.outputs());
+        let offset = gains.offset.or(self.standstill.home).unwrap_or(self.settings.command.safe);
         let fallback = match law {
-            Law::Safe => self.settings.command.safe,
+            Law::Safe if tick.command.is_nan() => self.applied,
+            Law::Safe => tick.command,
             // u = offset − kp (y_k − r) − kd (y_k − y_{k−1})
-            _ => self.settings.rest() - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]),
+            _ => offset - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]),
         };
         let demand = Demand { law, reference: goal, fallback, frozen: self.is_frozen() };
         let (wanted, dither) = self.engine.command(&self.settings, demand);
@@ -234,7 +264,9 @@ impl Pipeline {
         if !controlling {
             return;
         }
-        (self.applied, self.applied_dither) = (tick.command, tick.command - undithered);
+        if !tick.command.is_nan() {
+            (self.applied, self.applied_dither) = (tick.command, tick.command - undithered);
+        }
         let fault = match law {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
             _ if law == Law::Safe

@@ -7,6 +7,9 @@ const LONGEST_GATHERING: Duration = Duration::from_millis(5);
 /// The timer ticks this share of a period after a sample, and moves towards that by at most this share in each period.
 const STAGGER: f64 = 0.25;
 const PULL: f64 = 0.02;
+/// The timer's place is checked for this many ticks after its start, and then for the second number in each third.
+/// To take every sample as it comes would cost a second waking in each tick.
+const CHECKS: (u64, u64, u64) = (256, 16, 128);
 
 /// What to make of a sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,6 +43,8 @@ pub struct Beat {
     /// When any sample last came, how many have come at that time, and how many came at the time before.
     latest: Duration,
     counts: (u32, u32),
+    /// The timer's ticks since it started.
+    age: u64,
     pub ticks: u64,
     pub missed_ticks: u64,
 }
@@ -55,6 +60,7 @@ impl Beat {
             heard: None,
             latest: Duration::ZERO,
             counts: (0, 0),
+            age: 0,
             ticks: 0,
             missed_ticks: 0,
         }
@@ -84,7 +90,7 @@ impl Beat {
         }
         self.counts.0 = self.counts.0.saturating_add(1).min(u32::MAX / 2);
         if usable && self.heard.replace(now).is_none() && self.is_on_timer() {
-            self.trigger = Trigger::Timer(None);
+            (self.trigger, self.age) = (Trigger::Timer(None), 0);
         }
         match gap.div_duration_f64(self.period).round() as u64 {
             1 => {
@@ -95,14 +101,21 @@ impl Beat {
         }
     }
 
-    /// Draws the timer towards its place after a sample. One sample cannot set that, since it may have been heard late.
+    /// Whether it is time to check the timer's place. A sensor's clock drifts against ours.
+    pub fn checks_place(&self) -> bool {
+        self.age < CHECKS.0 || self.age % CHECKS.2 < CHECKS.1
+    }
+
+    /// Draws the timer towards its place after a sample, and the first few draw it hardest. One sample cannot set that
+    /// place, since it may have been heard late.
     /// Ticks that race the samples, or a driver's taking of commands, give the plant a delay that flickers.
     fn follow(&mut self, arrival: Duration) {
         let (Trigger::Timer(Some(deadline)), true, false) = (self.trigger, self.follows, self.simulated) else {
             return;
         };
         let late = (deadline.as_secs_f64() - arrival.as_secs_f64()) / self.period.as_secs_f64() - STAGGER;
-        let shift = (late.round() - late).clamp(-PULL, PULL);
+        let pull = PULL.max(0.5 / (self.age + 1) as f64);
+        let shift = (late.round() - late).clamp(-pull, pull);
         self.trigger = Trigger::Timer(Some((deadline + self.period.mul_f64(1.0 + shift)).saturating_sub(self.period)));
     }
 
@@ -139,6 +152,7 @@ impl Beat {
         let (late, period) = (now.saturating_sub(deadline.unwrap_or(now)).as_nanos(), self.period.as_nanos());
         let stagger = if deadline.is_none() && !self.simulated { self.period.mul_f64(STAGGER) } else { Duration::ZERO };
         self.trigger = Trigger::Timer(Some(now - Duration::from_nanos((late % period) as u64) + self.period + stagger));
+        self.age += 1;
         self.missed_ticks += (late / period) as u64;
         (late / period) as u64
     }
@@ -174,13 +188,13 @@ mod tests {
             beat.follows = follows;
             beat.arrive(first * MILLISECOND, true, false);
             beat.advance(first * MILLISECOND);
-            for now in (2..=50).map(|k| 10 * k * MILLISECOND) {
+            for now in (2..=8).map(|k| 10 * k * MILLISECOND) {
                 while let Some(deadline) = beat.deadline().filter(|&deadline| deadline < now) {
                     beat.advance(deadline);
                 }
                 beat.arrive(now, true, false);
             }
-            let after = beat.deadline().unwrap().as_secs_f64() * 1e3 - 500.0;
+            let after = beat.deadline().unwrap().as_secs_f64() * 1e3 - 80.0;
             assert!((after - expected).abs() < 0.01 && beat.missed_ticks == 0, "{follows} {first}: {after}");
         }
     }

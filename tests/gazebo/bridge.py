@@ -1,4 +1,4 @@
-"""Gazebo 11 behind the topics that ros_gz_bridge gives the rigs in Gazebo Harmonic."""
+"""The stepped simulator behind the topics that ros_gz_bridge would give a rig."""
 
 import math
 import random

@@ -3,13 +3,23 @@ import os
 import pytest
 
 
-@pytest.fixture(params=["wheel", "arm", "pendulum"])
-def bridge(request, ros, tmp_path):
-    if "ARMAX_LQG_GAZEBO" not in os.environ:
+@pytest.fixture
+def gazebo(request, tmp_path):
+    """Starts a rig's world."""
+    if "ARMAX_LQG_STEPPER" not in os.environ:
         pytest.skip("Gazebo is set up by scripts/gazebo-test")
-    from bridge import Bridge, Rig
     from simulator import Simulator
 
-    simulator = Simulator(request.param, tmp_path / "gazebo.log")
-    request.addfinalizer(simulator.close)
-    return Bridge(ros, Rig(request.param), simulator)
+    def start(rig):
+        simulator = Simulator(rig, tmp_path)
+        request.addfinalizer(simulator.close)
+        return simulator
+
+    return start
+
+
+@pytest.fixture(params=["wheel", "arm", "pendulum"])
+def bridge(request, gazebo, ros):
+    from bridge import Bridge, Rig
+
+    return Bridge(ros, Rig(request.param), gazebo(request.param))

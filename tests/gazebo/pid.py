@@ -1,12 +1,22 @@
-"""The rival: a fixed PID with the node's encoder, limits and delays, tuned by search for the cost that is scored."""
+"""The rival: a fixed PID with the node's encoder, limits and delays, tuned by search for the cost that is scored.
+
+`ARMAX_LQG_TUNE=1 scripts/gazebo-test -k pid` searches on from the stored gains, and prints what it finds.
+"""
 
 import numpy as np
 from bridge import TICK, delays, table
 from scipy.optimize import minimize
 
 SLIDE_FORCE = 200.0
-# Gains that hold each rig, from which the search starts: kp, ki and kd for one tick.
-START = {"wheel": (1.0, 0.02, 0.3), "arm": (150.0, 3.0, 450.0), "pendulum": (80.0, 2.0, 250.0)}
+# What the search has found for each cost: kp, ki and kd for one tick, the setpoint's weight, and the smoothing.
+GAINS = {
+    ("wheel", "squared_cost"): (1.204, 0.02669, 0.4594, 0.9569, 0.9221),
+    ("wheel", "absolute_cost"): (0.6892, 0.03462, 0.05295, 0.8565, 0.6447),
+    ("arm", "squared_cost"): (132.5, 0.5578, 483.7, 0.8978, 0.8408),
+    ("arm", "absolute_cost"): (64.28, 5.857, 250.3, 0.7116, 0.8707),
+    ("pendulum", "squared_cost"): (71.06, 3.594, 237.9, 0.8718, 0.9029),
+    ("pendulum", "absolute_cost"): (58.22, 4.518, 192.7, 0.6721, 0.851),
+}
 
 
 def run(simulator, rig, gains, seconds):
@@ -42,7 +52,8 @@ def tune(simulator, rig, cost_of):
         step = rig.own["step_seconds"]
         return np.log(cost_of(run(simulator, rig, gains(x), 6 * step), 2 * step, 6 * step))
 
-    x = np.array([*np.log(START[rig.name]), 1.0, -2.0])
+    *pid, weight, smoothing = GAINS[rig.name, cost_of.__name__]
+    x = np.array([*np.log(pid), weight, np.log(1 / smoothing - 1)])
     for size in (0.7, 0.3):
         simplex = np.vstack([x, x + size * np.eye(len(x))])
         x = minimize(cost, x, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 100}).x

@@ -94,7 +94,7 @@ class Robot:
 class Manipulator(Robot):
     # 4 mrad costs as much as the whole range of torque in a tick.
     unit, mixing = 0.004, np.eye(3)
-    gains = (1530, 1980, 188, 43400, 11500, 994, 18.5, 7.38, 2.53, 1.0, 1.0)
+    gains = (1476, 1997, 176.1, 43630, 12140, 1107, 19.03, 5.082, 2.74, 1.0, 1.0)
 
     def __init__(self):
         super().__init__("manipulator")
@@ -113,7 +113,7 @@ class Manipulator(Robot):
 class Base(Robot):
     # The PIDs are told how the wheels make speed and turn. Errors count in typical steps.
     unit, mixing = np.array([0.3, 1.0]), np.array([[1.0, -1.0], [1.0, 1.0]])
-    gains = (16.5, 3.86, 25.3, 6.18, 0.00835, 0.00203, 0.996, 0.301)
+    gains = (13.08, 4.442, 19.5, 14.66, 0.006398, 0.00124, 1.0, 0.251)
 
     def __init__(self):
         super().__init__("base")

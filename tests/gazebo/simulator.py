@@ -1,4 +1,4 @@
-"""Gazebo 11 running one of the shipped worlds, stepped through tests/gazebo/stepper.cc."""
+"""Gazebo Harmonic running one of the shipped worlds, stepped through tests/gazebo/stepper.cc."""
 
 import os
 import signal
@@ -15,37 +15,43 @@ from plants import ROOT
 State = namedtuple("State", "time angle speed slide angles speeds payload_height")
 
 
-class Simulator:
-    """Runs in a network namespace that has only loopback."""
+def isolated(script, folder, **options):
+    """Starts a shell script with `gz` at hand, in a network namespace that has only loopback."""
+    environment = {**os.environ, "HOME": str(folder), "GZ_IP": "127.0.0.1"}
+    environment["GZ_SIM_SYSTEM_PLUGIN_PATH"] = os.environ["ARMAX_LQG_STEPPER"]
+    if prefix := os.environ.get("ARMAX_LQG_GAZEBO"):
+        # The Jazzy wheels bring libraries of the same names as Gazebo's.
+        environment.pop("LD_LIBRARY_PATH", None)
+        environment |= {"PATH": f"{prefix}/bin:{os.environ['PATH']}", "GZ_CONFIG_PATH": f"{prefix}/share/gz"}
+    environment["PATH"] += ":/usr/sbin:/sbin"
+    network = "set -e; ip link set lo up multicast on; ip route add 224.0.0.0/4 dev lo; "
+    command = ["unshare", "-n" if os.getuid() == 0 else "-rn", "sh", "-c", network + script]
+    return subprocess.Popen(command, env=environment, cwd=folder, start_new_session=True, **options)
 
-    def __init__(self, rig, log):
+
+class Simulator:
+    """The world's physics, with the stepper in place of the systems that talk on topics."""
+
+    def __init__(self, rig, folder):
         self.socket, theirs = socket.socketpair()
         tree = Xml.parse(ROOT / f"worlds/{rig}.sdf")
         forced = (plugin for plugin in tree.iter("plugin") if plugin.get("name").endswith("JointForce"))
         self.joints = [plugin.findtext("joint_name") for plugin in forced]
         for parent in tree.iter():
             for plugin in parent.findall("plugin"):
-                parent.remove(plugin)
+                if not plugin.get("name").endswith("Physics"):
+                    parent.remove(plugin)
         world = tree.find("world")
-        Xml.SubElement(world.find("physics"), "real_time_update_rate").text = "0"
-        plugin = Xml.SubElement(world, "plugin", name="stepper", filename="libstepper.so")
+        world.find("physics/real_time_factor").text = "0"
+        plugin = Xml.SubElement(world, "plugin", name="Stepper", filename="stepper")
         Xml.SubElement(plugin, "socket").text = str(theirs.fileno())
         for joint in self.joints:
             Xml.SubElement(plugin, "joint").text = joint
+        tree.write(Path(folder) / "stepped.sdf")
 
-        system = Path(os.environ["ARMAX_LQG_GAZEBO"])
-        self.world = system / f"tmp/{rig}-{os.getpid()}.world"
-        tree.write(self.world)
-        environment = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": f"/tmp/home-{os.getuid()}"}
-        environment.update(
-            GAZEBO_MODEL_DATABASE_URI="", GAZEBO_IP="127.0.0.1", GAZEBO_MASTER_URI="http://127.0.0.1:11345"
-        )
-        inside = f"ip link set lo up && mkdir -p $HOME && exec gzserver --verbose /tmp/{self.world.name}"
-        command = ["unshare", "-n" if os.getuid() == 0 else "-rn", "chroot", system, "sh", "-c", inside]
-        with open(log, "w") as file:
-            self.process = subprocess.Popen(
-                command, env=environment, pass_fds=[theirs.fileno()], stdout=file, stderr=file, start_new_session=True
-            )
+        with open(Path(folder) / "gazebo.log", "w") as log:
+            script = "exec gz sim -s -r ./stepped.sdf"
+            self.process = isolated(script, folder, pass_fds=[theirs.fileno()], stdout=log, stderr=log)
         theirs.close()
         self.socket.settimeout(120)
         self.replies = self.socket.makefile("rb")
@@ -66,4 +72,3 @@ class Simulator:
     def close(self):
         os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
-        self.world.unlink()

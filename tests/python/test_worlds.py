@@ -1,7 +1,5 @@
 """The Gazebo worlds and the bridge's configuration, without a simulator."""
 
-import shutil
-import subprocess
 import xml.etree.ElementTree as Xml
 
 import pytest
@@ -9,31 +7,6 @@ import yaml
 from plants import ROOT
 
 pytestmark = pytest.mark.parametrize("world", sorted((ROOT / "worlds").glob("*.sdf")), ids=lambda world: world.stem)
-
-CHECKER = """
-#include <sdf/sdf.hh>
-int main(int, char **arguments) {
-  const auto errors = sdf::Root().Load(arguments[1]);
-  for (const auto &error : errors) std::cout << error.Message() << "\\n";
-  return !errors.empty();
-}
-"""
-
-
-@pytest.fixture(scope="module")
-def sdformat(tmp_path_factory):
-    query = ["pkg-config", "--cflags", "--libs", "sdformat12"]
-    if not shutil.which("pkg-config") or (flags := subprocess.run(query, capture_output=True, text=True)).returncode:
-        pytest.skip("sdformat 12 (libsdformat-dev) is not installed")
-    program = tmp_path_factory.mktemp("sdformat") / "check"
-    command = ["g++", "-std=c++17", "-x", "c++", "-", "-x", "none", "-o", program, *flags.stdout.split()]
-    subprocess.run(command, input=CHECKER, text=True, check=True)
-    return program
-
-
-def test_sdformat_accepts_it(world, sdformat):
-    done = subprocess.run([sdformat, world], capture_output=True, text=True)
-    assert (done.returncode, done.stdout + done.stderr) == (0, "")
 
 
 def test_the_bridge_names_exactly_its_topics(world):

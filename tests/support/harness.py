@@ -27,7 +27,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 PROGRAMS = Path(get_package_prefix("armax_lqg")) / "lib/armax_lqg"
-PATIENCE = 60.0
+PATIENCE = float(os.environ.get("ARMAX_LQG_PATIENCE", 60))
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A loop that steps only when the test does, and so is not hurried by a slow machine.
@@ -97,13 +97,15 @@ class Ros:
         self.node = rclpy.create_node(
             "tester", namespace=self.namespace, start_parameter_services=False, enable_rosout=False
         )
-        self.executor, self.clock = SingleThreadedExecutor(), None
+        self.executor, self.clock, self.clients = SingleThreadedExecutor(), None, []
         self.executor.add_node(self.node)
 
     def close(self):
         for process in self.processes:
             process.stop(signal.SIGKILL)
             print(process.log)
+        for client in self.clients:
+            client.destroy()
         self.executor.shutdown()
         self.node.destroy_node()
 
@@ -136,7 +138,8 @@ class Ros:
 
     def wait(self, condition, doing=None):
         """Spins until the condition holds, and does something now and then meanwhile."""
-        for _ in range(int(PATIENCE / 0.1)):
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline:
             if doing:
                 doing()
             if value := self.poll(condition, 0.1):

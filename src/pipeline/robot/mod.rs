@@ -1,5 +1,7 @@
 //! Many joints under one supervisor.
 
+#[cfg(feature = "cli")]
+mod steering;
 mod tick;
 mod view;
 

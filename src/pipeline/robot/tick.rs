@@ -21,7 +21,8 @@ fn own_inputs(inputs: &[f64], joint: usize, joints: usize) -> [f64; Orders::MAX_
 
 impl Robot {
     /// As [`Pipeline::tick`](crate::pipeline::Pipeline::tick), with an output and a reference for each joint. `inputs`
-    /// has each joint's measured input, and then the disturbances. Values left out are missing.
+    /// has each joint's measured input, and then the disturbances. Values left out are missing. If a controlled joint's
+    /// reference lies outside its bounds, all the references count as missing.
     pub fn tick(&mut self, outputs: &[f64], inputs: &[f64], references: &[f64]) -> &[Tick] {
         self.take_in(outputs, inputs, references);
         if self.may_be_unheard() {
@@ -93,14 +94,24 @@ impl Robot {
         }
     }
 
+    /// Whether every controlled joint's reference is missing or within its bounds. Any that is not is noted.
+    pub(crate) fn admits(&mut self, references: &[f64]) -> bool {
+        self.joints.iter_mut().enumerate().fold(true, |all, (index, Pipeline { reference, settings, .. })| {
+            (reference.admits(settings, element(references, index)) || settings.mode == Mode::Observe) && all
+        })
+    }
+
     fn take_in(&mut self, outputs: &[f64], inputs: &[f64], references: &[f64]) {
         let (count, complete) = (self.joints.len(), self.hear(outputs));
+        let references = if self.admits(references) { references } else { &[] };
         self.ticks.clear();
         self.laws.clear();
         for (index, joint) in self.joints.iter_mut().enumerate() {
             let (output, inputs) =
                 (if complete { element(outputs, index) } else { f64::NAN }, own_inputs(inputs, index, count));
-            let (tick, law) = joint.take_in(output, &inputs, element(references, index));
+            joint.diverted = self.ensemble.as_ref().is_some_and(|ensemble| ensemble.is_diverted(index));
+            let reference = if joint.reference.refused.is_some() { f64::NAN } else { element(references, index) };
+            let (tick, law) = joint.take_in(output, &inputs, reference);
             let measured = joint.settings.command.measured && usable(inputs[0]);
             // A joint's own model is bound to look wrong while it is coupled to others and no law leads them yet.
             let adrift = joint.company.is_none() && self.ensemble.as_ref().is_some_and(|all| all.is_coupled(index));
@@ -117,14 +128,18 @@ impl Robot {
         }
         self.supervise();
         let Some(ensemble) = &mut self.ensemble else { return };
-        if self.laws.iter().all(|&law| law == Law::Safe) {
-            ensemble.interrupt();
+        let stopped = self.laws.iter().all(|&law| law == Law::Safe);
+        if stopped {
             self.news.iter_mut().for_each(|news| news.output = f64::NAN);
         }
         for (news, law) in self.news.iter_mut().zip(&self.laws) {
             news.dropped = news.controlled && matches!(law, Law::Safe | Law::Baseline);
         }
         ensemble.observe(&self.news);
+        if stopped {
+            // The estimators must start anew from the next sample, since the robot may be moved meanwhile.
+            ensemble.interrupt();
+        }
         for (index, tick) in self.ticks.iter_mut().enumerate() {
             if let Some((pilot, place)) = ensemble.leader(index).filter(|_| ensemble.stride() == 1) {
                 let Prediction { value, error, .. } = Prediction::of(tick.output, pilot.prediction(place));

@@ -139,7 +139,7 @@ impl Tuner {
             output: f64::NAN,
             sample: None,
             variance: 0.0,
-            decision: (mandate.rest, 0.0),
+            decision: (f64::NAN, 0.0),
             mandate,
         }
     }
@@ -174,6 +174,11 @@ impl Tuner {
             self.pilot.iter_mut().for_each(|pilot| pilot.plan.sound = false);
             self.escort.iter_mut().for_each(|escort| (escort.proven, escort.ringing) = (false, false));
         }
+    }
+
+    /// Drops the latest sample's command, so that the baseline law acts until the next sample is complete.
+    pub fn stand_by(&mut self) {
+        self.decision = (f64::NAN, 0.0);
     }
 
     pub fn vouch(&mut self) {
@@ -326,7 +331,8 @@ impl Tuner {
         }
         // The baseline law acts at every tick, however few samples the model takes.
         let (command, dither) = (self.escort.map_or(self.decision.0, |escort| escort.command), self.decision.1);
-        let by_law = (matches!(self.phase, Phase::Engaged) && self.escort.is_none()) || !command.is_nan();
+        let decided = matches!(self.phase, Phase::Engaged) && self.escort.is_none() && self.sample.is_some();
+        let by_law = decided || !command.is_nan();
         (if by_law { command } else { baseline + self.centring() }, dither)
     }
 

@@ -1,14 +1,16 @@
 //! Samples in, ticks, commands out.
 
+mod configure;
+
 use super::clock::{Clock, Jump};
 use super::{
-    description::DescriptionFeed, feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner, realtime::Realtime,
-    references::References,
+    description::DescriptionFeed, feeds::Feeds, graph::Graph, orders::Orders, outlets::Outlets, planner::Planner,
+    realtime::Realtime, setpoints::Setpoints,
 };
-use crate::config::{Config, Description, Joint, Parameters, entry, table};
-use crate::pipeline::{Mode, Robot, State, Tick, Tuning};
+use crate::config::{Config, ModelFile, table};
+use crate::pipeline::{Mode, Pipeline, Robot, State, Tuning};
 use crate::sampling::{Arrival, Beat};
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use std::time::{Duration, Instant};
 
 /// A spin takes one message from each subscription. At most this many spins clear a backlog before a tick.
@@ -26,28 +28,49 @@ pub struct ControlLoop {
     pub clock: Clock,
     pub beat: Beat,
     pub feeds: Feeds,
-    pub references: References,
+    pub setpoints: Setpoints,
+    pub orders: Orders,
     pub description: DescriptionFeed,
     pub outlets: Outlets,
     planner: Planner,
+    /// The model file, for as long as a URDF may yet bring the limits that its laws need.
+    stored: Option<ModelFile>,
     /// Whether `outputs` is a sample that no tick has taken.
     pending: bool,
     /// A tick's arguments.
     outputs: Vec<f64>,
     inputs: Vec<f64>,
     goals: Vec<f64>,
+    /// The safe command that a joint which is only observed has in an array. To renew it would let the joint sink.
+    parked: Vec<f64>,
     /// Whether the mode can never be control.
     observe_only: bool,
 }
 
+/// The command of a joint that is only observed. It is taken anew while the drive is off.
+fn park(joint: &Pipeline, parked: &mut f64) -> f64 {
+    if parked.is_nan() || !joint.is_enabled() {
+        *parked = joint.safe_command();
+    }
+    *parked
+}
+
 impl ControlLoop {
-    pub fn new(node: &mut r2r::Node, graph: Graph, config: Config, robot: Robot, observe_only: bool) -> Result<Self> {
+    pub fn new(
+        node: &mut r2r::Node,
+        graph: Graph,
+        config: Config,
+        stored: Option<ModelFile>,
+        observe_only: bool,
+    ) -> Result<Self> {
+        let robot = config.robot(stored.as_ref())?;
         let (simulated, joints) = (config.parameters.flag(table::USE_SIM_TIME), config.joints.len());
         let mut this = Self {
             clock: Clock::new(node, simulated)?,
             beat: Beat::new(config.sample_time, config.parameters.text(table::TRIGGER) == "timer", simulated),
             feeds: Feeds::new(node, &graph, &config)?,
-            references: References::new(node, &config)?,
+            setpoints: Setpoints::new(node, &config)?,
+            orders: Orders::new(node, &graph, &config)?,
             description: DescriptionFeed::new(node, &config)?,
             outlets: Outlets::new(node, &config, &graph.name)?,
             planner: Planner::start(config.sample_time, joints, &Realtime::of(&config.parameters))?,
@@ -55,6 +78,8 @@ impl ControlLoop {
             outputs: vec![f64::NAN; joints],
             inputs: vec![f64::NAN; joints + config.disturbances.len()],
             goals: vec![f64::NAN; joints],
+            parked: vec![f64::NAN; joints],
+            stored: stored.filter(|_| config.description.is_some()),
             observe_only,
             graph,
             config,
@@ -65,29 +90,17 @@ impl ControlLoop {
         Ok(this)
     }
 
-    /// Follows a new configuration.
-    fn settle_in(&mut self) -> Result<()> {
-        self.beat.timeout = Duration::from_secs_f64(self.config.parameters.timeout());
-        self.outlets.telemetry.every = self.config.parameters.count(table::PUBLISH_EVERY) as u64;
-        self.announce();
-        self.outlets.follow(&self.config, &self.clock.stamp())
-    }
-
     pub fn is_controlling(&self) -> bool {
         self.config.is_controlling()
     }
 
-    /// Looks for publishers that latch, and takes a URDF that has come.
+    /// Looks for publishers that latch.
     pub fn look_around(&mut self, node: &mut r2r::Node) {
-        self.references.catch_latched(node, &self.graph);
+        self.setpoints.catch_latched(node, &self.graph, &self.config);
+        self.orders.look_around(node, &self.graph);
         let others =
             self.feeds.enable.iter_mut().map(|feed| &mut feed.subscription).chain(&mut self.description.subscription);
-        others.for_each(|subscription| subscription.catch_latched(node, &self.graph));
-        if let Some(description) = self.description.take() {
-            let outcome =
-                description.and_then(|description| self.configure(&self.config.parameters.clone(), Some(description)));
-            self.description.refusal = outcome.err().map(|cause| format!("the URDF is refused: {cause:#}"));
-        }
+        others.for_each(|subscription| _ = subscription.catch_latched(node, &self.graph));
     }
 
     /// Waits for a message or a deadline, at most for `longest`, and does what is then due. Returns whether it ticked.
@@ -154,8 +167,8 @@ impl ControlLoop {
         }
         let now = self.clock.now();
         let delivery = self.feeds.receive(&self.clock);
-        let anything = self.references.receive(&self.clock) || delivery.anything;
         self.follow_enable();
+        let anything = self.take_orders() || delivery.anything;
         if self.is_controlling() && self.input_is_stale() {
             self.feeds.pairing.forget(self.outputs.len());
         }
@@ -176,6 +189,21 @@ impl ControlLoop {
             }
         }
         (true, Some(arrival))
+    }
+
+    /// Returns whether a setpoint came.
+    fn take_orders(&mut self) -> bool {
+        if self.orders.receive(&self.robot, &self.config, &self.clock) {
+            self.setpoints.pending.fill(f64::NAN);
+        }
+        let heard = self.setpoints.receive(&mut self.robot, &self.config, self.feeds.samples > 0);
+        self.orders.make_way(self.setpoints.joints());
+        heard
+    }
+
+    /// Why the latest orders were not followed. The log has these already.
+    pub fn refusals(&self) -> impl Iterator<Item = &String> {
+        self.orders.refusal.iter().chain(&self.setpoints.refusal)
     }
 
     fn follow_enable(&mut self) {
@@ -203,10 +231,13 @@ impl ControlLoop {
         if self.beat.is_due(now) {
             let missed = self.beat.advance(now);
             self.robot.skip(missed, &self.feeds.pairing.latest);
-            self.references.course.skip(missed);
+            self.orders.course.skip(missed);
             self.tick(node, true);
         } else if self.beat.is_on_timer() && self.beat.is_silent() && self.outlets.has_rested(now) {
-            self.send_safe();
+            // A driver keeps its position by itself, and one that is restarted must not get an old one.
+            if !self.config.joints.iter().any(|joint| joint.settings.command.hold) {
+                self.send_safe();
+            }
         }
     }
 
@@ -224,22 +255,27 @@ impl ControlLoop {
             let controlled = joints.get(index).map_or(controlling, |joint| joint.settings.mode == Mode::Control);
             *input = if controlled || !sampled { pairing.latest[index] } else { pairing.acted[index] };
         }
-        self.references.course.advance(self.clock.now().as_secs_f64());
-        self.references.steer(&mut self.robot, &self.config, &self.outputs, &mut self.goals);
+        self.goals.copy_from_slice(&self.setpoints.pending);
+        self.setpoints.pending.fill(f64::NAN);
+        self.orders.course.advance(self.clock.now().as_secs_f64());
+        self.orders.course.steer(&mut self.robot, &self.outputs, &mut self.goals);
         let step = if newest || !controlling { Robot::tick } else { Robot::catch_up };
-        let ticks = step(&mut self.robot, &self.outputs, &self.inputs, &self.goals);
+        step(&mut self.robot, &self.outputs, &self.inputs, &self.goals);
         let stamp = self.clock.stamp();
         if controlling && newest {
-            let command = |(tick, Joint { settings, .. }): (&Tick, &Joint)| {
-                if settings.mode == Mode::Control { tick.command } else { settings.command.safe }
-            };
-            self.outlets.command(ticks.iter().zip(joints).map(command), &stamp);
+            let commands = self.robot.joints().iter().zip(self.robot.ticks()).zip(&mut self.parked);
+            let commands = commands.map(|((joint, tick), parked)| match joint.settings().mode {
+                Mode::Control => tick.command,
+                _ => park(joint, parked),
+            });
+            self.outlets.command(commands, &stamp);
         }
         self.outputs.fill(f64::NAN);
         self.planner.dispatch(&mut self.robot);
-        self.beat.follows =
-            joints[0].settings.tuning == Tuning::Auto && self.robot.status().0.state == State::WarmingUp;
+        self.beat.follows = joints[0].settings.tuning == Tuning::Auto
+            && (self.beat.checks_place() || self.robot.status().0.state == State::WarmingUp);
         self.announce();
+        self.orders.judge(&self.robot, &self.config, &self.clock);
         self.outlets.telemetry.tick(&self.robot, &self.config, controlling && newest, self.beat.ticks, &stamp);
         self.beat.ticks += 1;
     }
@@ -248,25 +284,28 @@ impl ControlLoop {
         self.beat.fall_silent();
         self.pending = false;
         self.outputs.fill(f64::NAN);
-        self.references.course.abandon();
         self.robot.lose_sensor();
         self.send_safe();
+        self.parked.fill(f64::NAN);
         self.announce();
     }
 
     /// Sends the safe command, unless the node only observes.
     pub fn send_safe(&mut self) {
         if self.is_controlling() {
-            self.outlets.safe(
-                self.config.joints.iter().map(|joint| joint.settings.command.safe),
-                self.clock.now(),
-                &self.clock.stamp(),
-            );
+            let commands = self.robot.joints().iter().zip(&mut self.parked);
+            let commands = commands.map(|(joint, parked)| match joint.settings().mode {
+                Mode::Control => joint.safe_command(),
+                _ => park(joint, parked),
+            });
+            self.outlets.safe(commands, self.clock.now(), &self.clock.stamp());
         }
     }
 
-    /// Publishes and logs the supervisor's state if it has changed.
+    /// Ends the orders that the supervisor's state no longer allows, and publishes and logs that state if it has changed.
     pub fn announce(&mut self) {
+        self.orders.supervise(&mut self.robot, &self.config);
+        self.setpoints.supervise(&self.robot, &self.config);
         let cause = self.clock.is_in_conflict().then_some(CLOCK_CONFLICT);
         self.outlets.telemetry.announce(&self.robot, &self.config, cause, self.beat.ticks, || self.clock.stamp());
     }
@@ -281,56 +320,5 @@ impl ControlLoop {
                 &self.clock.stamp(),
             );
         }
-    }
-
-    /// Applies new parameters whole, or refuses them and changes nothing.
-    pub fn reconfigure(&mut self, parameters: &Parameters) -> Result<()> {
-        let current = &self.config.parameters;
-        let is_fixed = |name: &String| entry(name).is_some_and(|entry| entry.fixed);
-        if let Some(name) = parameters
-            .differences(current)
-            .into_iter()
-            .find(|name| is_fixed(name) && parameters.get(name) != current.get(name))
-        {
-            bail!("{name} cannot change while running: restart the node");
-        }
-        ensure!(
-            !self.observe_only || parameters.text(table::MODE) == "observe",
-            "mode must stay observe, since the node was started with --observe-only"
-        );
-        self.configure(parameters, self.description.heard.clone())
-    }
-
-    fn configure(&mut self, parameters: &Parameters, description: Option<Description>) -> Result<()> {
-        let config = Config::described(parameters, &self.graph.name, description.as_ref())?;
-        ensure!(
-            !(config.awaits_description && self.is_controlling()),
-            "every joint under control needs command.min and command.max, since no URDF has come"
-        );
-        if self.input_is_stale() {
-            self.robot.forget_input();
-        }
-        self.robot.reconfigure(&config.joints.iter().map(|joint| joint.settings.clone()).collect::<Vec<_>>())?;
-        let pairs = || config.joints.iter().zip(&self.config.joints);
-        if self.is_controlling() && !config.is_controlling() {
-            // A default that has crept in with this change may lie outside the limits.
-            let in_force = |(new, old): (&Joint, &Joint)| {
-                let given = parameters.of_joint(&new.name).is_given(&table::COMMAND_SAFE);
-                if given { new.settings.command.safe } else { old.settings.command.safe }
-            };
-            self.outlets.safe(pairs().map(in_force), self.clock.now(), &self.clock.stamp());
-            self.feeds.pairing.forget(self.outputs.len());
-        }
-        let safety = |joint: &Joint| (joint.settings.mode, joint.settings.command.safe);
-        let news = pairs().any(|(new, old)| safety(new) != safety(old));
-        if pairs().any(|(new, old)| new.settings.mode != old.settings.mode) {
-            self.references.course.abandon();
-        }
-        (self.config, self.description.heard) = (config, description);
-        self.settle_in()?;
-        if news && self.beat.is_silent() && self.beat.ticks > 0 {
-            self.send_safe();
-        }
-        Ok(())
     }
 }

@@ -1,0 +1,108 @@
+//! Keeps the reference within `watchdog.max_speed`. One that moves within that limit passes unchanged; after a jump,
+//! and whenever control is taken, a [`Follower`] carries on from where the last one was until it has caught up.
+
+use super::follower::{Follower, Limits};
+
+/// A reference that changes at least once in this many ticks is taken to be samples of a moving one.
+const LONGEST_STAIR: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pacer {
+    /// The reference as it last came. With none, the next y is the place to start from.
+    wanted: Option<f64>,
+    /// Ticks since it changed, and between its last two changes, and its speed.
+    age: f64,
+    interval: f64,
+    speed: f64,
+    follower: Option<Follower>,
+    /// The speed of a path that has its own limits, if this tick's reference lies on one.
+    path_speed: Option<f64>,
+}
+
+impl Pacer {
+    pub fn restart(&mut self) {
+        *self = Self::default();
+    }
+
+    /// Lets the next reference pass, as part of a path with this speed.
+    pub fn trust(&mut self, speed: f64) {
+        self.path_speed = Some(speed);
+    }
+
+    /// The speed of what it last gave.
+    pub fn speed(&self) -> f64 {
+        self.follower.map_or(self.speed, |follower| follower.motion[1])
+    }
+
+    /// Counts a tick that was not made.
+    pub fn skip(&mut self) {
+        self.age += 1.0;
+    }
+
+    /// This tick's reference. Unless it `may_move`, it comes to a stop and waits.
+    pub fn next(&mut self, limits: &Limits, output: f64, reference: f64, may_move: bool) -> f64 {
+        if let Some(speed) = self.path_speed.take() {
+            *self = Self { wanted: Some(reference), speed, interval: 1.0, ..Self::default() };
+            return reference;
+        }
+        let Some(before) = self.wanted.or(Some(output).filter(|output| !output.is_nan())) else { return reference };
+        let speed_before = self.speed;
+        (self.wanted, self.age) = (Some(reference), self.age + 1.0);
+        if reference != before {
+            self.interval = if self.age <= LONGEST_STAIR { self.age } else { 1.0 };
+            let speed = (reference - before) / (self.interval * limits.period);
+            (self.speed, self.age) = (speed.clamp(-limits.speed, limits.speed), 0.0);
+            if self.speed != speed || !may_move {
+                self.follower.get_or_insert(Follower::new(before, speed_before));
+            }
+        } else if self.age >= self.interval {
+            self.speed = 0.0;
+        }
+        let Some(follower) = &mut self.follower else { return reference };
+        let target = [reference + self.speed * (self.age - 1.0) * limits.period, self.speed];
+        follower.advance(may_move.then_some(target), [0.0; 2], limits);
+        let paced = limits.bounded(follower.motion[0]);
+        self.follower.take_if(|follower| may_move && follower.has_settled());
+        paced
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LIMITS: Limits =
+        Limits { bounds: (-3.0, 3.0), span: 6.0, speed: 2.0, usual_speed: 2.0, acceleration: 8.0, period: 0.004 };
+
+    fn paced(reference: impl Fn(usize) -> f64, may_move: impl Fn(usize) -> bool) -> Vec<f64> {
+        let mut pacer = Pacer::default();
+        (0..1000).map(|k| pacer.next(&LIMITS, 0.0, reference(k), may_move(k))).collect()
+    }
+
+    fn top_speed(rows: &[f64]) -> f64 {
+        rows.windows(2).map(|pair| (pair[1] - pair[0]).abs() / LIMITS.period).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn a_reference_within_the_limit_passes_unchanged_also_in_stairs() {
+        for stair in [1, 5] {
+            let sway = |k: usize| 1.0 - (0.007 * (k / stair * stair) as f64).cos();
+            assert_eq!(paced(sway, |_| true), (0..1000).map(sway).collect::<Vec<_>>());
+        }
+    }
+
+    #[test]
+    fn a_jump_or_a_fast_ramp_arrives_later_and_exactly() {
+        let ramp = |k: usize| (0.03 * k as f64).min(1.2);
+        for rows in [paced(|_| 1.2, |_| true), paced(ramp, |_| true)] {
+            assert!((1.8..=2.0).contains(&top_speed(&rows)) && rows.iter().all(|&x| x < 1.2001));
+            assert_eq!(rows[500], 1.2);
+        }
+    }
+
+    #[test]
+    fn it_waits_until_it_may_move() {
+        let rows = paced(|k| 0.002 * k.min(400) as f64, |k| k >= 500);
+        assert!(rows[499] == 0.0 && rows[999] == 0.8 && top_speed(&rows) <= 2.0);
+    }
+}

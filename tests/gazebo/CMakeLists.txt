@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.16)
+project(stepper C CXX)
+find_package(gz-sim8 REQUIRED)
+find_package(gz-plugin2 REQUIRED COMPONENTS register)
+add_library(stepper SHARED stepper.cc)
+target_compile_options(stepper PRIVATE -O1)
+target_link_libraries(stepper PRIVATE gz-sim8::gz-sim8 gz-plugin2::register)
