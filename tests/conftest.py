@@ -1,9 +1,11 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import shared_memory
 
 # DDS stays on this machine, and away from the default domain that a robot may use.
 os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(20 + os.getpid() % 80))
@@ -11,6 +13,20 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "RUST_LOG"):
     os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def clean_ports():
+    """No port that a killed process has left in our domain is there at the start, or stays at the end."""
+
+    def clean():
+        shared_memory.remove_abandoned(shared_memory.ports_of(int(os.environ["ROS_DOMAIN_ID"])))
+
+    clean()
+    yield
+    if rclpy := sys.modules.get("rclpy"):
+        rclpy.try_shutdown()
+    clean()
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-# The arm of worlds/manipulator.sdf follows a JointTrajectory, and picks up a weight half-way through it.
+# The arm of worlds/manipulator.sdf is sent one goal after another, and picks up a weight half-way through them.
 /**/armax_lqg:
   ros__parameters:
     mode: control

@@ -250,6 +250,7 @@ impl Parameters {
                 goal_time: own.number(table::REFERENCE_GOAL_TIME),
             },
         };
+        joint.settings.reference.is_pose = joint.sensor.field.starts_with("position");
         let by_field = joint.command.message_type.ends_with("/JointState");
         let interface = if by_field { joint.command.field.clone() } else { own.text(table::COMMAND_INTERFACE).into() };
         if let Some((name, index)) = place {
@@ -265,7 +266,6 @@ impl Parameters {
 
     fn place_in_robot(&self, joint: &mut Joint, index: usize) {
         let settings = &mut joint.settings;
-        settings.reference.is_pose = joint.sensor.field.starts_with("position");
         if self.text(table::MODE) == "observe" {
             settings.mode = Mode::Observe;
         }

@@ -92,13 +92,10 @@ impl Setpoints {
         self.heard.iter().enumerate().filter(|(_, value)| !value.is_nan()).map(|(joint, _)| joint)
     }
 
-    /// As automatic tuning takes control, it forgets what came before, and so must what no tick has yet used.
+    /// Taking control of a pose forgets what came before, and so also what no tick has yet used.
     pub fn supervise(&mut self, robot: &Robot, config: &Config) {
         let stopped = matches!(robot.status().0.state, State::Observing | State::Disabled | State::Fallback);
-        if std::mem::replace(&mut self.was_stopped, stopped)
-            && !stopped
-            && config.joints[0].settings.tuning == Tuning::Auto
-        {
+        if std::mem::replace(&mut self.was_stopped, stopped) && !stopped && holds_pose(config) {
             self.pending.fill(f64::NAN);
         }
     }

@@ -95,7 +95,9 @@ impl Follower {
         let wanted_speed = (speed + limits.closing_speed(aim - x)).max(low).min(high);
         let wanted_acceleration = ((wanted_speed - v) / lag).max(-limits.acceleration).min(limits.acceleration);
         let a = a + (wanted_acceleration - a) * 3.0 * period / lag;
-        self.motion = [x + period * (v + period * a / 2.0), v + period * a, a];
+        // The filter answers a time constant late to a base that speeds up, and the limit cannot wait.
+        let next = (v + period * a).max(-limits.speed - base[1]).min(limits.speed - base[1]);
+        self.motion = [x + period * v.midpoint(next), next, a];
     }
 
     pub fn has_settled(&self) -> bool {

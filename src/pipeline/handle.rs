@@ -141,12 +141,13 @@ impl Pipeline {
     }
 
     /// After a time in which the loop was not in charge, it carries on from the next y. If that time `ends_reference`,
-    /// automatic tuning also forgets where it was going.
+    /// automatic tuning also forgets where it was going, and for a pose any reference that came meanwhile.
     fn rejoin(&mut self, ends_reference: bool) {
         self.pacer.restart();
         self.standstill.home = None;
         self.tuner().into_iter().for_each(Tuner::stand_by);
-        if (ends_reference && self.settings.tuning == Tuning::Auto) || self.reference.holds {
+        let is_stale = self.settings.reference.is_pose || !self.reference.is_for_later;
+        if (ends_reference && is_stale && self.settings.tuning == Tuning::Auto) || self.reference.holds {
             self.reference.forget();
         }
     }
@@ -232,7 +233,7 @@ impl Pipeline {
     }
 
     /// Says whether the drive is on. While it is not, the safe command applies, and nothing is learned or wound up.
-    /// A held reference is taken anew from where y then is, and automatic tuning forgets one that was given.
+    /// A held reference is taken anew from where y then is, and automatic tuning forgets the one that was being followed.
     pub fn enable(&mut self, enabled: bool) {
         if std::mem::replace(&mut self.supervisor.disabled, !enabled) != enabled {
             return;

@@ -14,6 +14,8 @@ pub struct Reference {
     /// y when control started, or when the reference timed out, unless it has yet to be taken anew.
     held: f64,
     is_held: bool,
+    /// Whether it was given while the loop was not in charge, and so for when it next is.
+    pub is_for_later: bool,
     /// Whether y is held until the next reference, whatever the initial one is.
     pub holds: bool,
     /// What the fallback holds, while the watchdog is tripped.
@@ -38,10 +40,11 @@ impl Reference {
 
     /// Takes a tick's y and admitted reference, either of which may be missing.
     #[inline]
-    pub fn next(&mut self, settings: &Settings, output: f64, reference: f64) -> f64 {
+    pub fn next(&mut self, settings: &Settings, output: f64, reference: f64, in_charge: bool) -> f64 {
         self.age = self.age.saturating_add(1);
         if usable(reference) {
             (self.given, self.age, self.timed_out, self.holds) = (Some(reference), 0, false, false);
+            self.is_for_later = !in_charge;
         }
         if self.given.is_some() && settings.reference.timeout.is_some_and(|ticks| self.age > ticks) {
             (self.given, self.is_held, self.timed_out) = (None, false, true);

@@ -53,8 +53,8 @@ pub struct ReferenceSettings {
     /// The acceleration of a reference that is slowed or stopped, in units a second squared. Default: the speed limit
     /// in a quarter of a second.
     pub max_acceleration: Option<f64>,
-    /// Whether y is part of a robot's pose. Under automatic tuning a lost sensor then ends the reference, as a change
-    /// of mode does. Default: false.
+    /// Whether y is part of a robot's pose. Under automatic tuning, taking control then forgets even a reference that
+    /// came while the loop was stopped, and a lost sensor ends the reference too. Default: false.
     pub is_pose: bool,
 }
 

@@ -77,7 +77,7 @@ impl Pipeline {
     fn condition(&mut self, output: f64, inputs: &[f64], reference: f64) -> Conditioned {
         let (was_proven, was_tripped) = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
         let mut output = if usable(output) { output } else { f64::NAN };
-        let mut reference = self.reference.next(&self.settings, output, reference);
+        let mut reference = self.reference.next(&self.settings, output, reference, self.is_in_charge());
         if self.settings.unwrap_angle {
             // Turns made while the loop was not in charge are not to be undone.
             if !matches!(self.status().state, State::WarmingUp | State::Unqualified | State::Engaged) {
@@ -94,12 +94,17 @@ impl Pipeline {
         Conditioned { output, reference, sample: self.sample(output, inputs), was_proven, was_tripped }
     }
 
+    /// Whether the command is the loop's own, and is meant to follow the reference.
+    #[inline]
+    fn is_in_charge(&self) -> bool {
+        self.settings.mode == Mode::Control && !self.supervisor.is_tripped() && !self.supervisor.disabled
+    }
+
     /// The reference within the speed limit. It waits while no law is there to follow it.
     #[inline]
     fn pace(&mut self, output: f64, reference: f64) -> f64 {
-        let Self { settings, supervisor, .. } = &*self;
-        let in_charge = settings.mode == Mode::Control && !supervisor.is_tripped() && !supervisor.disabled;
-        if settings.watchdog.max_speed.is_none() || !in_charge {
+        let settings = &self.settings;
+        if settings.watchdog.max_speed.is_none() || !self.is_in_charge() {
             self.pacer.restart();
             return reference;
         }

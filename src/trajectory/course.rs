@@ -212,7 +212,13 @@ impl Course {
                 _ if axis.wraps => (turn_near(first, from[0], axis.limits.bounds) - first, axis.limits.acceleration),
                 _ => (0.0, axis.limits.acceleration),
             };
-            Some(Leg { joint, index, axis, from, run: Run::new(path, due, stretch, shift, self.time, cornering) })
+            Some(Leg {
+                joint,
+                index,
+                axis,
+                from,
+                run: Run::new(path, [due, stretch], shift, [self.time, from[1]], cornering),
+            })
         };
         joints.iter().zip(&self.axes).enumerate().filter_map(leg).collect()
     }

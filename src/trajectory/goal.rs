@@ -171,7 +171,9 @@ impl Goal {
         course.stop();
         for watch in self.watches.iter().filter(|watch| breach(watch).is_some()) {
             let Progress { desired, error } = self.progress[watch.joint];
-            course.give_way(watch.joint, desired[0] - (1.0 + BACK_OFF) * error[0], desired[1] - error[1]);
+            // A blocked joint may be bouncing, so only the part of its speed that goes with the path counts.
+            let speed = (desired[1] - error[1]).max(desired[1].min(0.0)).min(desired[1].max(0.0));
+            course.give_way(watch.joint, desired[0] - (1.0 + BACK_OFF) * error[0], speed);
         }
         let (label, kind) = (joints[joint].label(), ["error", "error of velocity"][part]);
         let facts = format!("{label}the {kind} is {}, over the tolerance of {}", figure(error.abs()), figure(most));

@@ -28,10 +28,18 @@ pub struct Run {
 }
 
 impl Run {
-    /// The first point is met along the tangent there, from before `now`.
-    pub fn new(path: Arc<Path>, first_time: f64, stretch: f64, shift: f64, now: f64, cornering: f64) -> Self {
-        let time = now.min(first_time) - 1.0;
-        let position = path.points[0].place() + shift - path.first_velocity() / stretch * (first_time - time);
+    /// The first point is met along a straight line from before `now`, at the joint's velocity as far as the path
+    /// leaves that point with it.
+    pub fn new(
+        path: Arc<Path>,
+        [first_time, stretch]: [f64; 2],
+        shift: f64,
+        [now, velocity]: [f64; 2],
+        cornering: f64,
+    ) -> Self {
+        let (time, leaving) = (now.min(first_time) - 1.0, path.first_velocity() / stretch);
+        let velocity = velocity.max(leaving.min(0.0)).min(leaving.max(0.0));
+        let position = path.points[0].place() + shift - velocity * (first_time - time);
         let origin = Waypoint { time, position: Some(position), ..Waypoint::default() };
         Self { path, first_time, stretch, shift, origin, cornering, stop: None }
     }

@@ -48,7 +48,7 @@ def manipulator(path, robot, ours, theirs, engaged):
     angles.annotate("probing", (0.05, 1.4), fontsize=9)
     angles.annotate("picks up 1 kg", (robot.lift + 0.5 * robot.step, -0.6))
     angles.set(
-        title="An arm in Gazebo follows a JointTrajectory, told only its limits and bounds", ylabel="angle (rad)"
+        title="An arm in Gazebo follows goals sent to its action, told only its limits and bounds", ylabel="angle (rad)"
     )
     errors.set(xlabel="time (s)", ylabel="worst joint's error (mrad)", xlim=(0, robot.end), ylim=(0, 6))
     angles.legend(loc="upper left", bbox_to_anchor=(0.1, 1), frameon=False)

@@ -6,7 +6,7 @@ import signal
 import numpy as np
 
 # The most that the squared and the absolute cost may be, over the PID's. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"wheel": (9, 9), "arm": (9, 9), "pendulum": (9, 9)}
+BOUNDS = {"wheel": (0.82, 0.53), "arm": (1.1, 0.52), "pendulum": (0.82, 0.53)}
 
 
 def assert_tracks(rig, run, start):

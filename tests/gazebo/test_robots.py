@@ -9,7 +9,7 @@ import yaml
 from plants import ROOT
 
 # The most that the cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"Manipulator": 9, "Base": 9}
+BOUNDS = {"Manipulator": 9, "Base": 0.98}
 
 
 class Wiring:
@@ -77,7 +77,7 @@ def test_it_does_its_job_better_than_tuned_pids(name, gazebo, ros):
         # Each goal waits for the last one's result, and so starts a few ticks later than the PIDs' move.
         ours = ours._replace(reference=np.array(wiring.references))
         assert [goal.status for goal in goals[-1].status_list] == [GoalStatus.STATUS_SUCCEEDED] * 13
-        assert list(ours.reference[-1]) == list(robot.waypoints[-1])
+        assert ours.reference[-1] == pytest.approx(robot.waypoints[-1])
     lifted = [simulator.state.payload_height - resting]
     gains = robot.tune(simulator) if "ARMAX_LQG_TUNE" in os.environ else robot.gains
     theirs = robot.run_pids(simulator, gains)

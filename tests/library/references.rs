@@ -66,3 +66,14 @@ fn automatic_tuning_must_be_told_what_follows_a_time_out() {
     (settings.tuning, settings.reference.timeout) = (Tuning::Auto, Some(50));
     assert!(Pipeline::new(settings).unwrap_err().to_string().starts_with("reference.initial must be set"));
 }
+
+#[test]
+fn a_hand_over_ends_the_reference_unless_the_tuning_is_manual() {
+    for (mut shift, kept) in engaged("direct-drive joint", |_| {}).into_iter().zip([true, false]) {
+        shift.hold(0.2, 400);
+        shift.pipeline.enable(false);
+        shift.pipeline.tick(-0.1, &[], f64::NAN);
+        shift.pipeline.enable(true);
+        assert_eq!(shift.pipeline.tick(-0.1, &[], f64::NAN).reference, if kept { 0.2 } else { -0.1 });
+    }
+}

@@ -173,4 +173,7 @@ def test_colcon_builds_it_in_another_workspace(ros, tmp_path):
     ros.run(*sourced, "python3", "-c", sender, **here)
     from armax_lqg.msg import StateEstimate
 
+    # Beside the wheels, control_msgs was in this checkout's install, and so is absent here.
+    if (ours.parent / "control_msgs").exists():
+        node.wait_for_log("the action ~/follow_joint_trajectory is off")
     assert node.latest(StateEstimate, "state_estimate", None).measurement[0] == 2.5

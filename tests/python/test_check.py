@@ -4,7 +4,7 @@ import pytest
 from plants import ROOT
 
 GOOD = "/**:\n  ros__parameters:\n    # 20 °C\n    mode: control\n    command: {min: -5, max: 5e0}\n"
-SHIPPED = [file for file in sorted((ROOT / "config").rglob("*.yaml")) if not file.name.endswith("bridge.yaml")]
+SHIPPED = [file for file in sorted((ROOT / "config").rglob("*.yaml")) if "ros__parameters" in file.read_text()]
 
 
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.name)

@@ -125,7 +125,7 @@ def test_a_blocked_joint_gives_way_after_a_cancel_too(rig, client):
     goal = client.send(move(REST, GOAL, 4.0))
     rig.run_until(lambda: rig.decisions[-1].reference[0] > 0.3)
     goal.cancel()
-    assert 0.29 < rig.run(1.5).references[-1, 0] < 0.3
+    assert 0.28 < rig.run(1.5).references[-1, 0] < 0.3
 
 
 def test_a_goal_brings_its_own_tolerances(rig, client):

@@ -1,5 +1,6 @@
 """Starts the real node, and talks to it over DDS with rclpy."""
 
+import contextlib
 import itertools
 import math
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
+import shared_memory
 import yaml
 from ament_index_python.packages import get_package_prefix
 from armax_lqg.msg import LqgCommand, Model, StateEstimate, Status
@@ -28,6 +30,8 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 PROGRAMS = Path(get_package_prefix("armax_lqg")) / "lib/armax_lqg"
 PATIENCE = float(os.environ.get("ARMAX_LQG_PATIENCE", 60))
+# The seconds in which a process may end by itself.
+LEAVING = 3.0
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A loop that steps only when the test does, and so is not hurried by a slow machine.
@@ -67,7 +71,7 @@ def write_parameters(path, parameters, key="/**"):
 
 class Process:
     def __init__(self, command, log, stderr=None, **options):
-        self.log_path = log
+        self.log_path, self.segments = log, set()
         with open(log, "w") as file:
             self.popen = subprocess.Popen(
                 list(map(str, command)), stdout=file, stderr=stderr or file, start_new_session=True, **options
@@ -79,9 +83,13 @@ class Process:
 
     def stop(self, how=signal.SIGINT):
         """Signals the whole process group, as Ctrl-C does."""
-        if self.popen.poll() is None:
-            os.killpg(self.popen.pid, how)
+        self.signal(how)
         return self.popen.wait(PATIENCE)
+
+    def signal(self, how):
+        if self.popen.poll() is None:
+            self.segments |= shared_memory.mapped_by(self.popen.pid)
+            os.killpg(self.popen.pid, how)
 
     def resident_kilobytes(self):
         return int(Path(f"/proc/{self.popen.pid}/status").read_text().split("VmRSS:")[1].split()[0])
@@ -101,13 +109,19 @@ class Ros:
         self.executor.add_node(self.node)
 
     def close(self):
-        for process in self.processes:
-            process.stop(signal.SIGKILL)
-            print(process.log)
+        """The tester leaves while its peers are whole, and they then leave in order: see shared_memory."""
         for client in self.clients:
             client.destroy()
         self.executor.shutdown()
         self.node.destroy_node()
+        for process in self.processes:
+            process.signal(signal.SIGINT)
+        for process in self.processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.popen.wait(LEAVING)
+            process.stop(signal.SIGKILL)
+            print(process.log)
+        shared_memory.remove_abandoned({name for process in self.processes for name in process.segments})
 
     def run(self, *command, **options):
         self.processes.append(Process(command, self.folder / f"{len(self.processes)}.log", **options))
