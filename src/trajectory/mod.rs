@@ -3,6 +3,7 @@
 //! A [`Trajectory`] is checked and made into a [`Route`] on any thread, since that takes longer the more points it has.
 //! The [`Course`] then takes the route between two ticks, in a time that does not depend on its length.
 
+mod axis;
 mod course;
 mod goal;
 mod path;

@@ -141,6 +141,9 @@ impl Roster {
             points <= MOST_POINTS,
             "it has {points} points, and the most is {MOST_POINTS}: thin it out or split it"
         );
+        let moves_any = self.members.iter().zip(&columns).any(|(member, column)| member.controlled && column.is_some());
+        let only_observes = self.members.iter().all(|member| !member.controlled);
+        ensure!(points == 0 || moves_any || only_observes, "the joints that it names are only observed");
         trajectory.check()?;
         let path = |(member, column): (&Member, Option<usize>)| {
             let column = column.filter(|_| points > 0 && member.controlled)?;
@@ -157,7 +160,7 @@ impl Roster {
                 let ours = nearest(name, self.names()).unwrap_or_default();
                 bail!("{} is not among joints: did you mean {}?", printable(name), printable(ours));
             };
-            ensure!(member.controlled, "{} is only observed", printable(name));
+            ensure!(member.controlled, "{} is only observed: set its mode to control", printable(name));
             let placed = trajectory.points.iter().all(|(_, [positions, ..])| !positions.is_empty());
             ensure!(placed || member.follows_velocities, "every point needs positions");
             let moves = last_velocities.get(column).is_some_and(|velocity| velocity.abs() > AT_REST);

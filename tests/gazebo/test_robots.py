@@ -1,5 +1,6 @@
 """The rigs with several joints, in real Gazebo, with the real node and the shipped parameter files."""
 
+import contextlib
 import math
 import os
 
@@ -8,14 +9,15 @@ import pytest
 import yaml
 from plants import ROOT
 
-# The most that the cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"Manipulator": 9, "Base": 0.98}
+# The most that the median and the worst cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
+BOUNDS = {"Manipulator": (0.75, 1.6), "Base": (0.98, 1.0)}
+SEEDS = range(1, 6)
 
 
 class Wiring:
     """The node and the rig's helper as a law, behind the topics that ros_gz_bridge would give them."""
 
-    def __init__(self, ros, robot, *helper_arguments):
+    def __init__(self, ros, robot, seed, *helper_arguments):
         from armax_lqg.msg import LqgCommand
         from sensor_msgs.msg import JointState
         from std_msgs.msg import Float64
@@ -24,7 +26,7 @@ class Wiring:
         topics = {entry["gz_topic_name"]: entry["ros_topic_name"] for entry in bridged}
         self.ros, self.joints, self.engaged, self.references = ros, robot.own["joints"], [], []
         ros.launch("armax_lqg_rig", "--params-file", robot.file, *helper_arguments)
-        self.node = ros.start(None, "-p", "use_sim_time:=true", "-p", "excitation.seed:=1", file=robot.file)
+        self.node = ros.start(None, "-p", "use_sim_time:=true", "-p", f"excitation.seed:={seed}", file=robot.file)
         self.torques = [ros.collect(Float64, topics[f"/model/rig/joint/{joint}/cmd_force"]) for joint in self.joints]
         self.decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
         self.states = ros.publisher(JointState, topics["/world/bench/model/rig/joint_state"])
@@ -62,38 +64,52 @@ class Wiring:
         return np.array(self.decisions[-1].command)
 
 
-@pytest.mark.parametrize("name", BOUNDS)
-def test_it_does_its_job_better_than_tuned_pids(name, gazebo, ros):
-    import robots
+def do_job(robot, simulator, folder, seed):
+    """A new node's run, and the time at which it engaged."""
     from action_msgs.msg import GoalStatus, GoalStatusArray
-    from harness import LATCHED
+    from harness import LATCHED, Ros
+
+    with contextlib.closing(Ros(folder)) as ros:
+        goals = ros.collect(GoalStatusArray, "armax_lqg/follow_joint_trajectory/_action/status", LATCHED)
+        wiring, resting = Wiring(ros, robot, seed), simulator.reset().payload_height
+        run = robot.run(simulator, wiring)
+        # On a busy machine the goals fall further behind, and the last may still be running.
+        while goals and goals[-1].status_list[-1].status == GoalStatus.STATUS_EXECUTING:
+            simulator.step(4, *wiring(simulator.state, None))
+    engaged = run.time[np.argmax(wiring.engaged)]
+    assert (engaged < robot.start, wiring.engaged[-1]) == (True, True)
+    assert "fallback" not in [status.state for status in wiring.node.statuses]
+    if robot.name == "manipulator":
+        # Each goal waits for the last one's result, and so starts a few ticks later than the PIDs' move.
+        run = run._replace(reference=np.array(wiring.references[: len(run.time)]))
+        assert [goal.status for goal in goals[-1].status_list] == [GoalStatus.STATUS_SUCCEEDED] * 13
+        assert wiring.references[-1] == pytest.approx(robot.waypoints[-1])
+        assert simulator.state.payload_height > resting + 0.05
+    return run, engaged
+
+
+@pytest.mark.parametrize("name", BOUNDS)
+def test_it_does_its_job_better_than_tuned_pids(name, gazebo, tmp_path):
+    pytest.importorskip("rclpy")
+    import robots
 
     robot = getattr(robots, name)()
     simulator = gazebo(robot.name)
-    goals = ros.collect(GoalStatusArray, "armax_lqg/follow_joint_trajectory/_action/status", LATCHED)
-    wiring, resting = Wiring(ros, robot), simulator.state.payload_height
-    ours = robot.run(simulator, wiring)
-    if name == "Manipulator":
-        # Each goal waits for the last one's result, and so starts a few ticks later than the PIDs' move.
-        ours = ours._replace(reference=np.array(wiring.references))
-        assert [goal.status for goal in goals[-1].status_list] == [GoalStatus.STATUS_SUCCEEDED] * 13
-        assert ours.reference[-1] == pytest.approx(robot.waypoints[-1])
-    lifted = [simulator.state.payload_height - resting]
+    resting = simulator.state.payload_height
     gains = robot.tune(simulator) if "ARMAX_LQG_TUNE" in os.environ else robot.gains
     theirs = robot.run_pids(simulator, gains)
-    lifted.append(simulator.state.payload_height - resting)
+    assert name != "Manipulator" or simulator.state.payload_height > resting + 0.05
 
-    engaged, ratio = np.array(wiring.engaged), robot.cost(ours) / robot.cost(theirs)
-    print(f"| {robot.name} | {ours.time[engaged][0]:.1f} s | {ratio:.2f} | PIDs {np.round(gains, 4).tolist()}")
+    jobs = sorted((do_job(robot, simulator, tmp_path, seed) for seed in SEEDS), key=lambda job: robot.cost(job[0]))
+    ratios, middle = [robot.cost(run) / robot.cost(theirs) for run, _ in jobs], len(jobs) // 2
+    latest = max(engaged for _, engaged in jobs)
+    print(f"| {robot.name} | {latest:.1f} s | {np.round(ratios, 2)} | PIDs {np.round(gains, 4).tolist()}")
     if name == "Manipulator" and "ARMAX_LQG_PLOT" in os.environ:
         import plot
 
-        plot.manipulator(os.environ["ARMAX_LQG_PLOT"], robot, ours, theirs, ours.time[engaged][0])
-    assert ours.time[engaged][0] < robot.start
-    assert engaged[-1]
-    assert "fallback" not in [status.state for status in wiring.node.statuses]
-    assert name != "Manipulator" or min(lifted) > 0.05
-    assert ratio < BOUNDS[name]
+        plot.manipulator(os.environ["ARMAX_LQG_PLOT"], robot, jobs[middle][0], theirs, jobs[middle][1])
+    assert ratios[middle] < BOUNDS[name][0]
+    assert ratios[-1] < BOUNDS[name][1]
 
 
 def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):
@@ -105,7 +121,7 @@ def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):
     from harness import trajectory
 
     robot, simulator = robots.Manipulator(), gazebo("manipulator")
-    wiring, torques = Wiring(ros, robot, "-p", "start_seconds:=1000000.0"), np.zeros(3)
+    wiring, torques = Wiring(ros, robot, 1, "-p", "start_seconds:=1000000.0"), np.zeros(3)
     client, rest = Client(wiring.node), [0.0] * 3
 
     def run(seconds):

@@ -165,6 +165,13 @@ def test_a_new_trajectory_starts_from_the_present_speed(rig):
     assert rig.arm.angles == pytest.approx(REST, abs=2e-3)
 
 
+def test_an_empty_trajectory_stops_a_move_to_a_setpoint(rig):
+    rig.send("reference", Float64MultiArray(data=FAR))
+    here = rig.run(0.3).references[-1]
+    rig.send("joint_trajectory", trajectory([]))
+    assert rig.run(1.0).references[-1] == pytest.approx(here, abs=0.3)
+
+
 def test_what_is_refused_leaves_the_present_order_in_force(rig):
     rig.send("joint_trajectory", move(REST, GOAL, 2.0), trajectory(["finger"], (0.5, [0.01])), trajectory(["knee"]))
     rig.run(0.2)

@@ -1,7 +1,7 @@
 """Removes the files that Fast DDS leaves in /dev/shm for the tests' own processes.
 
-A process that is killed leaves its segment, and may leave its port half written. Fast DDS opens such a port again
-whenever it announces a change, as in destroy_node, and can crash as it checks it (eProsima/Fast-DDS#6501).
+A process that is killed leaves its segment, and may leave its port half written. Fast DDS can crash as it opens such a
+port again (eProsima/Fast-DDS#6501), and it writes to the ports of dead peers until their leases run out.
 """
 
 import contextlib
