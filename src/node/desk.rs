@@ -6,12 +6,13 @@
 use super::{Mailbox, graph::Graph};
 use crate::trajectory::{Outcome, Path, Progress, Roster, Route, Tolerances, Trajectory};
 use anyhow::{Context, Result};
+use r2r::WrappedTypesupport;
 use r2r::builtin_interfaces::msg::{Duration as RosDuration, Time};
 use r2r::trajectory_msgs::msg::{JointTrajectory, JointTrajectoryPoint};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, TryRecvError, channel, sync_channel};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// How long the thread waits for a message while it also waits for the loop, and while it does not.
 const WAITS: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(100)];
@@ -21,7 +22,8 @@ const QUEUE: usize = 100;
 /// What the loop is asked. A goal is known by a number.
 #[cfg_attr(not(feature = "action"), allow(dead_code, reason = "there are no goals"))]
 pub enum Order {
-    Trajectory(Result<Route>),
+    /// With when it was heard.
+    Trajectory(Instant, Result<Route>),
     Goal(u64, Result<(Route, Tolerances)>),
     Cancel(u64),
 }
@@ -56,7 +58,7 @@ pub fn convert(message: JointTrajectory) -> Trajectory {
 
 struct Clerk {
     node: r2r::Node,
-    trajectories: Mailbox<JointTrajectory>,
+    trajectories: Mailbox<Vec<u8>>,
     #[cfg(feature = "action")]
     action: super::action::Server,
     roster: Roster,
@@ -90,12 +92,13 @@ impl Clerk {
                 }
             }
             self.lent.retain(|path| Arc::strong_count(path) > 1);
-            let heard = self.trajectories.take().map(|message| self.roster.route(&convert(message)));
-            let heard = heard.into_iter().map(Order::Trajectory);
+            let read = |bytes: Vec<u8>| self.roster.route(&convert(JointTrajectory::from_serialized_bytes(&bytes)?));
+            let heard =
+                self.trajectories.take().map(|bytes| Order::Trajectory(Instant::now(), read(bytes))).into_iter();
             #[cfg(feature = "action")]
             let heard = heard.chain(self.action.serve(&self.roster));
             for order in heard {
-                if let Order::Trajectory(Ok(route)) | Order::Goal(_, Ok((route, _))) = &order {
+                if let Order::Trajectory(_, Ok(route)) | Order::Goal(_, Ok((route, _))) = &order {
                     self.lent.extend(route.paths.iter().flatten().cloned());
                 }
                 // If the loop has gone, the next turn finds that out.
@@ -115,7 +118,11 @@ impl Desk {
     pub fn open(main: &r2r::Node, graph: &Graph, topic: &str, roster: Roster) -> Result<Self> {
         let mut node = r2r::Node::create(r2r::Context::create()?, &node_name(), &main.namespace()?)?;
         // It is reliable, since a trajectory is sent once, and asks for no history, since an old one is stale.
-        let trajectories = node.subscribe(&graph.resolve(topic), r2r::QosProfile::default().keep_last(QUEUE));
+        let trajectories = node.subscribe_raw(
+            &graph.resolve(topic),
+            "trajectory_msgs/msg/JointTrajectory",
+            r2r::QosProfile::default().keep_last(QUEUE),
+        );
         let clerk = Clerk {
             trajectories: Mailbox::new(
                 trajectories.context("cannot subscribe to trajectories: is the topic in use here?")?,

@@ -6,8 +6,9 @@ use crate::config::Config;
 use crate::files::printable;
 use crate::pipeline::{Robot, State, Tuning};
 use crate::trajectory::{Course, Goal, Outcome, Roster, Route, Tolerances};
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use std::collections::HashSet;
+use std::time::Instant;
 
 /// Where a robot listens for trajectories, unless reference.topic brings them. joint_trajectory_controller does too.
 const TRAJECTORY_TOPIC: &str = "~/joint_trajectory";
@@ -30,6 +31,8 @@ pub struct Orders {
     topic: String,
     pub course: Course,
     active: Option<Active>,
+    /// Since when a law has been there to follow a trajectory, if one is.
+    able_since: Option<Instant>,
     feedback_time: f64,
     /// The nodes that are known to latch their trajectories.
     latching: HashSet<String>,
@@ -58,6 +61,7 @@ impl Orders {
             topic: topic.into(),
             course: Course::new(config.sample_time, &config.joints),
             active: None,
+            able_since: None,
             feedback_time: f64::NEG_INFINITY,
             latching: HashSet::new(),
             refusal: None,
@@ -141,8 +145,10 @@ impl Orders {
     /// Ends what the robot's state no longer allows. To be called after anything that may have changed that.
     pub fn supervise(&mut self, robot: &mut Robot, config: &Config) {
         if self.desk.is_none() || can_follow(robot, config) {
+            self.able_since.get_or_insert_with(Instant::now);
             return;
         }
+        self.able_since = None;
         let state = robot.status().0.state;
         if self.active.as_ref().is_some_and(|active| !active.stopping) {
             self.interrupt(&format!("the state is {}", state.name()));
@@ -159,7 +165,14 @@ impl Orders {
         let mut taken = false;
         while let Some(order) = self.desk.as_ref().and_then(Desk::take) {
             match order {
-                Order::Trajectory(route) => {
+                Order::Trajectory(heard, route) => {
+                    // A long one may have been read while control was being taken.
+                    let early = self.able_since.is_some_and(|since| heard < since);
+                    let route = if early {
+                        Err(anyhow!("it came before the state was engaged, so it is ignored"))
+                    } else {
+                        route
+                    };
                     let outcome = route.and_then(|route| self.take(&route, None, robot, config, clock));
                     let refusal = outcome.err().map(|cause| format!("a trajectory is refused: {cause:#}"));
                     refusal.iter().filter(|_| refusal != self.refusal).for_each(|refusal| log::warn!("{refusal}"));
@@ -200,7 +213,9 @@ impl Orders {
         let start = lead.map_or(self.course.time(), |lead| now + lead);
         let (moves, delay) = (route.paths.iter().any(Option::is_some), end - start - route.duration());
         if moves && delay > NOTABLE_DELAY {
-            log::warn!("a trajectory is slowed by {delay:.2} s, since it starts far away or breaks watchdog.max_speed");
+            log::warn!(
+                "a trajectory is slowed by {delay:.2} s, to keep within watchdog.max_speed and reference.max_acceleration"
+            );
         }
         if self.number().is_some() {
             self.conclude(Outcome::Interrupted("a new order has replaced it".into()));

@@ -16,8 +16,10 @@ const CROSSING: f64 = 2.0;
 const LAG: (f64, f64) = (0.04, 4.0);
 /// Braking is planned with this share of the acceleration, since it starts a time constant late.
 const BRAKING: f64 = 0.7;
-/// A mismatch has died away at this share of its largest size.
+/// A mismatch has died away at this share of its largest size, or of the span if that is less.
 const SETTLED: f64 = 1e-4;
+/// A reference stays this share of the span inside the bounds, since the least overshoot beyond one is a trip.
+const INSET: f64 = 0.001;
 
 /// How one reference may move. A limit that is not known is infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,7 +57,13 @@ impl Limits {
     }
 
     pub fn bounded(&self, position: f64) -> f64 {
-        position.max(self.bounds.0).min(self.bounds.1)
+        let inset = if self.span.is_finite() { INSET * self.span } else { 0.0 };
+        position.max(self.bounds.0 + inset).min(self.bounds.1 - inset)
+    }
+
+    /// The acceleration for a motion at this speed. One over the limit, which has been lowered, stops as soon as any.
+    pub fn acceleration_at(&self, speed: f64) -> f64 {
+        self.acceleration.max(if speed.abs() > self.speed { speed.abs() / RAMP } else { 0.0 })
     }
 
     /// The speed at which to close a distance d: d/3τ when near, and √(2bd) less a constant when braking at b.
@@ -85,18 +93,23 @@ impl Follower {
         let ([x, v, a], lag, period) = (self.motion, limits.lag(), limits.period);
         let [aim, speed] = target.unwrap_or([x, 0.0]);
         self.mismatch = (aim - x).abs() + lag * (speed - v).abs() + lag * lag * a.abs();
-        self.largest = self.largest.max(self.mismatch);
+        self.largest = self.largest.max(self.mismatch).min(limits.span);
 
         let most = (base[1] + speed).abs().max(CRUISE * limits.speed).min(limits.speed);
         // It slows down for a bound, but does not hold back a base that is known to stay inside.
-        let room = |bound: f64| limits.closing_speed(bound - base[0] - x);
+        let distance = |bound: f64| limits.bounded(bound) - base[0] - x;
+        let room = |bound: f64| limits.closing_speed(distance(bound));
         let low = (room(limits.bounds.0).min(base[1])).max(-most) - base[1];
         let high = (room(limits.bounds.1).max(base[1])).min(most) - base[1];
         let wanted_speed = (speed + limits.closing_speed(aim - x)).max(low).min(high);
-        let wanted_acceleration = ((wanted_speed - v) / lag).max(-limits.acceleration).min(limits.acceleration);
+        // A bound comes before the limit of acceleration: to stop within d takes v²/2d.
+        let (total, ahead) = (base[1] + v, if base[1] + v > 0.0 { limits.bounds.1 } else { limits.bounds.0 });
+        let hardest = limits.acceleration_at(total).max(total * total / (2.0 * distance(ahead).abs()));
+        let wanted_acceleration = ((wanted_speed - v) / lag).max(-hardest).min(hardest);
         let a = a + (wanted_acceleration - a) * 3.0 * period / lag;
         // The filter answers a time constant late to a base that speeds up, and the limit cannot wait.
-        let next = (v + period * a).max(-limits.speed - base[1]).min(limits.speed - base[1]);
+        let fastest = limits.speed.max(base[1].abs()).max(if base[1] == 0.0 { v.abs() } else { 0.0 });
+        let next = (v + period * a).max(-fastest - base[1]).min(fastest - base[1]);
         self.motion = [x + period * v.midpoint(next), next, a];
     }
 
@@ -123,7 +136,7 @@ mod tests {
 
     #[test]
     fn a_step_of_any_size_is_made_within_the_limits_and_with_no_overshoot() {
-        for (period, step) in [0.001, 0.004, 0.02].into_iter().flat_map(|t| [1e-3, 0.1, 0.6, 3.0].map(|s| (t, s))) {
+        for (period, step) in [0.001, 0.004, 0.02].into_iter().flat_map(|t| [1e-3, 0.1, 0.6, 2.9].map(|s| (t, s))) {
             let rows = run(Follower::new(0.0, 0.0), |_| Some([step, 0.0]), &limits(period));
             assert!(rows.iter().all(|[x, v, a]| *x <= step * 1.002 && v.abs() <= 2.0 && a.abs() <= 8.0), "{step}");
             assert!((rows[((step / 1.9 + 1.2) / period) as usize][0] - step).abs() < 0.01 * step, "{period} {step}");

@@ -158,10 +158,13 @@ impl Pipeline {
             return self.settings.command.safe;
         }
         let driving = self.settings.mode == Mode::Control && !self.supervisor.disabled;
+        // A joint that was found beyond its limits is left there.
+        let (min, max, home) = (self.settings.limited(f64::MIN), self.settings.limited(f64::MAX), self.standstill.home);
+        let limited = |here: f64| here.max(min.min(home.unwrap_or(here))).min(max.max(home.unwrap_or(here)));
         match self.standstill.here {
             // The driver is on its way to the last command, and the last y is older than that.
-            Some(_) if self.supervisor.sensor_is_lost() && driving => self.settings.limited(self.applied),
-            Some(here) if !self.supervisor.sensor_is_lost() => self.settings.limited(here),
+            Some(_) if self.supervisor.sensor_is_lost() && driving => self.applied,
+            Some(here) if !self.supervisor.sensor_is_lost() => limited(here),
             _ => f64::NAN,
         }
     }

@@ -25,11 +25,13 @@ impl Pacer {
     }
 
     /// Lets the next reference pass, as part of a path with this speed.
+    #[cfg(feature = "cli")]
     pub fn trust(&mut self, speed: f64) {
         self.path_speed = Some(speed);
     }
 
     /// The speed of what it last gave.
+    #[cfg(feature = "cli")]
     pub fn speed(&self) -> f64 {
         self.follower.map_or(self.speed, |follower| follower.motion[1])
     }
@@ -45,6 +47,7 @@ impl Pacer {
             *self = Self { wanted: Some(reference), speed, interval: 1.0, ..Self::default() };
             return reference;
         }
+        let reference = limits.bounded(reference);
         let Some(before) = self.wanted.or(Some(output).filter(|output| !output.is_nan())) else { return reference };
         let speed_before = self.speed;
         (self.wanted, self.age) = (Some(reference), self.age + 1.0);
@@ -61,7 +64,7 @@ impl Pacer {
         let Some(follower) = &mut self.follower else { return reference };
         let target = [reference + self.speed * (self.age - 1.0) * limits.period, self.speed];
         follower.advance(may_move.then_some(target), [0.0; 2], limits);
-        let paced = limits.bounded(follower.motion[0]);
+        let paced = follower.motion[0];
         self.follower.take_if(|follower| may_move && follower.has_settled());
         paced
     }

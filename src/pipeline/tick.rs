@@ -105,7 +105,8 @@ impl Pipeline {
     fn pace(&mut self, output: f64, reference: f64) -> f64 {
         let settings = &self.settings;
         if settings.watchdog.max_speed.is_none() || !self.is_in_charge() {
-            self.pacer.restart();
+            // While there is a refuge, the pacer is on its way there.
+            self.reference.refuge.is_none().then(|| self.pacer.restart());
             return reference;
         }
         let may_move = !self.diverted && (self.standing() == Standing::Proven || settings.baseline.kp != 0.0);
@@ -185,7 +186,7 @@ impl Pipeline {
             reference: seen.reference,
             prediction,
             noise_variance: self.engine.noise_variance(),
-            command: if safe.is_nan() { safe } else { self.settings.limited(safe) },
+            command: if self.settings.command.hold { safe } else { self.settings.limited(safe) },
             dither: 0.0,
             saturated: false,
             integral_action: law == Law::Lqg && self.integrates(),
@@ -242,11 +243,13 @@ impl Pipeline {
         if !self.supervisor.is_tripped() {
             self.reference.release();
         } else if law != Law::Safe {
-            let refuge = self.reference.refuge(
-                &self.settings,
-                self.engine.outputs()[0],
-                self.supervisor.holds.then(|| self.engine.model()),
-            );
+            let output = self.engine.outputs()[0];
+            self.reference.refuge.is_none().then(|| self.pacer.restart());
+            let mut refuge =
+                self.reference.refuge(&self.settings, output, self.supervisor.holds.then(|| self.engine.model()));
+            if self.settings.watchdog.max_speed.is_some() {
+                refuge = self.pacer.next(&Limits::of(&self.settings), output, refuge, true);
+            }
             if !self.supervisor.is_holding() {
                 return refuge;
             }

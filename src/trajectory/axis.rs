@@ -49,7 +49,8 @@ impl Axis {
                 offset.advance(Some([0.0; 2]), [x, v], &self.limits);
             }
             Some(Track::Free(stream, follower)) => {
-                follower.advance(stream.as_ref().map(|stream| stream.at(time)), [0.0; 2], &self.limits)
+                let target = stream.as_ref().map(|stream| stream.at(time)).map(|[x, v]| [self.limits.bounded(x), v]);
+                follower.advance(target, [0.0; 2], &self.limits)
             }
             None => {}
         }
@@ -71,7 +72,9 @@ impl Axis {
         match &self.track {
             Some(Track::Run(run, offset)) => time >= run.end() && offset.has_settled(),
             Some(Track::Free(stream, follower)) => {
-                stream.as_ref().is_none_or(|stream| stream.has_ended(time)) && follower.has_settled()
+                // The follower's last step must have been towards the stream's end.
+                stream.as_ref().is_none_or(|stream| stream.has_ended(time - 2.0 * self.limits.period))
+                    && follower.has_settled()
             }
             None => true,
         }

@@ -25,7 +25,6 @@ impl Waypoint {
 /// accelerations too.
 #[derive(Clone, Copy, Debug)]
 pub struct Segment {
-    pub start: f64,
     pub span: f64,
     coefficients: [f64; 6],
 }
@@ -47,7 +46,7 @@ impl Segment {
                 6.0 * d - 3.0 * (v + w) + 0.5 * (b - a),
             ],
         };
-        Self { start: from.time, span, coefficients }
+        Self { span, coefficients }
     }
 
     /// The motion at a share s of its span.
@@ -55,6 +54,12 @@ impl Segment {
         let horner = |[x, dx, ddx]: Motion, c: &f64| [x * s + c, dx * s + x, ddx * s + 2.0 * dx];
         let [x, dx, ddx] = self.coefficients.iter().rev().fold([0.0; 3], horner);
         [x, dx / self.span, ddx / (self.span * self.span)]
+    }
+
+    /// The integral of the position over a share s of its span.
+    pub fn area(&self, s: f64) -> f64 {
+        let terms = self.coefficients.iter().zip(1..7).rev();
+        self.span * terms.fold(0.0, |sum, (c, power)| (sum + c / f64::from(power)) * s)
     }
 
     /// Its extent between its ends, and its velocities at them.
@@ -94,7 +99,11 @@ impl Extent {
 pub struct Path {
     /// At least one, in order of time from the start, each with a position.
     pub points: Vec<Waypoint>,
+    /// The integral of the position from the first point to each.
+    pub areas: Vec<f64>,
     pub extent: Extent,
+    /// The largest jump of the velocity at a point after the first. It comes to rest at the last.
+    pub sharpest: f64,
     /// Whether the positions count from where the joint is at the start, since the first point had none.
     pub is_relative: bool,
 }
@@ -105,6 +114,7 @@ impl Path {
     pub fn new(waypoints: impl Iterator<Item = Waypoint>, wraps: bool) -> Self {
         let (mut points, mut extent, mut is_relative) = (Vec::<Waypoint>::new(), Extent::EMPTY, false);
         let (mut given_before, mut turns) = (None::<f64>, 0.0);
+        let (mut areas, mut arriving, mut sharpest) = (vec![0.0], None::<f64>, 0.0_f64);
         for mut point in waypoints {
             let (before, given) = (points.last().copied().unwrap_or_default(), point.position);
             let step = |from: Option<f64>, rates: [Option<f64>; 2]| {
@@ -120,11 +130,16 @@ impl Path {
                 (point.position, point.velocity) = (step(before.position, [before.velocity, velocity]), velocity);
             }
             extent.include([point.position, point.velocity]);
-            extent = points.last().map_or(extent, |before| extent.join(Segment::new(before, &point).extent()));
+            if let Some(segment) = points.last().map(|before| Segment::new(before, &point)) {
+                let (leaving, arrived) = (segment.at(0.0)[1], arriving.replace(segment.at(1.0)[1]));
+                sharpest = sharpest.max((leaving - arrived.unwrap_or(leaving)).abs());
+                extent = extent.join(segment.extent());
+                areas.push(areas[areas.len() - 1] + segment.area(1.0));
+            }
             points.push(point);
             given_before = given;
         }
-        Self { points, extent, is_relative }
+        Self { points, areas, extent, sharpest: sharpest.max(arriving.unwrap_or(0.0).abs()), is_relative }
     }
 
     /// The velocity with which it leaves its first point.

@@ -53,6 +53,14 @@ pub struct Roster {
     urdf: Urdf,
 }
 
+fn hint(name: &str, ours: &[&str]) -> String {
+    let related = |near: &&str| name.contains(*near) || near.contains(name);
+    match nearest(name, ours.iter().copied()).filter(related).or_else(|| suggestion(name, ours.iter().copied())) {
+        Some(near) => format!("did you mean {}?", printable(near)),
+        None => format!("choose from {}", listed(ours)),
+    }
+}
+
 impl Trajectory {
     fn check(&self) -> Result<()> {
         for (index, (time, lists)) in self.points.iter().enumerate() {
@@ -62,6 +70,10 @@ impl Trajectory {
                 "point {index} needs a value for each of joint_names"
             );
             ensure!(lists.iter().flatten().all(|&value| usable(value)), "point {index} has a value that is not finite");
+            ensure!(
+                lists[0].is_empty() || !self.points[0].1[0].is_empty(),
+                "point {index} has positions, and the first has none"
+            );
             let later = index.checked_sub(1).map_or(*time >= 0.0, |before| *time > self.points[before].0);
             ensure!(later, "time_from_start must increase, and does not at point {index}");
         }
@@ -129,8 +141,8 @@ impl Roster {
             ensure!(!names[column + 1..].contains(&names[column]), "it names {} twice", printable(&names[column]));
         }
         let (mut strangers, left_out) = self.mismatch(names);
-        match strangers.next().and_then(|name| Some((name, nearest(name, left_out)?))) {
-            Some((name, ours)) => bail!("there is no joint {}: did you mean {}?", printable(name), printable(ours)),
+        match strangers.next().filter(|_| !left_out.is_empty()) {
+            Some(name) => bail!("there is no joint {}: {}", printable(name), hint(name, &left_out)),
             None => Ok(columns),
         }
     }
@@ -157,8 +169,7 @@ impl Roster {
         let Some((_, [_, last_velocities, _])) = trajectory.points.last() else { bail!("it has no points") };
         for (column, name) in trajectory.names.iter().enumerate() {
             let Some(member) = self.index_of(name).map(|index| &self.members[index]) else {
-                let ours = nearest(name, self.names()).unwrap_or_default();
-                bail!("{} is not among joints: did you mean {}?", printable(name), printable(ours));
+                bail!("{} is not among joints: {}", printable(name), hint(name, &self.names().collect::<Vec<_>>()));
             };
             ensure!(member.controlled, "{} is only observed: set its mode to control", printable(name));
             let placed = trajectory.points.iter().all(|(_, [positions, ..])| !positions.is_empty());

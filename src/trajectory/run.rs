@@ -4,8 +4,8 @@ use super::path::{Extent, Path, Segment, Waypoint};
 use crate::pipeline::{CRUISE, Limits, Motion};
 use std::sync::Arc;
 
-/// A corner is rounded over at least this many seconds, if its segments are that long.
-const SHORTEST_CORNER: f64 = 0.04;
+/// A corner is rounded over at least this many seconds. A smaller jump of the velocity than the second is no corner.
+const CORNER: (f64, f64) = (0.04, 1e-6);
 /// A way to the first point that is too fast is lengthened by this factor, at most this many times.
 const LENGTHENING: (f64, usize) = (1.05, 200);
 /// A speed counts as within its limit up to this factor, which covers rounding.
@@ -21,8 +21,8 @@ pub struct Run {
     shift: f64,
     /// Where the way to the first point starts.
     origin: Waypoint,
-    /// The acceleration in a corner.
-    cornering: f64,
+    /// The seconds over which the path is averaged, which rounds its corners. 0 if it has none.
+    pub window: f64,
     /// When a stop began, and how long it takes.
     stop: Option<(f64, f64)>,
 }
@@ -30,18 +30,12 @@ pub struct Run {
 impl Run {
     /// The first point is met along a straight line from before `now`, at the joint's velocity as far as the path
     /// leaves that point with it.
-    pub fn new(
-        path: Arc<Path>,
-        [first_time, stretch]: [f64; 2],
-        shift: f64,
-        [now, velocity]: [f64; 2],
-        cornering: f64,
-    ) -> Self {
+    pub fn new(path: Arc<Path>, [first_time, stretch]: [f64; 2], shift: f64, [now, velocity]: [f64; 2]) -> Self {
         let (time, leaving) = (now.min(first_time) - 1.0, path.first_velocity() / stretch);
         let velocity = velocity.max(leaving.min(0.0)).min(leaving.max(0.0));
         let position = path.points[0].place() + shift - velocity * (first_time - time);
         let origin = Waypoint { time, position: Some(position), ..Waypoint::default() };
-        Self { path, first_time, stretch, shift, origin, cornering, stop: None }
+        Self { path, first_time, stretch, shift, origin, window: 0.0, stop: None }
     }
 
     /// Makes the way to the first point start from a position and a velocity.
@@ -101,30 +95,43 @@ impl Run {
         spans.take(LENGTHENING.1).find(|&span| top_speed(span) <= cruise.max(ends))
     }
 
-    /// At a point where the velocity jumps: that jump, and the time over which it is spread.
-    fn corner(&self, index: usize) -> Option<(f64, f64)> {
-        let (before, after) = (self.segment(index.checked_sub(1)?)?, self.segment(index));
-        let jump = after.map_or(0.0, |after| after.at(0.0)[1]) - before.at(1.0)[1];
-        let room = before.span.min(after.map_or(f64::INFINITY, |after| after.span));
-        Some((jump, (jump.abs() / self.cornering).max(SHORTEST_CORNER).min(room)))
+    /// The window that takes its corners from this time on at this acceleration.
+    pub fn window_for(&self, time: f64, acceleration: f64) -> f64 {
+        let [arriving, leaving] =
+            [(0, 1.0), (1, 0.0)].map(|(from, s)| self.segment(from).map_or(0.0, |segment| segment.at(s)[1]));
+        let first = if self.first_time >= time { (leaving - arriving).abs() } else { 0.0 };
+        let jump = first.max(self.path.sharpest / self.stretch);
+        if jump > CORNER.1 { (jump / acceleration).max(CORNER.0) } else { 0.0 }
     }
 
-    /// The motion if there is no stop. A parabola rounds each corner: x += Δv (w/2 − |t − tᵢ|)² / 2w.
-    fn unstopped(&self, time: f64) -> Motion {
+    /// The motion as it was given, and the integral of the position from the first point. Before the origin and after
+    /// the last point the velocity is steady.
+    fn unrounded(&self, time: f64) -> (Motion, f64) {
         let index = self.index_at(time);
-        let mut motion = match self.segment(index) {
-            Some(segment) => segment.at((time - segment.start) / segment.span),
-            None => [self.point(index).place(), 0.0, 0.0],
+        let (from, segment) = (self.point(index), self.segment(index));
+        let area_before = match index.checked_sub(1) {
+            Some(point) => self.stretch * self.path.areas[point] + self.shift * (from.time - self.first_time),
+            None => -segment.map_or(0.0, |lead_in| lead_in.area(1.0)),
         };
-        for (corner, side) in [(index, -1.0), (index + 1, 1.0)] {
-            let Some((jump, width)) = self.corner(corner) else { continue };
-            let inside = width / 2.0 - (time - self.point(corner).time).abs();
-            if inside > 0.0 {
-                let parabola = [inside * inside / 2.0, side * inside, 1.0];
-                motion.iter_mut().zip(parabola).for_each(|(part, shape)| *part += jump / width * shape);
+        let since = time - from.time;
+        match segment.filter(|_| since >= 0.0) {
+            Some(segment) => (segment.at(since / segment.span), area_before + segment.area(since / segment.span)),
+            None => {
+                let velocity = segment.map_or(0.0, |segment| segment.at(0.0)[1]);
+                let position = from.place() + velocity * since;
+                ([position, velocity, 0.0], area_before + from.place().midpoint(position) * since)
             }
         }
-        motion
+    }
+
+    /// The motion if there is no stop: the path's mean over the window. A mean keeps the path's bounds and its speed.
+    fn unstopped(&self, time: f64) -> Motion {
+        if self.window == 0.0 || time >= self.point(self.last()).time + self.window / 2.0 {
+            return self.unrounded(time).0;
+        }
+        let [([x0, v0, _], area0), ([x1, v1, _], area1)] =
+            [-0.5, 0.5].map(|side| self.unrounded(time + side * self.window));
+        [area1 - area0, x1 - x0, v1 - v0].map(|change| change / self.window)
     }
 
     /// The motion at a time. A stop keeps to the path, whose own clock slows down as 1 − 3s² + 2s³.
@@ -136,9 +143,10 @@ impl Run {
         [x, v * rate, a * rate * rate + v * slowing]
     }
 
-    /// The seconds in which it can stop from this time on, at this acceleration.
-    pub fn stopping_time(&self, time: f64, acceleration: f64) -> f64 {
-        1.5 * self.at(time)[1].abs() / acceleration
+    /// The seconds in which it can stop from this time on, within the limits.
+    pub fn stopping_time(&self, time: f64, limits: &Limits) -> f64 {
+        let speed = self.at(time)[1].abs();
+        1.5 * speed / limits.acceleration_at(speed)
     }
 
     pub fn stop(&mut self, time: f64, span: f64) {
@@ -147,7 +155,7 @@ impl Run {
 
     /// When it has come to rest.
     pub fn end(&self) -> f64 {
-        let arrival = self.point(self.last()).time + self.corner(self.last()).map_or(0.0, |(_, width)| width / 2.0);
+        let arrival = self.point(self.last()).time + self.window / 2.0;
         self.stop.map_or(arrival, |(start, span)| start + span)
     }
 }

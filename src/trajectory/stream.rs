@@ -2,10 +2,12 @@
 //! forward and their timing jitters, so they are the target of a filter, and no path.
 
 use super::run::Run;
+use crate::pipeline::Limits;
 
 /// The times of this many points are fitted by a line.
 const MEMORY: f64 = 30.0;
-/// A point may be late by this many intervals. The stream has then ended, and its last point is the goal.
+/// A point may be late by this many intervals, up to the follower's time constant. The stream has then ended, and its
+/// last point is the goal.
 const PATIENCE: f64 = 2.0;
 
 /// The even times that single points were meant for, from the times at which they are found to be due.
@@ -31,31 +33,41 @@ impl Rhythm {
     }
 }
 
-/// The times, positions and velocities of the points to come, and of the one before them.
 #[derive(Clone, Debug, Default)]
-pub struct Stream(Vec<[f64; 3]>);
+pub struct Stream {
+    /// The times, positions and velocities of the points to come, and of those just before them.
+    points: Vec<[f64; 3]>,
+    /// When it ends, unless another point comes.
+    end: f64,
+}
 
 impl Stream {
     /// Takes a message's points in place of any that were as late. A velocity that is not given is the last step's.
-    pub fn extend(&mut self, run: &Run, now: f64) {
+    pub fn extend(&mut self, run: &Run, now: f64, limits: &Limits) {
         let first = run.index_at(now).max(1);
-        self.0.retain(|&[time, ..]| time < run.point(first).time);
+        self.points.retain(|&[time, ..]| time < run.point(first).time);
         for point in (first..=run.last()).map(|index| run.point(index)) {
-            let slope = self.0.last().map(|[time, position, _]| (point.place() - position) / (point.time - time));
-            self.0.push([point.time, point.place(), point.velocity.or(slope).unwrap_or(0.0)]);
+            let slope = self.points.last().map(|[time, position, _]| (point.place() - position) / (point.time - time));
+            self.points.push([
+                point.time,
+                point.place(),
+                point.velocity.or(slope).unwrap_or(0.0).clamp(-limits.speed, limits.speed),
+            ]);
         }
-        self.0.drain(..self.0.partition_point(|&[time, ..]| time <= now).saturating_sub(2));
+        self.points.drain(..self.points.partition_point(|&[time, ..]| time <= now).saturating_sub(2));
+        let [before, last] = [2, 1].map(|back| self.points[self.points.len().saturating_sub(back)][0]);
+        self.end = last + (PATIENCE * (last - before)).min(limits.lag());
     }
 
     pub fn has_ended(&self, time: f64) -> bool {
-        let (before, last) = (self.0[self.0.len().saturating_sub(2)][0], self.0[self.0.len() - 1][0]);
-        time > last + PATIENCE * (last - before)
+        time > self.end
     }
 
     /// The position and the velocity: each is interpolated linearly, and beyond the points the velocity lasts.
     pub fn at(&self, time: f64) -> [f64; 2] {
-        let next = self.0.partition_point(|point| point[0] <= time);
-        let ([start, x, v], [end, y, w]) = (self.0[next.saturating_sub(1)], self.0[next.min(self.0.len() - 1)]);
+        let next = self.points.partition_point(|point| point[0] <= time);
+        let ([start, x, v], [end, y, w]) =
+            (self.points[next.saturating_sub(1)], self.points[next.min(self.points.len() - 1)]);
         if self.has_ended(time) {
             [y, 0.0]
         } else if end > start {

@@ -84,7 +84,8 @@ fn the_corners_of_straight_lines_are_rounded() {
 fn a_path_at_the_very_limit_is_not_slowed() {
     let mut bench = Bench::new(&[]);
     let end = bench.send(None, vec![point(0.0, &[[0.0; 2]]), point(0.9, &[[0.9 * SPEED, 0.0]])]).unwrap();
-    assert!((end - bench.now - 0.9).abs() < 1e-9);
+    // Half the window that rounds its corners comes after the last point.
+    assert!((end - bench.now - 0.9 - 0.125).abs() < 1e-9);
 }
 
 #[test]

@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 
-# The most that the squared and the absolute cost may be, over the PID's. Each is a little above docs/gazebo.md's figure.
+# The most that the squared and the absolute cost may be, over the PID's: a little above docs/gazebo.md's figures.
 BOUNDS = {"wheel": (0.82, 0.53), "arm": (1.1, 0.52), "pendulum": (0.82, 0.53)}
 
 

@@ -24,8 +24,11 @@ def test_each_bridged_topic_has_its_type_and_a_force_moves_its_joint(world, tmp_
     # Each wait ends when gz has heard what is waited for.
     script = f"""gz sdf --check '{world}'
         gz sim -s -r '{world}' >gazebo.log 2>&1 &
-        for topic in {" ".join(topics)}; do until gz topic -i -t $topic | grep gz.msgs >$(echo $topic | tr / .); do :; done; done
-        until gz topic -e -n 1 -t {state} | grep -A 40 'name: "{joint}"' | grep -m 1 -A 12 axis1 | grep -E '^    position: (0.0[1-9]|0.[1-9]|[1-9][0-9]*[.][0-9]*$)'
+        for topic in {" ".join(topics)}; do
+          until gz topic -i -t $topic | grep gz.msgs >$(echo $topic | tr / .); do :; done
+        done
+        until gz topic -e -n 1 -t {state} | grep -A 40 'name: "{joint}"' | grep -m 1 -A 12 axis1 |
+          awk '$1 == "position:" && $2 > 0.01 {{ moved = 1 }} END {{ exit !moved }}'
         do gz topic -t {force} -m gz.msgs.Double -p 'data: 2'; done
         kill $!"""
     process = isolated(script, tmp_path, stdout=subprocess.PIPE, text=True)

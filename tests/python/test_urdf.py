@@ -108,3 +108,14 @@ def test_a_step_keeps_the_speed_limit_and_one_bad_value_refuses_its_line():
                 speeds.append(np.abs(arm.speeds).max())
     assert 0.9 * SPEED < max(speeds[1500:]) < 1.05 * SPEED
     assert arm.angles == pytest.approx([1.2, -1.2], abs=1e-3)
+
+
+@pytest.mark.parametrize("joints", [1, 2])
+def test_a_position_driver_is_held_where_it_is_through_pipe(cli, joints):
+    rules = ["mode:=control", "tuning:=auto", "command.interface:=position", f"joints:={NAMES if joints > 1 else []}"]
+    rules += ["command.min:=0.5", "command.max:=3", "watchdog.min:=0.9", "watchdog.max:=2.1"]
+    lines = "".join(f"{y} " * joints + "nan " * joints + "\n" for y in ["nan", *np.arange(2.0, 2.3, 0.004)])
+    answers = cli("pipe", *(word for rule in rules for word in ("-p", rule)), stdin=lines.encode()).stdout.splitlines()
+    commands = np.array([float(line.split()[0]) for line in answers])
+    assert (np.isnan(commands[0]), commands[1]) == (True, pytest.approx(2.0, abs=0.05))
+    assert (answers[-1].split()[-1], list(commands[-20:])) == ("fallback", pytest.approx([2.1] * 20, abs=0.01))

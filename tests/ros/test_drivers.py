@@ -8,7 +8,7 @@ import pytest
 from two_link import CONTINUOUS, NAMES, SPEED, URDF, TwoLink
 
 pytest.importorskip("rclpy")
-from arm_rig import PARAMETERS, REST, ArmRig, move
+from arm_rig import PARAMETERS, REST, ArmRig, learn, move
 from harness import LATCHED, trajectory
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64MultiArray, String
@@ -21,7 +21,6 @@ def test_a_position_driver_starts_from_where_the_arm_is_and_a_trip_leaves_it_the
     rig = ArmRig(ros, POSITIONS, TwoLink(POSE, positions=True))
     assert not ros.poll(lambda: rig.commands, 0.1)
     learning = rig.run(8)
-    print(np.abs(learning.angles - POSE).max(), np.abs(learning.speeds).max(), (learning.states != "engaged").sum())
     assert list(learning.commands[0]) == pytest.approx(POSE, abs=0.01)
     assert (np.abs(learning.angles - POSE).max() < 0.4, learning.states[-1]) == (True, "engaged")
     rig.send("joint_trajectory", move(POSE, GOAL, 1.5))
@@ -37,6 +36,14 @@ def test_a_position_driver_starts_from_where_the_arm_is_and_a_trip_leaves_it_the
     assert set(rows.states[3:]) == {"fallback"}
     assert (np.ptp(rows.commands[3:], axis=0) == 0).all()
     assert np.abs(rows.angles - here).max() < 0.04
+
+
+def test_a_position_driver_holds_another_pose_from_a_saved_model(ros, tmp_path_factory):
+    saved = learn(tmp_path_factory.mktemp("positions"), POSITIONS, TwoLink(POSE, positions=True))
+    pose = [-1.2, 1.9]
+    rows = ArmRig(ros, saved, TwoLink(pose, positions=True)).run(1.0)
+    assert (set(rows.states), np.abs(rows.angles - pose).max() < 0.02) == ({"engaged"}, True)
+    assert list(rows.angles[-1]) == pytest.approx(pose, abs=1e-3)
 
 
 def test_a_position_driver_is_never_sent_an_old_position(ros):
@@ -88,7 +95,7 @@ def test_a_saved_model_holds_the_arm_with_the_urdf_on_its_topic(ros, learned, li
 
 
 def start_on_the_timer(ros, parameters, seed):
-    """Two seconds from the first command on. The sensor runs before the node does, and its samples race the ticks."""
+    """A second from the first command on. The sensor runs before the node does, and its samples race the ticks."""
     namespace, rng, arm = f"{ros.namespace}/start_{seed}", np.random.default_rng(seed), TwoLink()
     pose = rng.uniform(-0.5, 0.5, 2)
     arm.move_by_hand(pose)
@@ -112,11 +119,11 @@ def start_on_the_timer(ros, parameters, seed):
 
 @pytest.mark.parametrize("described", [lambda _, given: given, on_the_topic], ids=["given", "on its topic"])
 def test_a_saved_model_holds_the_arm_on_the_timer(ros, learned, described):
+    """ARMAX_LQG_STARTS asks for more starts than three."""
     parameters = described(ros, learned)
     parameters["description.topic"] = f"{ros.namespace}/description"
     for seed in range(int(os.environ.get("ARMAX_LQG_STARTS", 3))):
         strayed, states = start_on_the_timer(ros, parameters, seed)
-        print(seed, strayed, states)
         assert (strayed < 0.01, states <= {"observing", "sensor_lost", "engaged"}) == (True, True)
 
 

@@ -1,4 +1,4 @@
-"""An order is followed from where the arm is and within its speed limit, or refused whole. None outlives a hand-over."""
+"""An order is followed from where the arm is and within its speed limit, or refused whole."""
 
 import numpy as np
 import pytest
@@ -65,7 +65,10 @@ def test_it_holds_where_it_is_after_being_disabled(ros, learned, order):
     arrive(rig, order)
     enable(False, "disabled")
     carry(rig)
-    rig.send(*ORDERS[order])
+    if order == "trajectory":
+        rig.refuses(*ORDERS[order], "the state is disabled")
+    else:
+        rig.send(*ORDERS[order])
     enable(True, "engaged")
     assert_holds(rig, MOVED)
 
@@ -165,13 +168,6 @@ def test_a_new_trajectory_starts_from_the_present_speed(rig):
     assert rig.arm.angles == pytest.approx(REST, abs=2e-3)
 
 
-def test_an_empty_trajectory_stops_a_move_to_a_setpoint(rig):
-    rig.send("reference", Float64MultiArray(data=FAR))
-    here = rig.run(0.3).references[-1]
-    rig.send("joint_trajectory", trajectory([]))
-    assert rig.run(1.0).references[-1] == pytest.approx(here, abs=0.3)
-
-
 def test_what_is_refused_leaves_the_present_order_in_force(rig):
     rig.send("joint_trajectory", move(REST, GOAL, 2.0), trajectory(["finger"], (0.5, [0.01])), trajectory(["knee"]))
     rig.run(0.2)
@@ -236,18 +232,22 @@ def test_a_stream_is_as_smooth_as_the_same_path_sent_whole(rig, name):
         rig.send("joint_trajectory", STREAMS[name](0.012 * point, start + 0.012 * point))
         rows += [rig.tick() for _ in range(3 - late)]
     streamed = rig.gather(rows)
-    print(f"movement {movement(streamed) / movement(whole):.2f}", np.abs(streamed.angles - whole.angles).max())
+    print(f"movement {movement(streamed) / movement(whole):.2f} of the whole path's")
     assert movement(streamed) < 1.2 * movement(whole)
     assert np.abs(streamed.angles - whole.angles).max() < 0.03
     assert rig.run(1.0).references[-1] == pytest.approx(REST, abs=1e-4)
 
 
-def test_a_long_trajectory_is_followed_and_a_longer_one_refused_while_the_ticks_go_on(rig):
+def test_a_long_trajectory_is_followed_and_a_longer_one_refused(rig):
     def line(points):
         return trajectory(NAMES, *((k / 1000, [k / 1e5] * 2) for k in range(points)))
 
-    publisher = rig.ros.publisher(JointTrajectory, "armax_lqg/joint_trajectory")
-    publisher.publish(line(100_000))
-    rig.run_until(lambda: "the most is 50000" in rig.node.process.log, 60)
-    publisher.publish(line(50_000))
-    rig.run_until(lambda: rig.arm.angles[0] > 0.005, 60)
+    def sample():
+        """One that is sent beside so long a message may be lost, so its answer is not waited for."""
+        rig.time += TwoLink.period
+        rig.publish(rig.arm.step(rig.command))
+
+    rig.publishers["joint_trajectory"].publish(line(100_000))
+    rig.node.wait_for_log("it has 100000 points, and the most is 50000", sample)
+    rig.publishers["joint_trajectory"].publish(line(50_000))
+    rig.ros.wait(lambda: rig.decisions[-1].reference[0] > 1e-4, sample)

@@ -29,6 +29,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 PROGRAMS = Path(get_package_prefix("armax_lqg")) / "lib/armax_lqg"
+# The longest wait for anything. A shorter one makes a failing test quicker to work on.
 PATIENCE = float(os.environ.get("ARMAX_LQG_PATIENCE", 60))
 # The seconds in which a process may end by itself.
 LEAVING = 3.0

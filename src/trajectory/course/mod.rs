@@ -8,7 +8,8 @@ use crate::config::Joint;
 use crate::pipeline::{Follower, Limits, Motion, Robot, turn_near};
 
 /// At each tick the course's time closes this share of its gap to the clock, so that jitter does not shake the path.
-const PULL: f64 = 0.02;
+/// That speeds it up or slows it down by at most the second share.
+const PULL: (f64, f64) = (0.02, 0.05);
 /// A gap of more ticks than this is closed at once, and the path is then joined anew from where the robot is.
 const LONGEST_GAP: f64 = 25.0;
 
@@ -75,13 +76,14 @@ impl Course {
     /// Moves on to a tick that is made at `now` on the clock.
     pub fn advance(&mut self, now: f64) {
         self.catch_up(now - self.period);
-        self.step(self.period + PULL * (now - self.period - self.time));
+        let gap = (now - self.time) / self.period - 1.0;
+        self.step(self.period * (1.0 + (PULL.0 * gap).clamp(-PULL.1, PULL.1)));
     }
 
     /// Brings every joint to a smooth stop. Those on a path keep to it, and stop together, by the time that is returned.
     pub fn stop(&mut self) -> f64 {
         let needed = |axis: &Axis| match &axis.track {
-            Some(Track::Run(run, _)) if axis.derivative == 0 => run.stopping_time(self.time, axis.limits.acceleration),
+            Some(Track::Run(run, _)) if axis.derivative == 0 => run.stopping_time(self.time, &axis.limits),
             _ => 0.0,
         };
         let span = self.axes.iter().map(needed).fold(self.axes[0].limits.lag(), f64::max);
@@ -140,7 +142,7 @@ impl Course {
             if axis.is_done(self.time) {
                 *reference = match axis.track.take() {
                     Some(Track::Run(run, _)) => axis.limits.bounded(run.at(self.time)[axis.derivative]),
-                    Some(Track::Free(Some(stream), _)) => stream.at(self.time)[0],
+                    Some(Track::Free(Some(stream), _)) => axis.limits.bounded(stream.at(self.time)[0]),
                     _ => *reference,
                 };
             }

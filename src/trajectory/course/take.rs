@@ -28,6 +28,18 @@ struct Leg<'a> {
 }
 
 impl Leg<'_> {
+    fn check_speed(&self) -> Result<()> {
+        let (speed, limit) = (self.run.extent(false).top_speed(), self.axis.limits.speed);
+        ensure!(
+            self.axis.derivative == 1 || speed <= MOST_STRETCH * limit,
+            "{}it moves at {}, and watchdog.max_speed is {}: check its times and units",
+            self.joint.label(),
+            figure(speed),
+            figure(limit)
+        );
+        Ok(())
+    }
+
     fn check_bounds(&self, lead_in: bool) -> Result<()> {
         let (min, max) = self.axis.limits.bounds;
         let outside = |lead_in: bool| {
@@ -75,20 +87,14 @@ impl Course {
         let leg = |(index, (joint, axis)): (usize, (&'a Joint, &'a Axis))| {
             let (path, from) = (route.paths[index].clone()?, self.present(robot, index));
             let first = path.points[0].place();
-            let (shift, cornering) = match axis.derivative {
+            let shift = match axis.derivative {
                 // Only the velocities count, so the positions are put where those would take the joint.
-                1 => (from[0] + from[1].midpoint(path.first_velocity()) * (due - self.time) - first, f64::INFINITY),
-                _ if path.is_relative => (from[0], axis.limits.acceleration),
-                _ if axis.wraps => (turn_near(first, from[0], axis.limits.bounds) - first, axis.limits.acceleration),
-                _ => (0.0, axis.limits.acceleration),
+                1 => from[0] + from[1].midpoint(path.first_velocity()) * (due - self.time) - first,
+                _ if path.is_relative => from[0],
+                _ if axis.wraps => turn_near(first, from[0], axis.limits.bounds) - first,
+                _ => 0.0,
             };
-            Some(Leg {
-                joint,
-                index,
-                axis,
-                from,
-                run: Run::new(path, [due, stretch], shift, [self.time, from[1]], cornering),
-            })
+            Some(Leg { joint, index, axis, from, run: Run::new(path, [due, stretch], shift, [self.time, from[1]]) })
         };
         joints.iter().zip(&self.axes).enumerate().filter_map(leg).collect()
     }
@@ -116,7 +122,7 @@ impl Course {
         ensure!(lead.is_none() || last >= now, "it ends in the past: leave its stamp at zero, or check use_sim_time");
         ensure!(start - now < LONGEST_NOTICE, "its stamp is over a day ahead: leave it at zero, or check use_sim_time");
         let legs = self.legs(route, joints, robot, [first, 1.0]);
-        legs.iter().try_for_each(|leg| leg.check_bounds(false))?;
+        legs.iter().try_for_each(|leg| leg.check_bounds(false).and(leg.check_speed()))?;
 
         let short = SHORT * self.axes[0].limits.lag();
         let streams = may_stream
@@ -142,7 +148,7 @@ impl Course {
             (legs.iter().map(|leg| self.streamed(leg)).collect(), last, Some(next))
         } else {
             let legs = self.timed(route, joints, robot, legs)?;
-            let end = legs[0].run.point(legs[0].run.last()).time;
+            let end = legs[0].run.end();
             (legs.into_iter().map(|leg| self.joined(leg)).collect::<Vec<_>>(), end, None)
         };
         self.stop_all(robot);
@@ -156,7 +162,7 @@ impl Course {
             Some(Track::Free(stream, follower)) => (stream.clone().filter(|old| !old.has_ended(self.time)), *follower),
             _ => (None, Follower::new(leg.from[0], leg.from[1])),
         };
-        stream.get_or_insert_default().extend(&leg.run, self.time);
+        stream.get_or_insert_default().extend(&leg.run, self.time, &leg.axis.limits);
         (leg.index, Axis { track: Some(Track::Free(stream, follower)), led: true, ..*leg.axis })
     }
 
@@ -168,18 +174,11 @@ impl Course {
 
     /// Slows all joints alike, so that the robot keeps to the path that was planned, and gives them a way to its start.
     fn timed<'a>(&'a self, route: &Route, joints: &'a [Joint], robot: &Robot, legs: Vec<Leg>) -> Result<Vec<Leg<'a>>> {
-        let mut stretch = 1.0_f64;
-        for leg in legs.iter().filter(|leg| leg.axis.derivative == 0) {
+        let stretch = legs.iter().filter(|leg| leg.axis.derivative == 0).map(|leg| {
             let (speed, limit) = (leg.run.extent(false).top_speed(), leg.axis.limits.speed);
-            ensure!(
-                speed <= MOST_STRETCH * limit,
-                "{}it moves at {}, and watchdog.max_speed is {}: check its times and units",
-                leg.joint.label(),
-                figure(speed),
-                figure(limit)
-            );
-            stretch = stretch.max(if speed > ROUNDING * limit { speed / (CRUISE * limit) } else { 1.0 });
-        }
+            if speed > ROUNDING * limit { speed / (CRUISE * limit) } else { 1.0 }
+        });
+        let stretch = stretch.fold(1.0, f64::max);
         let given = legs[0].run.first_time - self.time;
         let due = self.time + if given < 0.0 { stretch * given } else { given };
         let legs = self.legs(route, joints, robot, [due, stretch]);
@@ -201,6 +200,12 @@ impl Course {
             leads_in.then(|| leg.run.lead_in(self.time, leg.from));
             leg.check_bounds(leads_in)?;
         }
+        // One window for all keeps a straight line straight.
+        let window = |leg: &Leg| {
+            leg.run.window_for(self.time, [leg.axis.limits.acceleration, f64::INFINITY][leg.axis.derivative])
+        };
+        let window = legs.iter().map(window).fold(0.0, f64::max);
+        legs.iter_mut().for_each(|leg| leg.run.window = window);
         Ok(legs)
     }
 }

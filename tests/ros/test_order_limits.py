@@ -111,11 +111,11 @@ def test_a_corner_between_close_points_is_rounded(rig):
     assert (np.abs(rows.speeds).max() < 1.05 * SPEED, set(rows.states)) == (True, {"engaged"})
 
 
-def test_positions_are_absolute_even_if_the_first_point_has_none(rig):
+def test_positions_after_a_first_point_with_none_are_refused(rig):
     pose = [0.5, 1.0]
     setpoint(rig, *pose)
     rig.run(1.5)
-    rig.send("joint_trajectory", trajectory(NAMES, (0.0, [], REST), (1.5, pose, REST)))
+    rig.refuses("joint_trajectory", trajectory(NAMES, (0.0, [], REST), (1.5, pose, REST)), "the first has none")
     assert rig.run(2.0).angles[-1] == pytest.approx(pose, abs=2e-3)
 
 
