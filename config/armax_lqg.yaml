@@ -28,12 +28,13 @@
       field: data
       min: none  # control needs both limits
       max: none
-      safe: 0.0  # sent when in doubt
+      safe: 0.0  # sent when in doubt; `hold` for a driver that takes positions, with `interface: position`
       slew_rate: none  # units a second
 
     watchdog:  # the bounds of y: probing stays well inside them, and control is given up outside
       min: none
       max: none
+      max_speed: auto  # units a second: no reference moves faster
 
     reference:
       initial: auto  # until one comes on ~/reference: a number, or `hold` for the y at which control starts

@@ -118,8 +118,7 @@ impl Pipeline {
         let old = std::mem::replace(&mut self.settings, settings);
         if self.settings.mode != old.mode {
             self.restart();
-            self.reference.restart();
-            self.rejoin(true);
+            self.change_hands();
             self.applied_dither = 0.0;
             self.forget_input();
         }
@@ -138,6 +137,13 @@ impl Pipeline {
         if self.standing() == Standing::Proven {
             self.watchdog.arm(self.engine.noise_variance());
         }
+    }
+
+    /// Control is taken or given up. A position from before the sensor was lost is then too old to send.
+    fn change_hands(&mut self) {
+        self.reference.restart();
+        self.standstill.here.take_if(|_| self.supervisor.sensor_is_lost());
+        self.rejoin(true);
     }
 
     /// After a time in which the loop was not in charge, it carries on from the next y. If that time `ends_reference`,
@@ -236,7 +242,7 @@ impl Pipeline {
     }
 
     /// Says whether the drive is on. While it is not, the safe command applies, and nothing is learned or wound up.
-    /// A held reference is taken anew from where y then is, and automatic tuning forgets the one that was being followed.
+    /// A held reference is taken anew from where y then is. Automatic tuning forgets the one that was being followed.
     pub fn enable(&mut self, enabled: bool) {
         if std::mem::replace(&mut self.supervisor.disabled, !enabled) != enabled {
             return;
@@ -246,8 +252,7 @@ impl Pipeline {
             self.engine.unlearn();
         }
         self.interrupt(false);
-        self.reference.restart();
-        self.rejoin(true);
+        self.change_hands();
         // Probing starts again from wherever y has come to.
         if !self.supervisor.is_tripped() && self.standing() != Standing::Proven {
             self.restart();

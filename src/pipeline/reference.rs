@@ -42,6 +42,7 @@ impl Reference {
     #[inline]
     pub fn next(&mut self, settings: &Settings, output: f64, reference: f64, in_charge: bool) -> f64 {
         self.age = self.age.saturating_add(1);
+        self.is_for_later &= !in_charge;
         if usable(reference) {
             (self.given, self.age, self.timed_out, self.holds) = (Some(reference), 0, false, false);
             self.is_for_later = !in_charge;

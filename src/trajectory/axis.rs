@@ -1,7 +1,7 @@
 //! One joint's reference, while a trajectory moves it.
 
 use super::{run::Run, stream::Stream};
-use crate::pipeline::{Follower, Limits, Motion};
+use crate::pipeline::{Follower, Limits, Motion, State, Tick};
 
 /// A place is near if a joint would get there in this many seconds at its usual speed.
 const NEAR: f64 = 0.1;
@@ -29,6 +29,12 @@ pub struct Axis {
 impl Axis {
     pub fn is_far(&self, distance: f64) -> bool {
         self.derivative == 0 && distance.abs() > NEAR * self.limits.usual_speed
+    }
+
+    /// Whether a joint must start from y, and not from the last tick's reference: that was not being followed.
+    pub fn has_strayed(&self, output: f64, last: &Tick) -> bool {
+        let was_led = matches!(last.status.state, State::Engaged | State::WarmingUp | State::Unqualified);
+        !was_led || self.is_far(output - last.reference)
     }
 
     /// The motion some seconds after the latest tick, which was at this time.

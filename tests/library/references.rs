@@ -1,7 +1,7 @@
 //! References that are wrong, or stop coming, under both tunings.
 
 use crate::study::shift::{Shift, settings};
-use armax_lqg::pipeline::{InitialReference, Pipeline, Settings, State, Tuning};
+use armax_lqg::pipeline::{InitialReference, Mode, Pipeline, Settings, State, Tuning};
 use armax_lqg::workshop::catalogue;
 
 fn engaged(name: &str, adjust: fn(&mut Settings)) -> [Shift; 2] {
@@ -76,4 +76,31 @@ fn a_hand_over_ends_the_reference_unless_the_tuning_is_manual() {
         shift.pipeline.enable(true);
         assert_eq!(shift.pipeline.tick(-0.1, &[], f64::NAN).reference, if kept { 0.2 } else { -0.1 });
     }
+}
+
+#[test]
+fn a_reference_that_came_during_a_stop_outlives_only_that_stop() {
+    let [_, Shift { mut pipeline, .. }] = engaged("direct-drive joint", |_| {});
+    for (reference, expected) in [(0.2, 0.2), (f64::NAN, -0.1)] {
+        pipeline.enable(false);
+        pipeline.tick(-0.1, &[], reference);
+        pipeline.enable(true);
+        assert_eq!(pipeline.tick(-0.1, &[], f64::NAN).reference, expected);
+    }
+}
+
+#[test]
+fn a_position_from_before_the_sensor_was_lost_is_not_sent_on_taking_control() {
+    let mut settings = Settings::default();
+    (settings.tuning, settings.command.is_position, settings.command.hold) = (Tuning::Auto, true, true);
+    (settings.command.min, settings.command.max) = (Some(-2.0), Some(2.0));
+    let mut pipeline = Pipeline::new(settings.clone()).unwrap();
+    pipeline.tick(1.0, &[], f64::NAN);
+    assert_eq!(pipeline.safe_command(), 1.0);
+    pipeline.lose_sensor();
+    settings.mode = Mode::Control;
+    pipeline.reconfigure(settings).unwrap();
+    assert!(pipeline.safe_command().is_nan());
+    let first = pipeline.tick(-0.5, &[], f64::NAN);
+    assert!((first.command - first.dither + 0.5).abs() < 1e-9);
 }

@@ -302,7 +302,7 @@ impl ControlLoop {
         }
     }
 
-    /// Ends the orders that the supervisor's state no longer allows, and publishes and logs that state if it has changed.
+    /// Ends the orders that the supervisor's state no longer allows. Publishes and logs that state if it has changed.
     pub fn announce(&mut self) {
         self.orders.supervise(&mut self.robot, &self.config);
         self.setpoints.supervise(&self.robot, &self.config);

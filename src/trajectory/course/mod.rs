@@ -129,8 +129,8 @@ impl Course {
             if let Some(last) = robot.ticks().get(joint).filter(|_| leapt && axis.track.is_some()) {
                 let output = if outputs[joint].is_nan() { last.reference } else { outputs[joint] };
                 let output = if axis.wraps { turn_near(output, last.reference, axis.limits.bounds) } else { output };
-                let far = axis.is_far(output - last.reference);
-                axis.join(self.time, [if far { output } else { last.reference }, robot.reference_speed(joint)]);
+                let position = if axis.has_strayed(output, last) { output } else { last.reference };
+                axis.join(self.time, [position, robot.reference_speed(joint)]);
             }
             let Some(now) = axis.motion(self.time, 0.0) else { continue };
             let ahead = |ticks: f64| axis.motion(self.time, ticks * self.period).unwrap_or(now)[axis.derivative];

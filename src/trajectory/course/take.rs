@@ -61,11 +61,10 @@ impl Course {
     fn present(&self, robot: &Robot, joint: usize) -> [f64; 2] {
         let (axis, Some(tick)) = (&self.axes[joint], robot.ticks().get(joint)) else { return [0.0; 2] };
         let output = if tick.output.is_nan() || tick.prediction.suspect { tick.prediction.value } else { tick.output };
-        let was_led = matches!(tick.status.state, State::Engaged | State::WarmingUp | State::Unqualified);
         match axis.motion(self.time, 0.0).filter(|_| !self.leapt) {
             Some([x, v, _]) if axis.derivative == 1 => [x, v],
             None if axis.derivative == 1 => [0.0, tick.reference],
-            _ if !was_led || axis.is_far(output - tick.reference) => [axis.limits.bounded(output), 0.0],
+            _ if axis.has_strayed(output, tick) => [axis.limits.bounded(output), 0.0],
             Some([x, v, _]) => [axis.limits.bounded(x), v],
             None => [tick.reference, robot.reference_speed(joint)],
         }
