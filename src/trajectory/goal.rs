@@ -4,13 +4,13 @@ use super::{Course, Roster, Route};
 use crate::config::Joint;
 use crate::files::printable;
 use crate::model::vector::approach;
-use crate::pipeline::{Limits, Motion, Robot};
+use crate::pipeline::{Limits, Mode, Motion, Robot};
 use crate::words::figure;
 use anyhow::{Context, Result, bail};
 
 /// Unless it is set, a goal's largest following error is this share of the span of the bounds.
 const MAX_ERROR: f64 = 0.025;
-/// A joint that is at fault backs off by this share of its error. At the obstacle itself it would go on pushing, since
+/// After a failure each joint backs off by this share of its error. At the obstacle itself it would go on pushing, since
 /// the law has taken the obstacle's force for a load.
 const BACK_OFF: f64 = 0.1;
 
@@ -152,7 +152,7 @@ impl Goal {
         }
     }
 
-    /// After a tick: how it has ended, if it has. If it has failed, the course stops, and the joints at fault give way.
+    /// After a tick: how it has ended, if it has. If it has failed, the robot comes back to where it is now.
     pub fn judge(&mut self, course: &mut Course, robot: &Robot, joints: &[Joint]) -> Option<Outcome> {
         self.measure(course, robot);
         let (arrived, late) = (course.time() >= self.end, course.time() > self.deadline);
@@ -169,11 +169,13 @@ impl Goal {
             return None;
         }
         course.stop();
-        for watch in self.watches.iter().filter(|watch| breach(watch).is_some()) {
-            let Progress { desired, error } = self.progress[watch.joint];
+        // An obstacle may hold several joints, so the present pose is the only one that is known to be free.
+        for (index, Progress { desired, error }) in self.progress.iter().enumerate() {
             // A blocked joint may be bouncing, so only the part of its speed that goes with the path counts.
             let speed = (desired[1] - error[1]).max(desired[1].min(0.0)).min(desired[1].max(0.0));
-            course.give_way(watch.joint, desired[0] - (1.0 + BACK_OFF) * error[0], speed);
+            if joints[index].settings.mode == Mode::Control {
+                course.give_way(index, desired[0] - (1.0 + BACK_OFF) * error[0], speed);
+            }
         }
         let (label, kind) = (joints[joint].label(), ["error", "error of velocity"][part]);
         let facts = format!("{label}the {kind} is {}, over the tolerance of {}", figure(error.abs()), figure(most));

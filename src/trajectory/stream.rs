@@ -42,6 +42,15 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// One that has only ever been at this position.
+    pub fn at_rest(position: f64) -> Self {
+        Self { points: vec![[f64::MIN, position, 0.0]], end: f64::MIN }
+    }
+
+    pub fn is_at_rest(&self) -> bool {
+        self.end == f64::MIN
+    }
+
     /// Takes a message's points in place of any that were as late. A velocity that is not given is the last step's.
     pub fn extend(&mut self, run: &Run, now: f64, limits: &Limits) {
         let first = run.index_at(now).max(1);

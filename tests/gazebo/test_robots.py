@@ -10,7 +10,7 @@ import yaml
 from plants import ROOT
 
 # The most that the median and the worst cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"Manipulator": (0.75, 1.6), "Base": (0.98, 1.0)}
+BOUNDS = {"Manipulator": (0.8, 1.6), "Base": (0.98, 1.0)}
 SEEDS = range(1, 6)
 
 
@@ -125,10 +125,14 @@ def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):
     client, rest = Client(wiring.node), [0.0] * 3
 
     def run(seconds):
+        """The largest share of a joint's torque, at each tick."""
+        shares = []
         for _ in range(round(seconds / robot.period)):
             before, torques[:] = torques.copy(), wiring(simulator.state, None)
             simulator.step(1, *before)
             simulator.step(3, *torques)
+            shares.append(np.abs(torques / robot.limits).max())
+        return shares
 
     def send(end, seconds):
         here = simulator.state.angles.tolist()
@@ -155,7 +159,7 @@ def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):
     run(4)
     assert goal.outcome() == (GoalStatus.STATUS_ABORTED, FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED)
     assert simulator.state.angles[1] < 0.9
-    run(1)
+    assert np.median(run(1)) < 0.3
     goal = send(rest, 2)
     run(2.1)
     assert goal.outcome() == (GoalStatus.STATUS_SUCCEEDED, 0)

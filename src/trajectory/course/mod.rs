@@ -3,7 +3,7 @@
 mod take;
 
 use super::axis::{Axis, Track};
-use super::stream::Rhythm;
+use super::stream::{Rhythm, Stream};
 use crate::config::Joint;
 use crate::pipeline::{Follower, Limits, Motion, Robot, turn_near};
 
@@ -90,19 +90,20 @@ impl Course {
         for track in self.axes.iter_mut().filter_map(|axis| axis.track.as_mut()) {
             match track {
                 Track::Run(run, _) => run.stop(self.time, span),
-                Track::Free(stream, _) => *stream = None,
+                // A joint that gives way must still get back to its pose.
+                Track::Free(stream, _) => _ = stream.take_if(|stream| !stream.is_at_rest()),
             }
         }
         self.rhythm = None;
         self.time + span
     }
 
-    /// Takes a joint that cannot follow off its path, and stops its reference from this position and speed.
+    /// Takes a joint off its path. Its reference starts anew from this position and speed, and ends at that position.
     pub fn give_way(&mut self, joint: usize, position: f64, speed: f64) {
         let axis = &mut self.axes[joint];
         if axis.derivative == 0 {
-            axis.track =
-                Some(Track::Free(None, Follower::new(position, speed.clamp(-axis.limits.speed, axis.limits.speed))));
+            let follower = Follower::new(position, speed.clamp(-axis.limits.speed, axis.limits.speed));
+            (axis.track, axis.led) = (Some(Track::Free(Some(Stream::at_rest(position)), follower)), true);
         }
     }
 
