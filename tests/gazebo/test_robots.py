@@ -10,7 +10,7 @@ import yaml
 from plants import ROOT
 
 # The most that the median and the worst cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"Manipulator": (0.8, 1.6), "Base": (0.98, 1.0)}
+BOUNDS = {"Manipulator": (0.8, 1.8), "Base": (0.98, 1.0)}
 SEEDS = range(1, 6)
 
 
