@@ -6,7 +6,7 @@ use crate::files::{listed, printable};
 use crate::identify::Estimate;
 use crate::model::{Model, polynomial::is_cancelled};
 use crate::pipeline::{Mode, Robot, Settings, State, Status, Tuning};
-use crate::words::{decay_and_angle, rounded};
+use crate::words::{decay_and_angle, figure, rounded};
 use std::f64::consts::TAU;
 
 /// A mode that takes more than this share of the record to move cannot be told from an integrator.
@@ -158,7 +158,7 @@ pub fn refused_reference(robot: &Robot, config: &Config) -> Option<String> {
     Some(format!(
         "{}the reference {} lies outside watchdog.min and watchdog.max, and is refused{others}: check its units",
         config.joints[joint].label(),
-        rounded(reference, 4)
+        figure(reference)
     ))
 }
 

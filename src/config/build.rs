@@ -79,7 +79,7 @@ impl Config {
             _ if joint.settings.mode == Mode::Observe => false,
             Urdf::Known(_) => false,
             Urdf::Unfit if joint.is_read_by_name() => !joint.is_confined(),
-            _ => joint.settings.command.min.and(joint.settings.command.max).is_none(),
+            _ => !joint.has_limits(),
         };
         let awaits_description = description.is_some() && joints.iter().any(must_wait);
         for joint in &mut joints {

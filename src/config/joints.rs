@@ -66,10 +66,13 @@ fn is_speed(field: &str) -> bool {
 }
 
 impl Joint {
+    pub(super) fn has_limits(&self) -> bool {
+        self.settings.command.min.and(self.settings.command.max).is_some()
+    }
+
     /// Whether it has limits and bounds, without a URDF.
     pub(super) fn is_confined(&self) -> bool {
-        let Settings { command, watchdog, .. } = &self.settings;
-        command.min.and(command.max).and(watchdog.min).and(watchdog.max).is_some()
+        self.has_limits() && self.settings.watchdog.min.and(self.settings.watchdog.max).is_some()
     }
 
     /// Whether its name is one that the robot knows it by, and not only a label, as a base's `forward` is.
@@ -80,11 +83,10 @@ impl Joint {
     /// Takes what it lacks from the URDF. `interface` says what its command is.
     fn describe(&mut self, description: &Description, own: &Parameters, interface: &str) -> Result<()> {
         let controlled = self.settings.mode == Mode::Control;
-        let has_limits = self.settings.command.min.and(self.settings.command.max).is_some();
         let joint = match description.joint(&self.name) {
             // The URDF on the default topic may be another robot's.
             Err(_) if self.is_confined() && own.text(table::ROBOT_DESCRIPTION).is_empty() => return Ok(()),
-            Err(_) if !self.is_read_by_name() && (has_limits || !controlled) => return Ok(()),
+            Err(_) if !self.is_read_by_name() && (self.has_limits() || !controlled) => return Ok(()),
             found => found?,
         };
         joint.check(controlled)?;
@@ -97,7 +99,7 @@ impl Joint {
             *unwrap_angle |= joint.is_continuous() && !own.is_given(&table::SENSOR_UNWRAP);
         }
         ensure!(
-            !controlled || command.min.and(command.max).is_some(),
+            !controlled || self.has_limits(),
             "the URDF gives it no {interface} limit: set its command.min and command.max, or run xacro first"
         );
         Ok(())

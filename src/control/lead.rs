@@ -3,7 +3,7 @@
 use crate::model::vector::approach;
 
 /// A reference that changes at least once in this many ticks, or in the loop's own lag, may be samples of a smooth one.
-const LONGEST_STAIR: f64 = 10.0;
+pub const LONGEST_STAIR: f64 = 10.0;
 /// The acceleration is smoothed over this share of the loop's lag.
 const SMOOTHING: f64 = 0.25;
 

@@ -14,7 +14,7 @@ mod settings;
 pub(crate) use dither::Dither;
 pub(crate) use forecast::Forecast;
 pub(crate) use law::{Feedback, Law, Reach};
-pub(crate) use lead::{Lead, Motion};
+pub(crate) use lead::{LONGEST_STAIR, Lead, Motion};
 pub use lqg::Lqg;
 pub use margins::Margins;
 pub(crate) use margins::{Sweep, frequencies};

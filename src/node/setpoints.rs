@@ -24,7 +24,7 @@ pub struct Setpoints {
     pub pending: Vec<f64>,
     /// Whether the loop was out of charge when the state was last looked at.
     was_stopped: bool,
-    /// Why the latest message was refused, unless the robot says so itself.
+    /// Why the latest message was refused.
     pub refusal: Option<String>,
 }
 

@@ -2,9 +2,7 @@
 //! and whenever control is taken, a [`Follower`] carries on from where the last one was until it has caught up.
 
 use super::follower::{Follower, Limits};
-
-/// A reference that changes at least once in this many ticks is taken to be samples of a moving one.
-const LONGEST_STAIR: f64 = 10.0;
+use crate::control::LONGEST_STAIR;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pacer {

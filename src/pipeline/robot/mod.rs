@@ -144,7 +144,12 @@ impl Robot {
 
     /// The latest reference of any joint, if it was refused for lying outside the bounds.
     pub fn refused_reference(&self) -> Option<f64> {
-        self.joints.iter().find_map(|joint| joint.reference.refused)
+        self.refusal().map(|(_, reference)| reference)
+    }
+
+    /// The same, with the first joint that it was refused for.
+    pub(crate) fn refusal(&self) -> Option<(usize, f64)> {
+        self.joints.iter().enumerate().find_map(|(index, joint)| Some((index, joint.reference.refused?)))
     }
 
     /// Applies each joint's new settings, or refuses them all and changes nothing.

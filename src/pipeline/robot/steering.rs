@@ -20,10 +20,3 @@ impl Robot {
         self.joints[joint].reference.holds = true;
     }
 }
-
-impl Robot {
-    /// The first joint whose latest reference was refused, and that reference.
-    pub(crate) fn refusal(&self) -> Option<(usize, f64)> {
-        self.joints.iter().enumerate().find_map(|(index, joint)| Some((index, joint.reference.refused?)))
-    }
-}
