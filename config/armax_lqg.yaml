@@ -22,6 +22,11 @@
       type: std_msgs/msg/Float64
       field: data
 
+    auxiliary:  # further sensors with no reference, such as a tilt or a current; see also types and fields
+      topics: []
+      min: []
+      max: []
+
     command:  # the actuator
       topic: ~/command
       type: std_msgs/msg/Float64

@@ -1,5 +1,5 @@
 # What the estimator made of one sample. Published at every tick.
-# A robot has an output for each of its joints.
+# A robot has an output for each of its joints. Any auxiliary signals follow them.
 
 std_msgs/Header header
 
@@ -7,7 +7,7 @@ std_msgs/Header header
 uint64 tick
 
 # Observable-canonical state at this tick, made before the measurement was seen.
-# Its last element is the prediction. A robot's has such a block for each joint: see RobotModel.
+# Its last element is the prediction. A robot's has such a block for each output: see RobotModel.
 float64[] state
 
 # Per output: the sensor value (NaN if missing), its one-step prediction, their difference

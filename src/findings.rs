@@ -5,7 +5,7 @@ use crate::control::Margins;
 use crate::files::{listed, printable};
 use crate::identify::Estimate;
 use crate::model::{Model, polynomial::is_cancelled};
-use crate::pipeline::{Mode, Robot, Settings, State, Status, Tuning};
+use crate::pipeline::{Mode, Reason, Robot, Settings, State, Status, Tuning};
 use crate::words::{decay_and_angle, figure, rounded};
 use std::f64::consts::TAU;
 
@@ -101,7 +101,9 @@ pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
     let estimate = robot.row_of(joint).estimate;
     let period = config.sample_time * f64::from(estimate.stride);
     let others = robot.group_of(joint).iter().filter(|&&other| other != joint);
+    let unmodelled = (config.joints.len()..).zip(&config.auxiliary).filter(|&(y, _)| robot.row_of(y).links.is_empty());
     let rest = present([
+        ("only watching", list(unmodelled.map(|(_, topic)| printable(&topic.label())))),
         ("law", findings.wary.then(|| "cautious for now".into())),
         ("assumed room", findings.assumed_room.map(|room| format!("±{}", rounded(room, 2)))),
         ("coupled with", list(others.map(|&other| printable(&config.joints[other].name)))),
@@ -112,14 +114,17 @@ pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
 /// The reason for a joint's state, and under automatic tuning what has been found or what to do.
 pub fn of_joint(robot: &Robot, config: &Config, joint: usize) -> String {
     let Status { state, reason, .. } = robot.status_of(joint);
-    match state {
+    let auxiliary = robot.faulty_auxiliary().map(|signal| printable(&config.auxiliary[signal].label()));
+    match (state, auxiliary) {
+        (State::SensorLost, Some(signal)) => format!("no usable samples of the auxiliary signal {signal}"),
+        (_, Some(signal)) if reason == Reason::AuxiliaryOutOfBounds => format!("{reason}: {signal}"),
         _ if config.joints[joint].settings.tuning == Tuning::Manual => reason.to_string(),
-        State::WarmingUp => "probing the plant".into(),
-        State::Unqualified => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
+        (State::WarmingUp, _) => "probing the plant".into(),
+        (State::Unqualified, _) => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
                                the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
                                Then reset or restart"
             .into(),
-        State::Engaged | State::Observing => {
+        (State::Engaged | State::Observing, _) => {
             let found = phrases(robot, config, joint).into_iter().map(|(label, phrase)| format!("{label} {phrase}"));
             let found = found.collect::<Vec<_>>().join(", ");
             if found.is_empty() { reason.to_string() } else { format!("{reason}: {found}") }
@@ -136,8 +141,31 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
             "waiting for the URDF, since not every joint has its limits and bounds".into()
         }
         _ if config.joints.len() == 1 => of_joint(robot, config, 0),
+        State::SensorLost if robot.faulty_auxiliary().is_some() => of_joint(robot, config, joint),
         State::Engaged | State::Observing | State::Disabled | State::SensorLost => status.reason.to_string(),
         _ => config.joints[joint].label() + &of_joint(robot, config, joint),
+    }
+}
+
+/// For each joint, the revisions that have been told of.
+#[derive(Default)]
+pub struct Revisions([u64; Robot::MAX_JOINTS]);
+
+impl Revisions {
+    /// Tells why each group has had cause to probe or plan again, once for each time.
+    pub fn tell(&mut self, robot: &Robot, config: &Config, mut tell: impl FnMut(String)) {
+        for (index, (joint, told)) in config.joints.iter().zip(&mut self.0).enumerate() {
+            let revisions = robot.findings_of(index).and_then(|found| found.revisions);
+            let before = std::mem::replace(told, revisions.map_or(0, |(count, _)| count));
+            let Some((_, cause)) = revisions.filter(|&(count, _)| count != before) else { continue };
+            match robot.group_of(index) {
+                [] => tell(format!("{}{cause}", joint.label())),
+                group if group[0] == index => {
+                    tell(format!("joints {}: {cause}", listed(group.iter().map(|&other| &config.joints[other].name))));
+                }
+                _ => {}
+            }
+        }
     }
 }
 

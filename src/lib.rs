@@ -4,12 +4,14 @@
 //! Start with [`pipeline::Pipeline`] to control a plant, or [`identify::Identifier`] only to learn its model.
 //! With `default-features = false` the library depends on nalgebra alone.
 
+mod auto;
 pub mod control;
 mod error;
 pub mod estimate;
 pub mod identify;
 pub mod model;
 pub mod pipeline;
+mod plan;
 pub mod tune;
 
 pub use error::Error;

@@ -30,9 +30,9 @@ pub enum Command {
     Simulate(Simulate),
     /// Run the node's control loop over standard input and output, a line for each tick
     ///
-    /// A line holds y and the reference, then optionally the measured input and the disturbances; nan is a missing
-    /// value. The answer holds the command and the supervisor's state. With the parameter joints, each but the
-    /// disturbances is a number or a word for every joint.
+    /// A line holds y and the reference, then optionally the measured input, the disturbances and the auxiliary
+    /// signals; nan is a missing value. The answer holds the command and the supervisor's state. With the parameter
+    /// joints, each but the disturbances and the auxiliary signals is a number or a word for every joint.
     Pipe(Tuning),
     /// Validate a parameter file or a model file
     Check {

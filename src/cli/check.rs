@@ -15,13 +15,17 @@ const STANDARD_PACKAGES: [&str; 4] = ["std_msgs/", "geometry_msgs/", "sensor_msg
 pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
     let mut outcome = Outcome::default();
     if yaml::load(file).is_ok_and(|value| model_file::is_model(&value)) {
-        let ModelFile(entries) = ModelFile::load(file)?;
+        let ModelFile { joints: entries, auxiliary } = ModelFile::load(file)?;
         outcome.warnings.extend(entries.iter().filter_map(|entry| entry.stored.warning()));
         let kind = match &entries[..] {
             [only] => format!("orders {}", only.stored.estimate.model.orders),
             all => format!("the joints {}", listed(all.iter().map(|entry| &entry.name))),
         };
-        outcome.text = format!("{} is a valid model of {kind}\n", file.display());
+        let further = match &auxiliary[..] {
+            [] => String::new(),
+            all => format!(", with the auxiliary signals {}", listed(all.iter().map(|entry| &entry.name))),
+        };
+        outcome.text = format!("{} is a valid model of {kind}{further}\n", file.display());
         return Ok(outcome);
     }
     for node in node.map_or_else(|| nodes_in(file), |node| Ok(vec![node]))? {
@@ -33,7 +37,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
             let groups: [fn(&Joint) -> &Topic; 3] =
                 [|joint| &joint.input, |joint| &joint.sensor, |joint| &joint.reference];
             let groups = groups.map(|group| config.topics(group));
-            for topics in groups.into_iter().chain(config.disturbances.iter().map(|topic| vec![topic])) {
+            for topics in groups.into_iter().chain(config.further_signals().map(|topic| vec![topic])) {
                 let Topic { message_type, group, .. } = topics[0];
                 let is_custom =
                     message_type.contains('/') && !STANDARD_PACKAGES.iter().any(|p| message_type.starts_with(p));

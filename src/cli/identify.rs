@@ -82,7 +82,8 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
 
     let mut rows = Vec::new();
     for (output, name) in names.iter().enumerate() {
-        let (mut parameters, expected) = (parameters.of_joint(name), expected.as_ref().map(|file| &file.0[output]));
+        let (mut parameters, expected) =
+            (parameters.of_joint(name), expected.as_ref().map(|file| &file.joints[output]));
         parameters.set("joints", &Value::Unset)?;
         parameters.set("mode", &Value::Unset)?;
         expected.map(|entry| parameters.suggest_orders(None, entry.stored.estimate.model.orders)).transpose()?;
@@ -118,7 +119,7 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
     }
     let tolerance = arguments.tolerance.unwrap_or(expect::DEFAULT_TOLERANCE);
     let mut drift = Vec::new();
-    for (row, entry) in rows.iter().zip(expected.iter().flat_map(|file| &file.0)) {
+    for (row, entry) in rows.iter().zip(expected.iter().flat_map(|file| &file.joints)) {
         drift
             .extend(expect::drift(row, &entry.stored, tolerance).iter().map(|drift| outputs::about(&rows, row, drift)));
     }

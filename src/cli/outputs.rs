@@ -103,5 +103,5 @@ pub fn model_file(rows: &[Identified]) -> ModelFile {
         links: (!is_alone(output)).then(|| links(row)),
         ..Entry::new(&row.joint, row.estimate.clone(), row.sample_time())
     };
-    ModelFile(rows.iter().enumerate().map(entry).collect())
+    ModelFile::new(rows.iter().enumerate().map(entry).collect())
 }

@@ -30,7 +30,7 @@ fn numbers(line: &str, joints: usize, inputs: usize) -> Result<Vec<f64>> {
     );
     ensure!(
         (2 * joints..=2 * joints + inputs).contains(&count),
-        "its count of numbers is {count}: give {wanted}, then at most {inputs} for the measured input and the disturbances"
+        "its count of numbers is {count}: give {wanted}, then at most {inputs} for the measured input, the disturbances and the auxiliary signals"
     );
     Ok(numbers)
 }
@@ -48,6 +48,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());
     let (mut bytes, mut announced, mut told_of_refusal, joints) = (Vec::new(), None, false, config.joints.len());
+    let mut revisions = findings::Revisions::default();
     for number in 1_u64.. {
         bytes.clear();
         if (&mut input).take(LONGEST_LINE).read_until(b'\n', &mut bytes).context("cannot read standard input")? == 0 {
@@ -62,8 +63,8 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
         if line.is_empty() {
             continue;
         }
-        let numbers =
-            numbers(line, joints, joints + config.disturbances.len()).with_context(|| format!("line {number}"))?;
+        let numbers = numbers(line, joints, joints + config.further_signals().count())
+            .with_context(|| format!("line {number}"))?;
         let references = &numbers[joints..2 * joints];
         let ticks = robot.tick(&numbers[..joints], &numbers[2 * joints..], references);
         let commands = ticks.iter().map(|tick| format!("{:?}", tick.command));
@@ -80,6 +81,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
             tell(format!("line {number}: {refusal}"));
             told_of_refusal = true;
         }
+        revisions.tell(&robot, &config, |cause| tell(format!("line {number}: {cause}")));
         robot.plan();
     }
     Ok(Outcome::default())

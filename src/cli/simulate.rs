@@ -38,6 +38,10 @@ fn parameters(arguments: &Simulate, stored: &StoredModel, warnings: &mut Vec<Str
     {
         parameters.set(name, &Value::Unset)?;
     }
+    ensure!(
+        parameters.texts(table::AUXILIARY_TOPICS).is_empty(),
+        "the plant has one output: leave out auxiliary.topics, or try `armax-lqg pipe`"
+    );
     let rate = stored.sample_time.map(f64::recip).filter(|rate| (0.001..=100_000.0).contains(rate));
     for (name, value) in [("rate_hz", rate), ("baseline.kp", stored.baseline[0]), ("baseline.kd", stored.baseline[1])] {
         value.map(|value| parameters.suggest(name, &Value::Number(value))).transpose()?;

@@ -29,6 +29,7 @@ pub struct Config {
     /// At least one.
     pub joints: Vec<Joint>,
     pub disturbances: Vec<Topic>,
+    pub auxiliary: Vec<Topic>,
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "without ROS, it is only checked"))]
     pub enable: Option<Topic>,
     /// Where a robot's URDF may come from.
@@ -93,11 +94,17 @@ impl Config {
             sample_time: parameters.sample_time(),
             joints,
             disturbances: parameters.disturbances()?,
+            auxiliary: parameters.auxiliary()?,
             enable: optional("enable", parameters.text(table::ENABLE_TOPIC), "std_msgs/msg/Bool")?,
             description,
             urdf,
             awaits_description,
         })
+    }
+
+    /// The disturbances and then the auxiliary signals, as they follow the measured inputs in a tick.
+    pub fn further_signals(&self) -> impl Iterator<Item = &Topic> {
+        self.disturbances.iter().chain(&self.auxiliary)
     }
 
     /// Each joint's part of one topic.

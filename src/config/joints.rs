@@ -2,7 +2,6 @@
 
 use super::{Description, Parameters, parameter::Key, suggestion, table};
 use crate::files::{listed, printable};
-use crate::model::Orders;
 use crate::pipeline::{InitialReference, Mode, Robot, Settings, Tuning};
 use anyhow::{Context, Result, bail, ensure};
 
@@ -124,6 +123,11 @@ impl Topic {
         choice.parse::<usize>().is_err().then(|| choice.trim_matches(['"', '\'']))
     }
 
+    /// What a signal with no joint is called in messages and files.
+    pub fn label(&self) -> String {
+        format!("{}:{}", self.name, self.field)
+    }
+
     pub fn is_trajectory(&self) -> bool {
         self.group == "reference"
             && self.message_type.ends_with("/JointTrajectory")
@@ -203,30 +207,6 @@ impl Parameters {
         Ok(topic)
     }
 
-    pub(super) fn disturbances(&self) -> Result<Vec<Topic>> {
-        let [names, types, fields] =
-            [table::DISTURBANCES_TOPICS, table::DISTURBANCES_TYPES, table::DISTURBANCES_FIELDS]
-                .map(|key| self.texts(key));
-        ensure!(
-            names.len() < Orders::MAX_INPUTS,
-            "disturbances.topics must have at most {} topics",
-            Orders::MAX_INPUTS - 1
-        );
-        for (key, list) in [("types", &types), ("fields", &fields)] {
-            let matching = list.is_empty() || list.len() == names.len();
-            ensure!(matching, "disturbances.{key} must be empty or as long as disturbances.topics");
-        }
-        let topic = |(i, name): (usize, &&str)| {
-            Topic::new(
-                "disturbances",
-                name,
-                types.get(i).unwrap_or(&"std_msgs/msg/Float64"),
-                fields.get(i).unwrap_or(&"data"),
-            )
-        };
-        names.iter().enumerate().map(topic).collect()
-    }
-
     /// One joint, or with no `place` the only loop. Its settings have yet to be validated.
     pub(super) fn joint(
         &self,
@@ -252,6 +232,7 @@ impl Parameters {
                 goal_time: own.number(table::REFERENCE_GOAL_TIME),
             },
         };
+        joint.settings.auxiliary = own.auxiliary_settings()?;
         joint.settings.reference.is_pose = joint.sensor.field.starts_with("position");
         let by_field = joint.command.message_type.ends_with("/JointState");
         let interface = if by_field { joint.command.field.clone() } else { own.text(table::COMMAND_INTERFACE).into() };

@@ -7,6 +7,7 @@ mod parameter;
 mod parameters;
 mod robot_file;
 mod settings;
+mod signals;
 pub mod sources;
 mod start;
 pub mod table;

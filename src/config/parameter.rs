@@ -56,6 +56,7 @@ impl Parameter {
         match group {
             "" => key == "mode",
             "description" | "enable" | "disturbances" | "publish" | "reload" => false,
+            "auxiliary" => matches!(key, "kp" | "kd"),
             "model" => self.is_tuned(),
             _ => !matches!(key, "topic" | "type" | "length" | "frame_id") && self.name != "sensor.timeout",
         }

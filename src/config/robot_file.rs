@@ -1,11 +1,11 @@
-//! A whole model file: one output's model, or a row for each of a robot's joints.
+//! A whole model file: one output's model, or a row for each of a robot's joints and auxiliary signals.
 
 use super::model_file::{self, FRAME, KEYS, StoredModel, check_keys};
-use super::{Config, Value};
+use super::{Config, Topic, Value};
 use crate::files::{listed, printable, write_whole};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Link, Orders, Source};
-use crate::pipeline::{Pipeline, Robot, Settings, Tuning};
+use crate::pipeline::{AuxiliarySettings, Pipeline, Robot, Settings, Tuning};
 use crate::tune::Row;
 use anyhow::{Context, Result, bail, ensure};
 use std::path::Path;
@@ -23,9 +23,12 @@ pub struct Entry {
     pub sensor_noise: Option<f64>,
 }
 
-/// At least one entry.
 #[derive(Clone, Debug)]
-pub struct ModelFile(pub Vec<Entry>);
+pub struct ModelFile {
+    /// At least one.
+    pub joints: Vec<Entry>,
+    pub auxiliary: Vec<Entry>,
+}
 
 fn interpret_link(link: &Value, outputs: usize) -> Result<Link> {
     check_keys(link, &[&["input", "output", "lag"]])?;
@@ -93,13 +96,23 @@ impl Entry {
         format!("  - name: {}\n{lines}", Value::Text(self.name.clone()))
     }
 
+    fn estimate(&self, settings: &Settings) -> Result<Estimate> {
+        let stride = self.stored.stride(settings.tune.sample_time, settings.tuning)?;
+        Ok(Estimate { stride, ..self.stored.estimate.clone() })
+    }
+
+    /// Its row in a model of several outputs, if it is part of one.
+    fn row(&self, settings: &Settings) -> Result<Option<Row>> {
+        let row = |links| Ok(Row { estimate: self.estimate(settings)?, links, white_noise: self.sensor_noise });
+        self.links.clone().map(row).transpose()
+    }
+
     /// A loop that starts from this model, or from nothing if the model is a row of a coupled one.
-    fn resume(&self, settings: &Settings) -> Result<(Pipeline, Estimate)> {
-        let mut estimate = self.stored.estimate.clone();
-        estimate.stride = self.stored.stride(settings.tune.sample_time, settings.tuning)?;
+    fn resume(&self, settings: &Settings) -> Result<Pipeline> {
+        let mut estimate = self.estimate(settings)?;
         if self.links.is_some() {
             ensure!(settings.tuning == Tuning::Auto, "the model has coupled joints, which need tuning: auto");
-            return Ok((Pipeline::new(settings.clone())?, estimate));
+            return Ok(Pipeline::new(settings.clone())?);
         }
         let (found, wanted) = (&mut estimate.model.orders, settings.orders);
         if found.nb == 0 {
@@ -116,34 +129,63 @@ impl Entry {
             *found == wanted || left_open,
             "the model has orders {found}, but the parameters say {wanted}: leave out model.na, .nb, .nc and .delay"
         );
-        Ok((Pipeline::resume(settings.clone(), &estimate)?, estimate))
+        Ok(Pipeline::resume(settings.clone(), &estimate)?)
     }
 }
 
 impl ModelFile {
+    /// A file with no auxiliary signals.
+    pub fn new(joints: Vec<Entry>) -> Self {
+        Self { joints, auxiliary: Vec::new() }
+    }
+
     /// What a robot has learned.
     #[cfg(feature = "ros")]
     pub fn of(robot: &Robot, config: &Config) -> Self {
-        let entry = |(index, joint): (usize, &super::Joint)| {
-            let Row { estimate, links, white_noise } = robot.row_of(index);
-            let links = Some(links).filter(|_| !robot.group_of(index).is_empty());
-            Entry { links, sensor_noise: white_noise, ..Entry::new(&joint.name, estimate, Some(config.sample_time)) }
+        let entry = |(output, (name, shared)): (usize, (String, Option<Row>))| {
+            let Row { estimate, white_noise, .. } = robot.row_of(output);
+            let links = shared.map(|row| row.links);
+            Entry { links, sensor_noise: white_noise, ..Entry::new(&name, estimate, Some(config.sample_time)) }
         };
-        Self(config.joints.iter().enumerate().map(entry).collect())
+        let names =
+            config.joints.iter().map(|joint| joint.name.clone()).chain(config.auxiliary.iter().map(Topic::label));
+        let mut joints: Vec<Entry> = names.zip(robot.rows()).enumerate().map(entry).collect();
+        Self { auxiliary: joints.split_off(config.joints.len()), joints }
     }
 
     fn interpret(file: &Value) -> Result<Self> {
-        let Some(rows) = file.get("joints") else {
+        if file.get("joints").or(file.get("auxiliary")).is_none() {
             let stored = model_file::interpret(file)?;
-            return Ok(Self(vec![Entry { name: String::new(), stored, links: None, sensor_noise: None }]));
-        };
+            return Ok(Self::new(vec![Entry { name: String::new(), stored, links: None, sensor_noise: None }]));
+        }
         model_file::check_frame(file)?;
-        check_keys(file, &[&FRAME, &["joints"]])?;
-        let rows = rows.list().filter(|rows| (1..=Robot::MAX_JOINTS).contains(&rows.len()));
-        let rows = rows.with_context(|| format!("joints must be a list of from 1 to {} models", Robot::MAX_JOINTS))?;
-        let entry =
-            |(row, number)| Entry::interpret(row, rows.len()).with_context(|| format!("entry {number} of joints"));
-        Ok(Self(rows.iter().zip(1..).map(entry).collect::<Result<_>>()?))
+        check_keys(file, &[&FRAME, &["joints", "auxiliary"]])?;
+        let rows = |key: &str, most: usize| {
+            let Some(rows) = file.get(key) else { return Ok(&[][..]) };
+            let rows = rows.list().filter(|rows| (1..=most).contains(&rows.len()));
+            rows.with_context(|| format!("{key} must be a list of from 1 to {most} models"))
+        };
+        let (joints, auxiliary) = (rows("joints", Robot::MAX_JOINTS)?, rows("auxiliary", AuxiliarySettings::MOST)?);
+        ensure!(!joints.is_empty(), "a file with auxiliary needs a list joints too, even for a single loop");
+        let entries = |key: &str, rows: &[Value]| {
+            let entry = |(row, number)| {
+                Entry::interpret(row, joints.len() + auxiliary.len())
+                    .with_context(|| format!("entry {number} of {key}"))
+            };
+            rows.iter().zip(1..).map(entry).collect::<Result<_>>()
+        };
+        let file = Self { joints: entries("joints", joints)?, auxiliary: entries("auxiliary", auxiliary)? };
+        for (entry, number) in file.auxiliary.iter().zip(1..) {
+            let Some(links) = &entry.links else { continue };
+            let is_driven = matches!(links.first(), Some(&(Source::Input(joint), _)) if joint < joints.len());
+            ensure!(
+                is_driven,
+                "entry {number} of auxiliary: its first link must be a joint's command, such as {{input: 0}}"
+            );
+            let in_step = entry.stored.sample_time == file.joints[0].stored.sample_time;
+            ensure!(in_step, "entry {number} of auxiliary: its sample_time must be that of the joints");
+        }
+        Ok(file)
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -160,9 +202,11 @@ impl ModelFile {
     }
 
     fn render(&self) -> String {
-        match &self.0[..] {
-            [only] => model_file::render(&only.stored.estimate, only.stored.sample_time),
-            all => model_file::framed(2, &format!("joints:\n{}", all.iter().map(Entry::render).collect::<String>())),
+        let list = |key: &str, all: &[Entry]| format!("{key}:\n{}", all.iter().map(Entry::render).collect::<String>());
+        match (&self.joints[..], &self.auxiliary[..]) {
+            ([only], []) => model_file::render(&only.stored.estimate, only.stored.sample_time),
+            (joints, []) => model_file::framed(2, &list("joints", joints)),
+            (joints, auxiliary) => model_file::framed(3, &(list("joints", joints) + &list("auxiliary", auxiliary))),
         }
     }
 
@@ -172,34 +216,47 @@ impl ModelFile {
 
     /// The same with its entries in the order of these names, which must be all that it has.
     pub fn in_order_of(&self, names: &[&str]) -> Result<Self> {
-        if self.0.len() == 1 && names.len() <= 1 {
+        if self.joints.len() == 1 && names.len() <= 1 {
             return Ok(self.clone());
         }
         let places: Option<Vec<usize>> =
-            self.0.iter().map(|entry| names.iter().position(|&name| name == entry.name)).collect();
+            self.joints.iter().map(|entry| names.iter().position(|&name| name == entry.name)).collect();
         let whole =
             |places: &Vec<usize>| places.len() == names.len() && (0..names.len()).all(|place| places.contains(&place));
         let Some(places) = places.filter(whole) else {
-            ensure!(self.0.len() > 1, "the model is of a single loop, but joints names {}", listed(names));
+            ensure!(self.joints.len() > 1, "the model is of a single loop, but joints names {}", listed(names));
             bail!(
                 "the model is of the joints {}: set joints to the same names",
-                listed(self.0.iter().map(|entry| printable(&entry.name)))
+                listed(self.joints.iter().map(|entry| printable(&entry.name)))
             )
         };
-        let mut entries = self.0.clone();
-        for (entry, &place) in self.0.iter().zip(&places) {
-            entries[place] = entry.clone();
-            for (Source::Input(index) | Source::Output(index), _) in entries[place].links.iter_mut().flatten() {
-                *index = places.get(*index).copied().unwrap_or(*index);
-            }
+        let mut turned = self.clone();
+        self.joints.iter().zip(&places).for_each(|(entry, &place)| turned.joints[place] = entry.clone());
+        let links = turned.joints.iter_mut().chain(&mut turned.auxiliary).flat_map(|entry| &mut entry.links);
+        for (Source::Input(index) | Source::Output(index), _) in links.flatten() {
+            *index = places.get(*index).copied().unwrap_or(*index);
         }
-        Ok(Self(entries))
+        Ok(turned)
+    }
+
+    /// A signal may have moved to another topic, but not to another place in the list.
+    fn check_auxiliary(&self, config: &Config) -> Result<()> {
+        let names: Vec<String> = config.auxiliary.iter().map(Topic::label).collect();
+        let is_in_place = |(entry, name): (&Entry, &String)| entry.name == *name || !names.contains(&entry.name);
+        ensure!(
+            self.auxiliary.is_empty()
+                || (self.auxiliary.len() == names.len() && self.auxiliary.iter().zip(&names).all(is_in_place)),
+            "the model has the auxiliary signals {}: list the same in auxiliary.topics, in that order",
+            listed(self.auxiliary.iter().map(|entry| printable(&entry.name)))
+        );
+        Ok(())
     }
 
     /// Refuses to take the place of a file that is for another robot or another rate, or that is better.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node saves what it has learned"))]
     pub fn may_replace(&self, old: &Self, config: &Config) -> Result<()> {
         let old = old.in_order_of(&config.parameters.joint_names()?)?;
+        old.check_auxiliary(config)?;
         let check = |new: &Estimate, old: &StoredModel, tuning: Tuning| {
             old.stride(config.sample_time, tuning)?;
             ensure!(new.doubt != Some(Doubt::Tripped), "the present model has tripped the watchdog");
@@ -209,7 +266,7 @@ impl ModelFile {
             );
             Ok(())
         };
-        let mut all = self.0.iter().zip(&old.0).zip(&config.joints);
+        let mut all = self.joints.iter().zip(&old.joints).zip(&config.joints);
         all.try_for_each(|((new, old), joint)| {
             joint.blame(check(&new.stored.estimate, &old.stored, joint.settings.tuning))
         })
@@ -217,11 +274,14 @@ impl ModelFile {
 
     /// The robot that starts from it. Its entries are in the order of the joints.
     pub(super) fn resume(&self, config: &Config) -> Result<Robot> {
+        self.check_auxiliary(config)?;
         let (mut pipelines, mut rows) = (Vec::new(), Vec::new());
-        for (entry, joint) in self.0.iter().zip(&config.joints) {
-            let (pipeline, estimate) = joint.blame(entry.resume(&joint.settings))?;
-            pipelines.push(pipeline);
-            rows.push(entry.links.clone().map(|links| Row { estimate, links, white_noise: entry.sensor_noise }));
+        for (entry, joint) in self.joints.iter().zip(&config.joints) {
+            pipelines.push(joint.blame(entry.resume(&joint.settings))?);
+            rows.push(entry.row(&joint.settings)?);
+        }
+        for entry in &self.auxiliary {
+            rows.push(entry.row(&config.joints[0].settings)?);
         }
         Ok(Robot::new(pipelines)?.with_rows(rows)?)
     }
@@ -244,7 +304,7 @@ mod tests {
         };
         let (own, other) =
             ([(Source::Input(0), 0), (Source::Input(1), 3)], [(Source::Input(1), 0), (Source::Output(0), 0)]);
-        ModelFile(vec![entry("left: #1", own), entry("2", other)])
+        ModelFile::new(vec![entry("left: #1", own), entry("2", other)])
     }
 
     fn read(text: &str) -> Result<ModelFile> {
@@ -259,9 +319,22 @@ mod tests {
     }
 
     #[test]
+    fn only_auxiliary_signals_need_version_3_and_their_links_follow_the_joints() {
+        let mut file = pair();
+        let links = Some(vec![(Source::Input(0), 0), (Source::Output(1), 0)]);
+        file.auxiliary.push(Entry { name: "/imu:orientation.pitch".into(), links, ..file.joints[0].clone() });
+        file.joints[0].links = Some(vec![(Source::Input(0), 0), (Source::Output(2), 0)]);
+        let text = file.render();
+        assert!(text.contains("version: 3\n") && read(&text).unwrap().render() == text);
+        let turned = file.in_order_of(&["2", "left: #1"]).unwrap();
+        assert_eq!(turned.auxiliary[0].links, Some(vec![(Source::Input(1), 0), (Source::Output(0), 0)]));
+        assert_eq!(turned.joints[1].links, Some(vec![(Source::Input(1), 0), (Source::Output(2), 0)]));
+    }
+
+    #[test]
     fn links_follow_their_joints_into_a_new_order() {
         let turned = pair().in_order_of(&["2", "left: #1"]).unwrap();
-        assert_eq!(turned.0[0].links, Some(vec![(Source::Input(0), 0), (Source::Output(1), 0)]));
+        assert_eq!(turned.joints[0].links, Some(vec![(Source::Input(0), 0), (Source::Output(1), 0)]));
         assert!(pair().in_order_of(&["2"]).is_err() && pair().in_order_of(&["2", "other"]).is_err());
     }
 }

@@ -25,7 +25,7 @@ impl Config {
         let names: Vec<String> = parameters.joint_names()?.into_iter().map(String::from).collect();
         let stored = stored.in_order_of(&names.iter().map(String::as_str).collect::<Vec<_>>());
         let stored = stored.with_context(|| blame(&parameters))?;
-        for (index, entry) in stored.0.iter().enumerate().filter(|(_, entry)| entry.links.is_none()) {
+        for (index, entry) in stored.joints.iter().enumerate().filter(|(_, entry)| entry.links.is_none()) {
             parameters.suggest_orders(names.get(index).map(String::as_str), entry.stored.estimate.model.orders)?;
         }
         Ok((Self::new(&parameters, node_name)?, Some(stored)))

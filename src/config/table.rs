@@ -79,6 +79,15 @@ table! {
     DISTURBANCES_TYPES: Vec<String> = fixed("disturbances.types", Kind::Texts, "[]", "The message type of each. Empty means std_msgs/msg/Float64 for all.");
     DISTURBANCES_FIELDS: Vec<String> = fixed("disturbances.fields", Kind::Texts, "[]", "The field of each. Empty means data for all.");
 
+    AUXILIARY_TOPICS: Vec<String> = fixed("auxiliary.topics", Kind::Texts, "[]",
+        "With auto tuning: up to eight further sensors that have no reference, such as a tilt or a current.");
+    AUXILIARY_TYPES: Vec<String> = fixed("auxiliary.types", Kind::Texts, "[]", "The message type of each. Empty means std_msgs/msg/Float64 for all.");
+    AUXILIARY_FIELDS: Vec<String> = fixed("auxiliary.fields", Kind::Texts, "[]", "The field of each, such as orientation.pitch. Empty means data for all.");
+    AUXILIARY_MIN: Vec<f64> = live("auxiliary.min", Kind::Numbers, "[]", "The lowest value allowed of each. -1.0e+30 leaves one open.");
+    AUXILIARY_MAX: Vec<f64> = live("auxiliary.max", Kind::Numbers, "[]", "The highest value allowed of each. 1.0e+30 leaves one open.");
+    AUXILIARY_KP: Vec<f64> = live("auxiliary.kp", Kind::Numbers, "[]", "As baseline.kp, for each about zero: a rough law for a plant that falls at once.");
+    AUXILIARY_KD: Vec<f64> = live("auxiliary.kd", Kind::Numbers, "[]", "As baseline.kd, for each.");
+
     COMMAND_TOPIC: String = fixed("command.topic", Kind::Text, "~/command", "The actuator.");
     COMMAND_TYPE: String = fixed("command.type", Kind::Text, FLOAT64,
         "Float64, Float64MultiArray, Twist, TwistStamped, WrenchStamped or JointState, with its package.");

@@ -32,6 +32,12 @@ impl Dither {
         self.draw() as f64 / u64::MAX as f64
     }
 
+    /// A number with variance 1 that is roughly Gaussian: the sum of four random signs, halved.
+    #[inline]
+    pub fn bell(&mut self) -> f64 {
+        f64::from((self.draw() >> 60).count_ones()) - 2.0
+    }
+
     /// ±1, drawn afresh every `hold` ticks.
     #[inline]
     pub fn sign(&mut self, hold: u32) -> f64 {

@@ -1,151 +1,97 @@
-//! The LQG law for a fixed model: coefficients only, so that a new law cannot disturb what is running.
+//! The whole LQG law of a group: its filter, its feedback, and what shapes the goals that it steers for.
 
-use super::{Riccati, Weights};
-use crate::estimate::{Belief, Observer};
-use crate::model::polynomial::{monic, product};
-use crate::model::vector::{add_scaled, dot, long_dot};
-use crate::model::{Model, Orders};
+use super::{Feedback, Governor, Motion};
+use crate::estimate::{Belief, Filter};
+use crate::model::{Companion, Grid, vector::dot};
 
-/// The Riccati recursion runs in rounds, until one changes the gain by less than this share.
-const TOLERANCE: f64 = 1e-6;
-const ROUND: usize = 16;
-const MOST_ROUNDS: usize = 300;
 /// However near a limit the steady command lies, this share of the range is counted on for braking.
 const LEAST_BRAKING: f64 = 0.1;
-
-/// The LQ regulator: u_k = u_s − h(Ax + B₂e_k), about the steady state that meets the reference.
-#[derive(Clone, Debug)]
-pub struct Feedback {
-    pub h: Vec<f64>,
-    pub input_weight: f64,
-    /// The command for a unit of the reference, and of the offset.
-    pub reference_gain: f64,
-    pub offset_gain: f64,
-    /// The command for a unit of each input that is expected to last. The first is not used.
-    disturbance_gains: [f64; Orders::MAX_INPUTS],
-    /// The closed loop's characteristic polynomial, whole.
-    pub poles: Vec<f64>,
-}
-
-/// Σⱼ hⱼ x_{j+m} for each m: what h makes of the state that the polynomial x builds from a signal's lags.
-pub(super) fn seen_through(h: &[f64], x: &[f64]) -> Vec<f64> {
-    (0..x.len()).map(|lag| dot(h, &x[lag..])).collect()
-}
-
-/// One input's b with the delay written out, from z⁻¹ on.
-pub(super) fn padded_b(model: &Model, input: usize) -> Vec<f64> {
-    [&vec![0.0; model.orders.delay - 1], model.b(input)].concat()
-}
-
-impl Feedback {
-    /// None if the recursion diverges, or no steady command moves y.
-    pub fn solve(model: &Model, weights: &Weights) -> Option<Self> {
-        // With the cost on y alone, a delay only postpones the same problem.
-        let mut prompt = model.clone();
-        if weights.state.is_empty() {
-            prompt.orders.delay = 1;
-        }
-        let mut riccati = Riccati::new(prompt.orders, weights).ok()?;
-        for round in 1..=MOST_ROUNDS {
-            let before = riccati.h.clone();
-            (0..ROUND).for_each(|_| riccati.step(&prompt));
-            if riccati.steps < round * ROUND {
-                return None;
-            }
-            let change: f64 = before.iter().zip(&riccati.h).map(|(old, new)| (old - new).abs()).sum();
-            if change < TOLERANCE * riccati.h.iter().map(|h| h.abs()).sum::<f64>() {
-                break;
-            }
-        }
-        // Each sample of delay puts the gain one step further ahead: h ← hA.
-        let mut h = riccati.h;
-        for _ in prompt.orders.delay..model.orders.delay {
-            h.insert(0, -dot(&h, model.a()));
-        }
-        h.truncate(model.orders.states());
-
-        let on_inputs = |input: usize| seen_through(&h, &padded_b(model, input)[1..]);
-        let (on_outputs, on_commands) = (seen_through(&h, model.a()), monic(&on_inputs(0)));
-        let offset_gain = -on_commands.iter().sum::<f64>() / model.b_sum(0);
-        let mut disturbance_gains = [0.0; Orders::MAX_INPUTS];
-        for (input, gain) in disturbance_gains.iter_mut().enumerate().take(model.orders.inputs) {
-            let from_now = seen_through(&h, &padded_b(model, input));
-            *gain = offset_gain * model.b_sum(input) + from_now[1..].iter().sum::<f64>();
-        }
-        let mut poles = product(&monic(model.a()), &on_commands);
-        add_scaled(&mut poles[1..], -1.0, &product(&padded_b(model, 0), &on_outputs));
-        poles.truncate(prompt.orders.states() + 1);
-        let reference_gain = poles.iter().sum::<f64>() / model.b_sum(0);
-        let input_weight = weights.input;
-        reference_gain.is_normal().then_some(Self {
-            h,
-            input_weight,
-            reference_gain,
-            offset_gain,
-            disturbance_gains,
-            poles,
-        })
-    }
-}
 
 /// The least and the greatest command, as the linear plant feels them.
 pub type Reach = (f64, f64);
 
 #[derive(Clone, Debug)]
 pub struct Law {
-    pub observer: Observer,
+    pub filter: Filter,
     pub feedback: Feedback,
+    /// From [`Feedback::lead`].
+    pub lead: [Grid; 2],
     /// Beyond the error that asks for this multiple of the braking command, the approach slows as a braked mass does.
     pub knee: f64,
-    /// Errors up to this size may be noise, and are never slowed.
-    pub noise: f64,
+    /// For each output with a reference: errors up to this size may be noise, and are never slowed.
+    pub noise: Vec<f64>,
+    pub governor: Governor,
+}
+
+/// What a law is asked for at one sample, and what it makes of that.
+#[derive(Clone, Debug)]
+pub struct Steering {
+    /// The references, and the lasting value of each disturbance, in the places of those signals.
+    pub known: Vec<f64>,
+    pub motions: Vec<Motion>,
+    pub reach: Vec<Reach>,
+    /// The same signals with the goals that were steered for, and with the outputs themselves.
+    pub goals: Vec<f64>,
+    stay: Vec<f64>,
+    /// u_k before limits.
+    pub commands: Vec<f64>,
+}
+
+impl Steering {
+    pub fn new(model: &Companion, reach: Vec<Reach>) -> Self {
+        let (zeros, m) = (vec![0.0; model.signals], model.commands);
+        let (motions, commands) = (vec![Motion::default(); m], vec![0.0; m]);
+        Self { known: zeros.clone(), goals: zeros.clone(), stay: zeros, motions, reach, commands }
+    }
 }
 
 impl Law {
-    /// The reference to steer for, so that y comes in no faster than the actuator can stop it.
+    /// The samples by which an output would follow its reference with no lead.
+    pub fn lag(&self, output: usize) -> f64 {
+        self.lead[0][output][output].abs()
+    }
+
+    /// The share of the errors to steer for, so that the outputs come in no faster than the actuators can stop them.
+    /// All are slowed alike, which keeps the direction.
     #[inline]
-    pub fn approach(&self, belief: &Belief, output: f64, reference: f64, (low, high): Reach) -> f64 {
-        let (model, error, gain) = (&self.observer.model, reference - output, self.feedback.reference_gain);
-        if (error * gain).abs() <= self.knee * LEAST_BRAKING * (high - low) || error.abs() <= self.noise {
-            return reference;
+    fn approach(&self, model: &Companion, belief: &Belief, errors: &[f64], steering: &Steering) -> f64 {
+        let mut strain = 1.0_f64;
+        for (j, &(low, high)) in steering.reach.iter().enumerate() {
+            let (push, least) = (dot(errors, &self.feedback.forward[j]), LEAST_BRAKING * (high - low));
+            if push.abs() > self.knee * least {
+                let steady = self.feedback.target(model, belief, &steering.known, model.outputs() + j);
+                let braking = if push > 0.0 { steady - low } else { high - steady };
+                strain = strain.max(push.abs() / (self.knee * braking.max(least).min(high - low)));
+            }
         }
-        let steady = (model.a_sum() * reference - belief.offset) / model.b_sum(0);
-        let braking = if error * gain > 0.0 { steady - low } else { high - steady };
-        let braking = braking.max(LEAST_BRAKING * (high - low)).min(high - low);
-        let linear = (self.knee * braking / gain.abs()).max(self.noise);
-        // The loop moves y at a speed in proportion to this error, and a mass can stop from a speed in proportion to √distance.
-        if error.abs() <= linear {
-            reference
-        } else {
-            output + (2.0 * (linear * error.abs()).sqrt() - linear).copysign(error)
+        if strain == 1.0 {
+            return 1.0;
         }
+        let clear = errors.iter().zip(&self.noise).fold(1.0_f64, |most, (error, noise)| most.max(error.abs() / noise));
+        // The loop moves y at a speed in proportion to its error, and a mass can stop from one in proportion to √distance.
+        (2.0 * strain.min(clear).sqrt() - 1.0) / strain.min(clear)
     }
 
-    /// u_k before limits, from a belief that has seen y_k. `forecasts` has the lasting value of each disturbance.
+    /// Works out the goals and the commands, from a belief that has seen these outputs.
     #[inline]
-    pub fn command(&self, belief: &Belief, reference: f64, forecasts: &[f64]) -> f64 {
-        let Feedback { h, reference_gain, offset_gain, disturbance_gains, .. } = &self.feedback;
-        reference_gain * reference + offset_gain * belief.offset + dot(&disturbance_gains[1..], forecasts)
-            - long_dot(h, &belief.state)
-    }
-
-    /// What to add to a smooth reference for each unit of its first and second backward differences, so that y meets it.
-    pub fn lead(&self) -> [f64; 2] {
-        let moments = |whole: &[f64], first: usize| {
-            let moment =
-                |power: i32| -> f64 { whole.iter().zip(first..).map(|(p, lag)| p * (lag as f64).powi(power)).sum() };
-            let mean = moment(1) / moment(0);
-            (mean, moment(2) / moment(0) - mean * mean)
-        };
-        let model = &self.observer.model;
-        let (b, p) = (moments(model.b(0), model.orders.delay), moments(&self.feedback.poles, 0));
-        let (lag, spread) = (b.0 - p.0, b.1 - p.1);
-        [lag, (lag * lag - spread + lag) / 2.0]
-    }
-
-    /// K, in the paper's order of states.
-    pub fn gain(&self) -> Vec<f64> {
-        let h = &self.feedback.h;
-        h[..h.len() - 1].iter().rev().map(|h| -h).chain([dot(h, self.observer.model.a())]).collect()
+    pub fn command(&mut self, model: &Companion, belief: &Belief, outputs: &[f64], steering: &mut Steering) {
+        let m = model.commands;
+        (0..m).for_each(|j| steering.stay[j] = steering.known[j] - outputs[j]);
+        let share = self.approach(model, belief, &steering.stay[..m], steering);
+        let Steering { known, motions, goals, stay, commands, .. } = steering;
+        goals.copy_from_slice(known);
+        for j in 0..m {
+            let lead = |(i, [_, speed, acceleration]): (usize, &Motion)| {
+                self.lead[0][j][i] * speed + self.lead[1][j][i] * acceleration
+            };
+            goals[j] += (share - 1.0) * stay[j] + motions[j][0] + motions.iter().enumerate().map(lead).sum::<f64>();
+        }
+        if !self.governor.is_idle() {
+            stay.copy_from_slice(known);
+            stay[..m].copy_from_slice(&outputs[..m]);
+            let share = self.governor.share(model, &self.feedback, belief, [stay, goals]);
+            (0..m).for_each(|j| goals[j] += (share - 1.0) * (goals[j] - stay[j]));
+        }
+        (0..m).for_each(|j| commands[j] = self.feedback.command(belief, goals, j));
     }
 }

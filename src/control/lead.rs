@@ -42,17 +42,6 @@ impl Lead {
         self.foreseen = Some([now - path(0.0), speed - (delay + 0.5) * acceleration, acceleration]);
     }
 
-    /// Whether the reference is moving smoothly.
-    pub fn is_on_a_path(&self) -> bool {
-        self.speed != 0.0
-    }
-
-    /// What to add to the reference. `gains` is from [`Law::lead`](super::Law::lead).
-    pub fn next(&mut self, reference: f64, gains: [f64; 2]) -> f64 {
-        let [shift, speed, acceleration] = self.motion(reference, gains[0]);
-        shift + gains[0] * speed + gains[1] * acceleration
-    }
-
     /// How the reference moves, for a loop with this lag.
     pub fn motion(&mut self, reference: f64, lag: f64) -> Motion {
         let change = reference - self.latest.replace(reference).unwrap_or(reference);

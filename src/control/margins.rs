@@ -1,9 +1,5 @@
-//! A law's loop in the frequency domain.
+//! How far a loop is from instability.
 
-use super::law::{padded_b, seen_through};
-use super::{Feedback, Law};
-use crate::model::Model;
-use crate::model::polynomial::{at, tail_at, unit_delay};
 use nalgebra::Complex;
 use std::f64::consts::PI;
 
@@ -27,49 +23,6 @@ pub struct Margins {
     pub phase: f64,
     /// The largest factor by which feedback amplifies a disturbance.
     pub peak_sensitivity: f64,
-}
-
-/// What a model and a feedback give at one frequency, whatever the observer.
-struct Point {
-    w: Complex<f64>,
-    a: Complex<f64>,
-    b: Complex<f64>,
-    on_commands: Complex<f64>,
-    poles: Complex<f64>,
-}
-
-/// A model and a feedback at each of the [`frequencies`].
-pub struct Sweep(Vec<Point>);
-
-impl Sweep {
-    pub fn new(model: &Model, feedback: &Feedback) -> Self {
-        let (b, h) = (padded_b(model, 0), &feedback.h);
-        let on_commands = seen_through(h, &b[1..]);
-        let point = |frequency: f64| {
-            let w = unit_delay(frequency);
-            let (a, on_commands) = (tail_at(model.a(), w) + 1.0, tail_at(&on_commands, w) + 1.0);
-            Point { w, a, b: tail_at(&b, w), on_commands, poles: at(&feedback.poles, w) }
-        };
-        Self(frequencies().map(point).collect())
-    }
-
-    /// For each frequency, S/a and (1 − S)/b, where S is the sensitivity. They are the shares by which
-    /// errors in a and in b change the closed loop's characteristic polynomial.
-    pub fn exposures<'a>(&'a self, law: &'a Law) -> impl Iterator<Item = [Complex<f64>; 3]> + 'a {
-        let (c, drift) = (law.observer.model.c(), law.observer.drift);
-        let on_innovations = seen_through(&law.feedback.h, c);
-        self.0.iter().map(move |&Point { w, a, b, on_commands, poles }| {
-            // The command is −W(ay − bu), and what the known past asks for.
-            let (delta, c) = (1.0 - w, tail_at(c, w) + 1.0);
-            let gain = (delta * at(&on_innovations, w) - law.feedback.offset_gain * drift) / (delta * c + drift * w);
-            let by_a = (on_commands - gain * b) / poles;
-            [a * by_a, by_a, (1.0 - a * by_a) / b]
-        })
-    }
-
-    pub fn margins(&self, law: &Law) -> Margins {
-        Margins::of(&self.exposures(law).map(|[sensitivity, ..]| sensitivity).collect::<Vec<_>>())
-    }
 }
 
 impl Margins {

@@ -9,4 +9,4 @@ pub use canonical::StateEstimator;
 pub(crate) use canonical::state_from_lags;
 pub use kalman::KalmanFilter;
 pub use multi::MultiEstimator;
-pub(crate) use observer::{Belief, Observer};
+pub(crate) use observer::{Belief, Filter};

@@ -1,58 +1,61 @@
-//! The canonical-form estimator of eq:218 for a fixed model, with one more state for a load.
+//! The canonical-form estimator of eq:218 on a [`Companion`], with one more state in each row for a load.
 
-use crate::model::Model;
-use crate::model::vector::add_scaled;
+use crate::model::{Companion, vector::add_scaled};
 
-/// A model whose c sets how the estimator follows y, and whose offset moves by `drift` times each innovation.
+/// How the estimator follows the outputs. Its error has the poles of (1 − z⁻¹)c + drift·z⁻¹, whatever a and b are.
 #[derive(Clone, Debug)]
-pub struct Observer {
-    pub model: Model,
-    pub drift: f64,
+pub struct Filter {
+    /// For each row: the tail of c, and the share of each innovation that moves the offset.
+    pub rows: Vec<(Vec<f64>, f64)>,
 }
 
-/// What an [`Observer`] believes. The state runs from the output's element back.
+/// What the estimator believes.
 #[derive(Clone, Debug)]
 pub struct Belief {
+    /// x̂_k after [`Self::predict`], and Ax̂_k + B₂e_k after [`Self::advance`].
     pub state: Vec<f64>,
-    pub offset: f64,
+    pub offsets: Vec<f64>,
 }
 
-impl Observer {
-    pub fn blank(&self) -> Belief {
-        Belief { state: vec![0.0; self.model.orders.states()], offset: 0.0 }
+impl Belief {
+    pub fn new(model: &Companion) -> Self {
+        Self { state: vec![0.0; model.states()], offsets: vec![0.0; model.outputs()] }
     }
 
-    /// Believes that y and the inputs have always had these values.
-    pub fn rest(&self, belief: &mut Belief, output: f64, inputs: &[f64]) {
-        belief.state.fill(0.0);
-        belief.offset = 0.0;
-        for _ in 0..belief.state.len() {
-            self.predict(belief, inputs);
-            self.advance(belief, output, 0.0);
-        }
-        belief.offset = self.model.offset;
+    /// Believes that every signal has always had this value.
+    pub fn rest(&mut self, model: &Companion, signals: &[f64]) {
+        self.state.fill(0.0);
+        model.add_rest(&mut self.state, 1.0, signals);
     }
 
-    /// Adds B₁u_{k−1}, which completes x̂_k, and returns ŷ_k.
+    /// Adds B₁u_{k−1} and the offsets, which completes x̂_k.
     #[inline]
-    pub fn predict(&self, belief: &mut Belief, inputs: &[f64]) -> f64 {
-        let orders = self.model.orders;
-        for (index, &input) in inputs.iter().enumerate().take(orders.inputs) {
-            add_scaled(&mut belief.state[orders.delay - 1..], input, self.model.b(index));
-        }
-        belief.state[0] += belief.offset;
-        belief.state[0]
+    pub fn predict(&mut self, model: &Companion, signals: &[f64]) {
+        model.input_terms().iter().for_each(|term| self.state[term.state] += term.value * signals[term.signal]);
+        self.offsets.iter().enumerate().for_each(|(row, offset)| self.state[model.head(row)] += offset);
     }
 
-    /// Takes y_k and e_k, and leaves Ax̂_k + B₂e_k.
+    /// ŷ_k, between [`Self::predict`] and [`Self::shift`].
     #[inline]
-    pub fn advance(&self, belief: &mut Belief, output: f64, innovation: f64) {
-        let (last, state) = (belief.state.len() - 1, &mut belief.state);
-        state.copy_within(1.., 0);
-        state[last] = 0.0;
-        // −a x̂_N + (c − a) e = −a y + c e
-        add_scaled(state, -output, self.model.a());
-        add_scaled(state, innovation, self.model.c());
-        belief.offset += self.drift * innovation;
+    pub fn prediction(&self, model: &Companion, row: usize) -> f64 {
+        self.state[model.head(row)]
+    }
+
+    /// Takes y_k, and leaves Ax̂_k with y_k in place of ŷ_k.
+    #[inline]
+    pub fn shift(&mut self, model: &Companion, signals: &[f64]) {
+        self.state.copy_within(1.., 0);
+        (0..model.outputs()).for_each(|row| self.state[model.block(row).end - 1] = 0.0);
+        model.output_terms().iter().for_each(|term| self.state[term.state] += term.value * signals[term.signal]);
+    }
+
+    /// Takes y_k and e_k: −a ŷ + (c − a)e = −a y + c e.
+    #[inline]
+    pub fn advance(&mut self, model: &Companion, filter: &Filter, signals: &[f64], innovations: &[f64]) {
+        self.shift(model, signals);
+        for (row, ((c, drift), &innovation)) in filter.rows.iter().zip(innovations).enumerate() {
+            add_scaled(&mut self.state[model.block(row)], innovation, c);
+            self.offsets[row] += drift * innovation;
+        }
     }
 }

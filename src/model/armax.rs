@@ -45,6 +45,13 @@ impl Model {
         Self { orders, theta: Long::zeros(orders.coefficients()), offset: 0.0, noise_variance: 0.0 }
     }
 
+    /// Makes it [`Self::zero`] in place.
+    pub(crate) fn clear(&mut self, orders: Orders) {
+        self.theta.resize(orders.coefficients());
+        self.theta.fill(0.0);
+        (self.orders, self.offset, self.noise_variance) = (orders, 0.0, 0.0);
+    }
+
     /// The same model with another variance of w.
     pub fn with_noise_variance(self, noise_variance: f64) -> Result<Self, Error> {
         require((0.0..f64::INFINITY).contains(&noise_variance), "noise_variance", "must be finite and not negative")?;

@@ -107,11 +107,6 @@ pub fn unit_delay(frequency: f64) -> Complex<f64> {
     Complex::new(frequency.cos(), -frequency.sin())
 }
 
-/// p₀ + p₁w + … at w = z⁻¹, for a polynomial given whole.
-pub fn at(whole: &[f64], w: Complex<f64>) -> Complex<f64> {
-    whole.iter().rev().fold(Complex::new(0.0, 0.0), |sum, p| sum * w + p)
-}
-
 /// The whole polynomial with this tail.
 pub fn monic(tail: &[f64]) -> Vec<f64> {
     [&[1.0], tail].concat()

@@ -71,6 +71,11 @@ impl<const N: usize> Inline<N> {
         Self { length, values: [0.0; N] }
     }
 
+    /// Any numbers that this adds are to be written next.
+    pub fn resize(&mut self, length: usize) {
+        self.length = length;
+    }
+
     /// The first `length` numbers. Where that is a constant, no bound is checked.
     #[inline]
     pub fn head(&self, length: usize) -> &[f64] {

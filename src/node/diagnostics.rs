@@ -28,22 +28,16 @@ fn figures(control: &ControlLoop, joint: usize) -> Phrases {
         (true, false) => "on",
         (true, true) => "off, since b(1) is near zero",
     };
-    let mut values = Vec::new();
-    // These belong to a joint's own law.
-    if control.robot.group_of(joint).is_empty() {
-        values.extend([
-            ("excitation", format!("{:.4}", health.excitation)),
-            ("residual_whiteness", format!("{:.3}", health.whiteness)),
-            ("closed_loop_radius", format!("{:.4}", health.closed_loop_radius)),
-            ("input_weight", format!("{:.4e}", health.input_weight)),
-        ]);
-    }
-    values.extend([
+    let mut values = vec![
+        ("excitation", format!("{:.4}", health.excitation)),
+        ("residual_whiteness", format!("{:.3}", health.whiteness)),
+        ("closed_loop_radius", format!("{:.4}", health.closed_loop_radius)),
+        ("input_weight", format!("{:.4e}", health.input_weight)),
         ("integral_action", integral_action.into()),
         ("refitting", health.refitting.to_string()),
         ("refused_reference", health.refused_reference.map_or("none".into(), |value| value.to_string())),
         ("frozen", health.frozen.to_string()),
-    ]);
+    ];
     values.extend(findings::phrases(&control.robot, &control.config, joint));
     if let Some(found) = control.robot.findings_of(joint) {
         values.extend([("plans", found.plans.to_string()), ("setbacks", found.setbacks.to_string())]);

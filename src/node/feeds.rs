@@ -16,9 +16,15 @@ pub struct Input {
     first: usize,
     /// Whether its values are to follow the sample that they were found with.
     after: bool,
+    /// The stamp of its last message.
+    stamp: Option<i64>,
 }
 
 impl Input {
+    fn is_auxiliary(&self) -> bool {
+        self.inlet.topic.group == "auxiliary"
+    }
+
     fn hand_over(&self, pairing: &mut Pairing) {
         self.inlet.usable().for_each(|(index, value)| pairing.input(self.first + index, value));
     }
@@ -29,7 +35,7 @@ pub struct Feeds {
     pub muster: Muster,
     /// The usable samples so far.
     pub samples: u64,
-    /// The measured inputs, then each disturbance.
+    /// The measured inputs, then each disturbance and each auxiliary signal.
     pub inputs: Vec<Input>,
     pub enable: Option<Feed>,
     pub pairing: Pairing,
@@ -39,6 +45,8 @@ pub struct Feeds {
     pub input_time: Duration,
     /// The nanoseconds by which the stamp of the last sample led our own.
     pub stamp_lead: Option<i64>,
+    /// The stamps of the last sample and of the one before.
+    stamps: [Option<i64>; 2],
 }
 
 /// What one spin brought.
@@ -56,26 +64,34 @@ impl Feeds {
             let shared = graph.resolve(&inlet.topic.name) == graph.resolve(&sensed.name)
                 && inlet.topic.message_type == sensed.message_type;
             let subscription = (!shared).then(|| Subscription::new(node, topics[0])).transpose()?;
-            Ok(Input { inlet, subscription, first, after: false })
+            Ok(Input { inlet, subscription, first, after: false, stamp: None })
         };
-        let disturbances = (joints..).zip(config.disturbances.iter().map(|topic| vec![topic]));
-        let inputs = [(0, config.topics(|joint| &joint.input))].into_iter().chain(disturbances);
+        let further = (joints..).zip(config.further_signals().map(|topic| vec![topic]));
+        let inputs = [(0, config.topics(|joint| &joint.input))].into_iter().chain(further);
         let lead = config.joints.iter().position(|joint| joint.settings.mode == Mode::Control);
         Ok(Self {
             inputs: inputs.map(input).collect::<Result<_>>()?,
             muster: Muster::new(joints, lead.unwrap_or(0)),
             samples: 0,
             enable: config.enable.as_ref().map(|topic| Feed::new(node, &[topic])).transpose()?,
-            pairing: Pairing::new(joints + config.disturbances.len()),
+            pairing: Pairing::new(joints + config.further_signals().count()),
             enabled: config.enable.as_ref().map(|_| false),
             input_time: Duration::ZERO,
             stamp_lead: None,
+            stamps: [None; 2],
             sensor,
         })
     }
 
     pub fn has_sample(&mut self) -> bool {
         self.sensor.subscription.has_more()
+    }
+
+    /// Whether an auxiliary signal bore the stamp of the sample before, and so is about to come for this one.
+    pub fn awaits_auxiliary(&self) -> bool {
+        let [now, before] = self.stamps;
+        let is_behind = |input: &Input| input.is_auxiliary() && input.stamp == before;
+        before.is_some() && now != before && self.inputs.iter().any(is_behind)
     }
 
     /// Takes the next message of each topic.
@@ -90,12 +106,12 @@ impl Feeds {
             let own = input.subscription.as_mut().map(Subscription::take);
             let Some(message) = own.as_ref().unwrap_or(&message) else { continue };
             input.inlet.read(message);
-            anything = true;
+            (anything, input.stamp) = (true, input.inlet.fields[0].reader.stamp(message));
             let Some((index, _)) = input.inlet.usable().next() else { continue };
             if input.first == 0 {
                 self.input_time = clock.now();
             }
-            input.after = own.is_none() || !self.pairing.comes_first(input.first + index);
+            input.after = !input.is_auxiliary() && (own.is_none() || !self.pairing.comes_first(input.first + index));
             if !input.after {
                 input.hand_over(&mut self.pairing);
             }
@@ -104,6 +120,7 @@ impl Feeds {
             self.pairing.sample(self.muster.is_usable());
             self.samples += u64::from(self.muster.is_usable());
             let stamp = self.sensor.inlet.fields[0].reader.stamp(&message).filter(|&stamp| stamp != 0);
+            self.stamps = [stamp, self.stamps[0]];
             self.stamp_lead = stamp.map(|stamp| stamp.saturating_sub(clock.stamp().into()));
         }
         for input in self.inputs.iter_mut().filter(|input| input.after) {

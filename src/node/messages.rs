@@ -1,9 +1,9 @@
 //! A robot, put into the node's own messages.
 
-use crate::config::Config;
+use crate::config::{Config, Topic};
 use crate::findings;
 use crate::model::{Model, Source};
-use crate::pipeline::{Robot, Tick};
+use crate::pipeline::{Reading, Robot, Tick};
 use crate::tune::Row;
 use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
@@ -26,20 +26,27 @@ impl Snapshot<'_> {
         (0..self.config.joints.len()).map(value).collect()
     }
 
+    /// The joints, and then the auxiliary signals.
+    fn outputs<T>(&self, value: impl Fn(usize) -> T) -> Vec<T> {
+        (0..self.robot.outputs()).map(value).collect()
+    }
+
     fn ticks<T>(&self, value: impl Fn(&Tick) -> T) -> Vec<T> {
         self.robot.ticks().iter().map(value).collect()
     }
 
     pub fn estimate(&self) -> msg::StateEstimate {
+        let readings = self.robot.readings();
+        let each = |value: fn(&Reading) -> f64| readings.iter().map(value).collect();
         msg::StateEstimate {
             header: self.header(),
             tick: self.tick,
-            state: self.joints(|joint| self.robot.state_of(joint)).concat(),
-            measurement: self.ticks(|tick| tick.output),
-            prediction: self.ticks(|tick| tick.prediction.value),
-            innovation: self.ticks(|tick| if tick.prediction.error.is_nan() { 0.0 } else { tick.prediction.error }),
-            noise_variance: self.ticks(|tick| tick.noise_variance),
-            suspect: self.ticks(|tick| tick.prediction.suspect),
+            state: self.outputs(|output| self.robot.state_of(output)).concat(),
+            measurement: each(|reading| reading.value),
+            prediction: each(|reading| reading.prediction.value),
+            innovation: each(|reading| Some(reading.prediction.error).filter(|error| !error.is_nan()).unwrap_or(0.0)),
+            noise_variance: each(|reading| reading.noise_variance),
+            suspect: readings.iter().map(|reading| reading.prediction.suspect).collect(),
         }
     }
 
@@ -111,20 +118,19 @@ impl Snapshot<'_> {
         }
     }
 
-    /// A single loop's model, or each joint's answer to its own command.
+    /// A single loop's model, or each output's answer to its own command.
     pub fn model(&self) -> msg::Model {
-        let rows = self.joints(|joint| self.robot.row_of(joint));
+        let rows = self.outputs(|output| self.robot.row_of(output));
         self.side_by_side(&rows, if let [only] = &rows[..] { only.links.len() } else { 1 })
     }
 
     pub fn robot_model(&self) -> msg::RobotModel {
-        let (rows, name) = (
-            self.joints(|joint| self.robot.row_of(joint)),
-            self.joints(|joint| self.config.joints[joint].name.clone()),
-        );
+        let rows = self.outputs(|output| self.robot.row_of(output));
+        let joints = self.joints(|joint| self.config.joints[joint].name.clone());
+        let name = [joints.clone(), self.config.auxiliary.iter().map(Topic::label).collect()].concat();
         let links = || rows.iter().flat_map(|row| &row.links);
         let inputs: Vec<&String> =
-            name.iter().chain(self.config.disturbances.iter().map(|topic| &topic.name)).collect();
+            joints.iter().chain(self.config.disturbances.iter().map(|topic| &topic.name)).collect();
         let named = |source: Source| match source {
             Source::Input(input) => inputs.get(input).map_or_else(String::new, |name| name.to_string()),
             Source::Output(joint) => name.get(joint).map_or_else(String::new, |name| format!("[{name}]")),
@@ -135,7 +141,7 @@ impl Snapshot<'_> {
             rows: rows.iter().map(|row| self.side_by_side(std::slice::from_ref(row), row.links.len())).collect(),
             input: links().map(|&(source, _)| named(source)).collect(),
             lag: links().map(|&(_, lag)| lag as u32).collect(),
-            states: self.joints(|joint| self.robot.state_of(joint).len() as u32),
+            states: self.outputs(|output| self.robot.state_of(output).len() as u32),
             name,
         }
     }

@@ -3,7 +3,6 @@
 use super::realtime::Realtime;
 use crate::pipeline::{Robot, RobotReport, RobotRequest};
 use anyhow::Result;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -18,7 +17,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(1);
 pub struct Planner {
     /// Each goes with the number of the robot that it is for.
     requests: Sender<(u64, RobotRequest)>,
-    reports: Receiver<(u64, std::thread::Result<RobotReport>)>,
+    reports: Receiver<(u64, RobotReport)>,
     robot: u64,
     period: f64,
     /// When the last tick was, the mean seconds between ticks, and how many that rests on.
@@ -37,9 +36,7 @@ impl Planner {
             let plan = move || {
                 realtime.step_aside();
                 let mut work = std::iter::from_fn(|| work.lock().ok()?.recv().ok());
-                work.try_for_each(|(robot, request)| {
-                    results.send((robot, catch_unwind(AssertUnwindSafe(|| request.run())))).ok()
-                })
+                work.try_for_each(|(robot, request)| results.send((robot, request.run())).ok())
             };
             std::thread::Builder::new().name("planner".into()).spawn(plan)?;
         }
@@ -72,7 +69,7 @@ impl Planner {
             }
             let Some((number, report)) = report else { return };
             if number == self.robot {
-                robot.deliver_plan(report.unwrap_or_else(|fault| std::panic::resume_unwind(fault)));
+                robot.deliver_plan(report);
             }
         }
     }

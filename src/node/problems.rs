@@ -113,7 +113,9 @@ impl Inspector {
                 && (!control.is_controlling() || (settings.mode == Mode::Control && settings.command.measured))
         }) && !config.awaits_description;
         // Commands that are only observed may well be sent seldom; what the controller relies on may not.
-        let stopped = |inlet: &Inlet, seen: u64| control.is_controlling() && ticks > 0 && inlet.count() == seen;
+        let stopped = |inlet: &Inlet, seen: u64| {
+            (control.is_controlling() || inlet.topic.group == "auxiliary") && ticks > 0 && inlet.count() == seen
+        };
         let inputs =
             control.feeds.inputs.iter().map(|input| &input.inlet).zip(inputs_seen).skip(usize::from(!needs_input));
         for (inlet, _) in inputs.filter(|&(inlet, seen)| inlet.count() == 0 || stopped(inlet, seen)) {

@@ -18,11 +18,12 @@ pub struct Telemetry {
     /// What was last announced: the robot's state and whether it awaited its URDF, and each joint's state and group.
     announced: Option<(Status, bool)>,
     joints_announced: Vec<Option<(Status, Option<usize>)>>,
+    revisions: findings::Revisions,
     estimate: Publisher<msg::StateEstimate>,
     model: Publisher<msg::Model>,
     decision: Publisher<msg::LqgCommand>,
     status: Publisher<msg::Status>,
-    /// If the joints have names.
+    /// If the joints have names, or there are auxiliary signals.
     robot: Option<(Publisher<msg::RobotStatus>, Publisher<msg::RobotModel>)>,
 }
 
@@ -37,7 +38,7 @@ impl Telemetry {
     pub fn new(node: &mut r2r::Node, config: &Config, node_name: &str) -> Result<Self> {
         let (deep, latched) =
             (QosProfile::default().keep_last(100), QosProfile::default().keep_last(1).transient_local());
-        let robot = if config.joints[0].name.is_empty() {
+        let robot = if config.joints[0].name.is_empty() && config.auxiliary.is_empty() {
             None
         } else {
             Some((
@@ -51,6 +52,7 @@ impl Telemetry {
             integral_stood_down: vec![false; config.joints.len()],
             announced: None,
             joints_announced: vec![None; config.joints.len()],
+            revisions: findings::Revisions::default(),
             estimate: node.create_publisher("~/state_estimate", deep.clone())?,
             model: node.create_publisher("~/model", deep.clone())?,
             decision: node.create_publisher("~/lqg_command", deep)?,
@@ -109,6 +111,7 @@ impl Telemetry {
                 );
             }
         }
+        self.revisions.tell(robot, config, |cause| log::info!("{cause}"));
         if tick.is_multiple_of(self.every) {
             let snapshot = Snapshot { robot, config, tick, stamp };
             self.model(robot, config, tick, stamp);

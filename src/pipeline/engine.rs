@@ -2,31 +2,30 @@
 
 use super::sample::{Demand, Sample};
 use super::supervisor::Standing;
-use super::{Settings, Tuning, auto::Auto, manual::Manual, witness::Chart};
+use super::{Mode, Settings, Tuning, manual::Manual, monitor::Nominal, port::Port};
 use crate::identify::{Estimate, Identifier, Prediction};
-use crate::model::{Flaws, Model, polynomial::root_radius};
+use crate::model::{Flaws, Model, Orders};
 use crate::{Error, error::require};
 
 #[derive(Clone, Debug)]
 pub enum Engine {
     Manual(Box<Manual>),
-    Auto(Box<Auto>),
+    Auto(Box<Port>),
 }
 
 impl Engine {
+    /// Under automatic tuning, a stored model is the tuner's to take up.
     pub fn new(settings: &Settings, stored: Option<&Estimate>) -> Result<Self, Error> {
         if settings.tuning == Tuning::Auto {
-            let mut auto = Auto::new(settings);
-            if let Some(stored) = stored {
-                let fits = settings.tune.kept.of(settings.orders).admits(stored.model.orders);
-                require(
-                    fits && stored.model.orders.inputs == settings.orders.inputs,
-                    "the stored model",
-                    "must have the orders in the settings",
-                )?;
-                auto.tuner.resume(stored);
-            }
-            return Ok(Self::Auto(Box::new(auto)));
+            let fits = |orders: Orders| {
+                settings.tune.kept.of(settings.orders).admits(orders) && orders.inputs == settings.orders.inputs
+            };
+            require(
+                stored.is_none_or(|stored| fits(stored.model.orders)),
+                "the stored model",
+                "must have the orders in the settings",
+            )?;
+            return Ok(Self::Auto(Box::new(Port::new(settings))));
         }
         let Some(stored) = stored else {
             return Ok(Self::Manual(Box::new(Manual::new(
@@ -44,7 +43,8 @@ impl Engine {
     pub fn reconfigure(&mut self, old: &Settings, new: &Settings) -> Result<(), Error> {
         match self {
             Self::Manual(manual) => manual.reconfigure(old, new)?,
-            Self::Auto(auto) => auto.reconfigure(new),
+            Self::Auto(port) if old.mode != new.mode && new.mode == Mode::Observe => port.forget_command(),
+            Self::Auto(_) => {}
         }
         Ok(())
     }
@@ -53,14 +53,14 @@ impl Engine {
     pub fn restart(&mut self, settings: &Settings, trusted: bool) {
         match self {
             Self::Manual(manual) => manual.restart(settings, trusted),
-            Self::Auto(auto) => auto.tuner.restart(trusted),
+            Self::Auto(port) => port.restart(trusted),
         }
     }
 
     pub fn reset(&mut self, settings: &Settings) {
         match self {
             Self::Manual(manual) => manual.reset(settings),
-            Self::Auto(auto) => auto.tuner.reset(settings.orders.inputs),
+            Self::Auto(port) => port.restart(false),
         }
     }
 
@@ -68,27 +68,24 @@ impl Engine {
     pub fn interrupt(&mut self, jumped: bool) {
         match self {
             Self::Manual(manual) => manual.interrupt(jumped),
-            Self::Auto(auto) => auto.interrupt(),
+            Self::Auto(port) => port.interrupt(),
         }
     }
 
-    /// The model with what a witness needs to read it, if a steady command is known to move y.
-    pub fn chart(&self) -> Option<Chart<'_>> {
-        let chart = match self {
-            Self::Manual(_) => Chart { model: self.model(), flaws: Flaws::default(), stride: 1 },
-            Self::Auto(auto) => {
-                let Estimate { model, flaws, stride, .. } = auto.tuner.estimate()?;
-                Chart { model, flaws: *flaws, stride: *stride }
-            }
+    /// The model with what a fault monitor needs to read it, if a steady command is known to move y.
+    pub fn nominal(&self) -> Option<Nominal<'_>> {
+        let nominal = match self {
+            Self::Manual(_) => Nominal { model: self.model(), flaws: Flaws::default(), stride: 1 },
+            Self::Auto(port) => port.nominal()?,
         };
-        (self.can_hold() && chart.model.b_sum(0).is_normal()).then_some(chart)
+        (self.can_hold() && nominal.model.b_sum(0).is_normal()).then_some(nominal)
     }
 
     /// Notes that y has been seen to obey the present model.
     pub fn vouch(&mut self) {
         match self {
             Self::Manual(manual) => manual.vouch(),
-            Self::Auto(auto) => auto.tuner.vouch(),
+            Self::Auto(port) => port.notices.vouch = true,
         }
     }
 
@@ -96,7 +93,7 @@ impl Engine {
     pub fn revert(&mut self) {
         match self {
             Self::Manual(manual) => manual.revert(),
-            Self::Auto(auto) => auto.tuner.revert(),
+            Self::Auto(port) => port.notices.revert = true,
         }
     }
 
@@ -104,7 +101,7 @@ impl Engine {
     pub fn unlearn(&mut self) {
         match self {
             Self::Manual(manual) => manual.revert(),
-            Self::Auto(auto) => auto.tuner.unlearn(),
+            Self::Auto(port) => port.notices.unlearn = true,
         }
     }
 
@@ -118,15 +115,15 @@ impl Engine {
     pub fn standing(&self, settings: &Settings) -> Standing {
         match self {
             Self::Manual(manual) => manual.standing(settings),
-            Self::Auto(auto) => auto.standing(),
+            Self::Auto(port) => port.standing(),
         }
     }
 
-    /// Brings the state estimate up to this sample, by the model as it stands.
-    pub fn estimate_state(&mut self, settings: &Settings, sample: &Sample) {
+    /// Brings the state estimate up to this sample, or hands the sample to the tuner for that.
+    pub fn estimate_state(&mut self, sample: &Sample) {
         match self {
             Self::Manual(manual) => manual.learner.estimate_state(&sample.inputs),
-            Self::Auto(auto) => auto.estimate_state(settings, sample),
+            Self::Auto(port) => port.take(sample),
         }
     }
 
@@ -134,7 +131,7 @@ impl Engine {
     pub fn learn(&mut self, settings: &Settings, sample: &Sample) -> Prediction {
         match self {
             Self::Manual(manual) => manual.learn(settings, sample),
-            Self::Auto(auto) => auto.learn(settings, sample),
+            Self::Auto(port) => port.prediction,
         }
     }
 
@@ -143,7 +140,7 @@ impl Engine {
     pub fn command(&mut self, settings: &Settings, demand: Demand) -> (f64, f64) {
         match self {
             Self::Manual(manual) => manual.command(settings, demand),
-            Self::Auto(auto) => auto.command(settings, demand),
+            Self::Auto(port) => port.decision,
         }
     }
 
@@ -152,7 +149,7 @@ impl Engine {
     pub fn outputs(&self) -> [f64; 2] {
         match self {
             Self::Manual(manual) => manual.outputs(),
-            Self::Auto(auto) => auto.outputs,
+            Self::Auto(port) => port.outputs,
         }
     }
 
@@ -161,7 +158,7 @@ impl Engine {
     pub fn noise_variance(&self) -> f64 {
         match self {
             Self::Manual(manual) => manual.learner.identifier.recent_variance(),
-            Self::Auto(auto) => auto.tuner.recent_variance(),
+            Self::Auto(port) => port.variance,
         }
     }
 
@@ -177,34 +174,34 @@ impl Engine {
     /// The ticks that a move may take, if a planned law is in charge.
     #[inline]
     pub fn pace(&self) -> Option<u32> {
-        if let Self::Auto(auto) = self { auto.tuner.pace() } else { None }
+        if let Self::Auto(port) = self { port.pace } else { None }
     }
 
     pub fn model(&self) -> &Model {
         match self {
             Self::Manual(manual) => manual.learner.identifier.model(),
-            Self::Auto(auto) => &auto.tuner.estimate().unwrap_or(&auto.blank).model,
+            Self::Auto(port) => &port.model,
         }
     }
 
     pub fn estimate(&self) -> Estimate {
         match self {
             Self::Manual(manual) => manual.learner.identifier.estimate(),
-            Self::Auto(auto) => auto.tuner.estimate().unwrap_or(&auto.blank).clone(),
+            Self::Auto(port) => port.estimate(),
         }
     }
 
     pub fn state(&self) -> &[f64] {
         match self {
             Self::Manual(manual) => &manual.learner.state,
-            Self::Auto(auto) => auto.tuner.state().unwrap_or(&auto.blank_state),
+            Self::Auto(port) => &port.state,
         }
     }
 
     pub fn gain(&self) -> Vec<f64> {
         match self {
             Self::Manual(manual) => manual.learner.regulator.riccati.gain(self.model()),
-            Self::Auto(auto) => auto.tuner.law().map_or_else(|| vec![0.0; self.state().len()], |law| law.gain()),
+            Self::Auto(port) => port.gain.clone(),
         }
     }
 
@@ -215,11 +212,7 @@ impl Engine {
                 let regulator = &manual.learner.regulator;
                 (regulator.input_weight(), regulator.riccati.closed_loop_radius(self.model()))
             }
-            Self::Auto(auto) => {
-                let feedback = auto.tuner.law().map(|law| &law.feedback);
-                feedback
-                    .map_or((f64::NAN, f64::NAN), |feedback| (feedback.input_weight, root_radius(&feedback.poles[1..])))
-            }
+            Self::Auto(port) => port.weight_and_radius,
         }
     }
 
@@ -234,7 +227,7 @@ impl Engine {
     pub fn is_refitting(&self) -> bool {
         match self {
             Self::Manual(manual) => manual.is_refitting(),
-            Self::Auto(auto) => auto.tuner.is_refitting(),
+            Self::Auto(port) => port.refitting,
         }
     }
 }

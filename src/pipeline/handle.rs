@@ -2,16 +2,14 @@
 
 use super::supervisor::{Standing, Supervisor};
 use super::{
-    Health, Mode, Settings, Status, Tuning,
-    disturbances::DisturbanceGate,
-    engine::Engine,
-    witness::{Company, Witness},
+    Health, Mode, Settings, Status, Tuning, automatic::Automatic, disturbances::DisturbanceGate, engine::Engine,
+    monitor::Monitor,
 };
 use super::{angle::Unwrapper, pacer::Pacer, reference::Reference, standstill::Standstill};
 use super::{watchdog::Watchdog, whiteness::Whiteness};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Orders};
-use crate::tune::{Findings, Report, Request, Tuner};
+use crate::tune::{Findings, Report, Request, Row};
 use crate::{Error, error::require};
 
 /// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
@@ -47,17 +45,15 @@ pub struct Pipeline {
     pub(super) engine: Engine,
     pub(super) supervisor: Supervisor,
     pub(super) watchdog: Watchdog,
-    pub(super) witness: Box<Witness>,
-    /// In a robot: what the witness is to go by, while a group's law leads this joint.
-    pub(super) company: Option<Company>,
+    pub(super) monitor: Box<Monitor>,
+    /// Its tuner, unless it is a joint of a robot, which has one for them all.
+    pub(super) automatic: Option<Box<Automatic>>,
     pub(super) unwrapper: Unwrapper,
     pub(super) gates: [DisturbanceGate; Orders::MAX_INPUTS - 1],
     pub(super) whiteness: Whiteness,
     pub(super) frozen: bool,
     pub(super) reference: Reference,
     pub(super) pacer: Pacer,
-    /// In a robot: whether the joint is being stepped for its group's model, so that its reference must wait.
-    pub(super) diverted: bool,
     pub(super) standstill: Standstill,
     /// The input that is acting on the plant, and the dither that the limits left in it.
     pub(super) applied: f64,
@@ -77,24 +73,39 @@ impl Pipeline {
 
     fn start(settings: Settings, stored: Option<&Estimate>) -> Result<Self, Error> {
         settings.validate()?;
-        Ok(Self {
+        let mut pipeline = Self {
             engine: Engine::new(&settings, stored)?,
             supervisor: Supervisor::default(),
             watchdog: Watchdog::default(),
-            witness: Box::default(),
-            company: None,
+            monitor: Box::default(),
+            automatic: None,
             unwrapper: Unwrapper::default(),
             gates: Default::default(),
             whiteness: Whiteness::default(),
             frozen: false,
             reference: Reference::default(),
             pacer: Pacer::default(),
-            diverted: false,
             standstill: Standstill::default(),
             applied: settings.command.safe,
             applied_dither: 0.0,
             settings,
-        })
+        };
+        if pipeline.settings.tuning == Tuning::Auto {
+            let row =
+                |stored: &Estimate| Row::new(stored.clone(), Row::plain_links(0, 1, stored.model.orders.inputs - 1));
+            let automatic = Automatic::new(std::slice::from_mut(&mut pipeline), vec![stored.map(row)]);
+            pipeline.automatic = Some(Box::new(automatic));
+        }
+        Ok(pipeline)
+    }
+
+    /// Does to its own tuner what a robot does to that of all its joints.
+    #[inline]
+    pub(super) fn with_tuner(&mut self, work: impl FnOnce(&mut Automatic, &mut [Self])) {
+        if let Some(mut automatic) = self.automatic.take() {
+            work(&mut automatic, std::slice::from_mut(self));
+            self.automatic = Some(automatic);
+        }
     }
 
     pub(super) fn admits(&self, settings: &Settings) -> Result<(), Error> {
@@ -103,6 +114,11 @@ impl Pipeline {
         require(
             settings.orders.inputs == self.settings.orders.inputs,
             "the number of inputs",
+            "cannot change while running",
+        )?;
+        require(
+            settings.auxiliary.len() == self.settings.auxiliary.len(),
+            "auxiliary.topics",
             "cannot change while running",
         )?;
         require(settings.tuning == self.settings.tuning, "tuning", "cannot change while running")
@@ -125,6 +141,7 @@ impl Pipeline {
         if self.settings.unwrap_angle != old.unwrap_angle {
             self.clear_history();
         }
+        self.with_tuner(Automatic::reconfigure);
         Ok(())
     }
 
@@ -132,7 +149,7 @@ impl Pipeline {
     fn restart(&mut self) {
         self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_at_fault());
         self.supervisor.restart(!self.supervisor.doubts_model());
-        self.witness.stand_down();
+        self.monitor.stand_down();
         self.watchdog = Watchdog::default();
         if self.standing() == Standing::Proven {
             self.watchdog.arm(self.engine.noise_variance());
@@ -151,7 +168,7 @@ impl Pipeline {
     fn rejoin(&mut self, ends_reference: bool) {
         self.pacer.restart();
         self.standstill.home = None;
-        self.tuner().into_iter().for_each(Tuner::stand_by);
+        self.port().into_iter().for_each(|port| port.notices.stand_by = true);
         let is_stale = self.settings.reference.is_pose || !self.reference.is_for_later;
         if (ends_reference && is_stale && self.settings.tuning == Tuning::Auto) || self.reference.holds {
             self.reference.forget();
@@ -180,10 +197,6 @@ impl Pipeline {
         self.applied = Some(self.safe_command()).filter(|safe| !safe.is_nan()).unwrap_or(self.applied);
     }
 
-    pub(super) fn tuner(&mut self) -> Option<&mut Tuner> {
-        if let Engine::Auto(auto) = &mut self.engine { Some(&mut auto.tuner) } else { None }
-    }
-
     /// Under automatic tuning, call this after each tick: it does any planning that is wanted, here and now.
     /// The plan takes effect as many ticks later as it would if another thread had made it.
     pub fn plan(&mut self) {
@@ -194,39 +207,45 @@ impl Pipeline {
 
     /// In place of [`Self::plan`]: the planning that is wanted, to be run elsewhere and then delivered. This allocates.
     pub fn request_plan(&mut self) -> Option<Request> {
-        self.tuner()?.request()
+        self.automatic.as_mut()?.tuner.request()
     }
 
     /// Hands back what came of the last request. No other is made until then.
     pub fn deliver_plan(&mut self, report: Report) {
-        self.tuner().into_iter().zip([report]).for_each(|(tuner, report)| tuner.deliver(report));
+        if let Some(automatic) = &mut self.automatic {
+            automatic.tuner.deliver(report);
+        }
     }
 
     /// Whether a report is due at the next tick, and has not been delivered. The tick will do without it.
     pub fn awaits_plan(&self) -> bool {
-        matches!(&self.engine, Engine::Auto(auto) if auto.tuner.is_waiting())
+        self.automatic.as_ref().is_some_and(|automatic| automatic.tuner.is_waiting())
     }
 
     /// Before a tick under automatic tuning: the reference as a function of the ticks from now, for feed-forward.
     pub fn foresee(&mut self, path: impl Fn(f64) -> f64) {
         if !self.supervisor.is_tripped() {
-            self.tuner().into_iter().for_each(|tuner| tuner.foresee(&path));
+            self.automatic.iter_mut().for_each(|automatic| automatic.tuner.foresee(0, &path));
         }
     }
 
     /// What automatic tuning has found and chosen.
     pub fn findings(&self) -> Option<Findings> {
-        if let Engine::Auto(auto) = &self.engine { Some(auto.tuner.findings()) } else { None }
+        if let Engine::Auto(port) = &self.engine { Some(port.findings) } else { None }
     }
 
     /// Reports ticks that were due but not made, during which the last command stayed in force.
     pub fn skip(&mut self, ticks: u64, inputs: &[f64]) {
-        if !self.can_bridge(ticks) {
-            return self.interrupt(false);
+        if self.can_bridge(ticks) {
+            for _ in 0..ticks {
+                let seen = self.bridge(inputs);
+                self.with_tuner(|automatic, joints| automatic.observe(joints, false));
+                self.learn(&seen);
+            }
+        } else {
+            self.interrupt(false);
         }
-        for _ in 0..ticks {
-            self.bridge(inputs);
-        }
+        self.with_tuner(Automatic::exchange);
     }
 
     pub(super) fn can_bridge(&self, ticks: u64) -> bool {
@@ -238,7 +257,7 @@ impl Pipeline {
     /// The next sample does not follow on from the last. If time has `jumped`, the past is of no more use.
     pub(super) fn interrupt(&mut self, jumped: bool) {
         self.engine.interrupt(jumped);
-        self.witness.stand_down();
+        self.monitor.stand_down();
     }
 
     /// Says whether the drive is on. While it is not, the safe command applies, and nothing is learned or wound up.
@@ -248,7 +267,7 @@ impl Pipeline {
             return;
         }
         // The news may have come later than the stop.
-        if !enabled && self.witness.is_suspicious() {
+        if !enabled && self.monitor.is_suspicious() {
             self.engine.unlearn();
         }
         self.interrupt(false);
@@ -257,6 +276,7 @@ impl Pipeline {
         if !self.supervisor.is_tripped() && self.standing() != Standing::Proven {
             self.restart();
         }
+        self.with_tuner(Automatic::exchange);
     }
 
     /// Whether the drive is taken to be on.
@@ -267,6 +287,12 @@ impl Pipeline {
     /// Reports that the sensor has fallen silent while no ticks were made. Returns the safe command, which
     /// the caller sends. The loop carries on from the next sample.
     pub fn lose_sensor(&mut self) -> f64 {
+        self.miss_sensor();
+        self.with_tuner(Automatic::exchange);
+        self.safe_command()
+    }
+
+    pub(super) fn miss_sensor(&mut self) {
         self.supervisor.lose_sensor();
         self.interrupt(false);
         self.rejoin(self.settings.reference.is_pose);
@@ -274,7 +300,6 @@ impl Pipeline {
             self.assume_safe();
             self.applied_dither = 0.0;
         }
-        self.safe_command()
     }
 
     /// Declares the last measured input stale, so that control starts from the safe command and not from it.
@@ -290,6 +315,7 @@ impl Pipeline {
         self.supervisor.lose_sensor();
         self.rejoin(self.settings.reference.is_pose);
         self.unwrapper = Unwrapper::default();
+        self.with_tuner(Automatic::exchange);
     }
 
     /// Forgets the model, ends a trip or a freeze, and warms up again.
@@ -297,7 +323,8 @@ impl Pipeline {
         self.engine.reset(&self.settings);
         self.rejoin(self.supervisor.is_tripped());
         self.supervisor.restart(true);
-        (self.watchdog, *self.witness, self.whiteness, self.frozen) = Default::default();
+        (self.watchdog, *self.monitor, self.whiteness, self.frozen) = Default::default();
+        self.with_tuner(Automatic::reset);
     }
 
     /// Stops or restarts learning and the dither. The controller carries on with the model it has.
@@ -312,6 +339,7 @@ impl Pipeline {
         if tripped {
             self.restart();
             self.rejoin(true);
+            self.with_tuner(Automatic::exchange);
         }
         tripped
     }

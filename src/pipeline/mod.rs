@@ -1,13 +1,15 @@
 //! One tick: a sample in, and an estimate and a command out, under a supervisor. There is no clock and no I/O here.
 
 mod angle;
-mod auto;
+mod automatic;
 mod disturbances;
 mod engine;
 mod follower;
 mod handle;
 mod manual;
+mod monitor;
 mod pacer;
+mod port;
 mod reference;
 mod robot;
 mod sample;
@@ -19,7 +21,6 @@ mod swing;
 mod tick;
 mod watchdog;
 mod whiteness;
-mod witness;
 
 #[cfg(feature = "cli")]
 pub(crate) use {
@@ -28,9 +29,9 @@ pub(crate) use {
 };
 
 pub use handle::Pipeline;
-pub use robot::{Robot, RobotReport, RobotRequest};
+pub use robot::{Reading, Robot, RobotReport, RobotRequest};
 pub use settings::{
-    BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings, Settings, Tuning,
-    WatchdogSettings,
+    AuxiliarySettings, BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings,
+    Settings, Tuning, WatchdogSettings,
 };
 pub use status::{Health, Reason, State, Status, Tick};

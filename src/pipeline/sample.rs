@@ -1,6 +1,6 @@
 //! What a tick hands to its engine.
 
-use super::supervisor::Law;
+use super::supervisor::Regime;
 use crate::model::Orders;
 
 /// What one tick has to learn from.
@@ -19,7 +19,7 @@ pub struct Sample {
 /// What one tick is to command.
 #[derive(Clone, Copy, Debug)]
 pub struct Demand {
-    pub law: Law,
+    pub regime: Regime,
     pub reference: f64,
     /// The safe command or the baseline law's, whichever applies where LQG does not.
     pub fallback: f64,

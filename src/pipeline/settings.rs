@@ -91,6 +91,29 @@ pub struct BaselineSettings {
     pub offset: Option<f64>,
 }
 
+/// A measured signal that has no reference, such as a tilt or a current. It is a row of the model and of the state.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AuxiliarySettings {
+    /// The lowest value allowed.
+    pub min: Option<f64>,
+    /// The highest value allowed.
+    pub max: Option<f64>,
+    /// The baseline law takes this many times the signal off the command. Default: 0.
+    pub kp: f64,
+    /// The same for the signal's change in one tick. Default: 0.
+    pub kd: f64,
+}
+
+impl AuxiliarySettings {
+    /// The most of them.
+    pub const MOST: usize = 8;
+
+    pub(super) fn bounds(&self) -> (f64, f64) {
+        (self.min.unwrap_or(f64::MIN), self.max.unwrap_or(f64::MAX))
+    }
+}
+
 /// What acts after the watchdog trips.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -150,6 +173,8 @@ pub struct Settings {
     pub baseline: BaselineSettings,
     /// When to give up control.
     pub watchdog: WatchdogSettings,
+    /// Further sensors, under automatic tuning. All of a robot's joints have the same. Default: none.
+    pub auxiliary: Vec<AuxiliarySettings>,
     /// Excited ticks before LQG may engage. Default: 200.
     pub warm_up: u32,
     /// Recent samples kept for fitting new orders, from 100 to a million. Default: 10,000.
@@ -174,6 +199,7 @@ impl Default for Settings {
             command: CommandSettings::default(),
             baseline: BaselineSettings::default(),
             watchdog: WatchdogSettings::default(),
+            auxiliary: Vec::new(),
             warm_up: 200,
             history: 10_000,
             missing_limit: 10,
@@ -220,6 +246,16 @@ impl Settings {
         let ordered = |low: Option<f64>, high: Option<f64>| low.zip(high).is_none_or(|(low, high)| low < high);
         require(ordered(command.min, command.max), "command.min", "must be below command.max")?;
         require(ordered(watchdog.min, watchdog.max), "watchdog.min", "must be below watchdog.max")?;
+        require(self.auxiliary.is_empty() || self.tuning == Tuning::Auto, "auxiliary.topics", "needs tuning: auto")?;
+        require(self.auxiliary.len() <= AuxiliarySettings::MOST, "auxiliary.topics", "must have at most 8 topics")?;
+        for &AuxiliarySettings { min, max, kp, kd } in &self.auxiliary {
+            require(
+                min.into_iter().chain(max).all(usable) && ordered(min, max),
+                "auxiliary.min",
+                "must be finite and below auxiliary.max",
+            )?;
+            require(usable(kp) && usable(kd), "auxiliary.kp", "must be finite, and so must auxiliary.kd")?;
+        }
         require(command.max_step.is_none_or(|step| step > 0.0), "command.slew_rate", "must be positive")?;
         for (name, limit) in [
             ("watchdog.max_speed", watchdog.max_speed),

@@ -72,6 +72,8 @@ pub enum Reason {
     NotEnabled,
     /// Another joint of the robot has tripped.
     OtherJoint,
+    /// An auxiliary signal left its bounds.
+    AuxiliaryOutOfBounds,
 }
 
 impl Reason {
@@ -93,6 +95,7 @@ impl Reason {
             Self::Unresponsive => "unresponsive",
             Self::NotEnabled => "not_enabled",
             Self::OtherJoint => "other_joint",
+            Self::AuxiliaryOutOfBounds => "auxiliary_out_of_bounds",
         }
     }
 }
@@ -120,6 +123,7 @@ impl fmt::Display for Reason {
             Self::Unresponsive => "y does not answer the command: the drive is off or jammed",
             Self::NotEnabled => "enable.topic is not true, so the safe command applies and nothing is learned",
             Self::OtherJoint => "another joint has tripped, so this one is stopped",
+            Self::AuxiliaryOutOfBounds => "an auxiliary signal left the bounds auxiliary.min and auxiliary.max",
         })
     }
 }

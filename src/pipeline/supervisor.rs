@@ -5,7 +5,7 @@ use crate::identify::Prediction;
 
 /// The law that makes a command.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Law {
+pub enum Regime {
     Safe,
     Baseline,
     /// The baseline law, with the signal that the model is learned from.
@@ -75,7 +75,10 @@ impl Supervisor {
     pub fn is_holding(&self) -> bool {
         self.holds
             && !self.let_go
-            && matches!(self.tripped(), Some(Reason::OtherJoint | Reason::OutOfBounds | Reason::Saturated))
+            && matches!(
+                self.tripped(),
+                Some(Reason::OtherJoint | Reason::OutOfBounds | Reason::AuxiliaryOutOfBounds | Reason::Saturated)
+            )
     }
 
     #[inline]
@@ -150,7 +153,7 @@ impl Supervisor {
             }
             Some(_)
                 if self.outside > settings.watchdog.patience
-                    && self.law(settings, Standing::Learning) == Law::Baseline =>
+                    && self.regime(settings, Standing::Learning) == Regime::Baseline =>
             {
                 self.trip(Reason::BaselineFailed);
             }
@@ -159,15 +162,15 @@ impl Supervisor {
     }
 
     #[inline]
-    pub fn law(&self, settings: &Settings, standing: Standing) -> Law {
+    pub fn regime(&self, settings: &Settings, standing: Standing) -> Regime {
         match self.tripped() {
-            _ if self.sensor_is_lost() || self.disabled => Law::Safe,
-            Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Law::Safe,
-            Some(_) if settings.watchdog.fallback == Fallback::Safe || settings.command.hold => Law::Safe,
-            Some(_) if !self.is_holding() => Law::Baseline,
-            _ if standing == Standing::Proven => Law::Lqg,
-            _ if settings.mode == Mode::Observe => Law::Baseline,
-            _ => Law::Probing,
+            _ if self.sensor_is_lost() || self.disabled => Regime::Safe,
+            Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Regime::Safe,
+            Some(_) if settings.watchdog.fallback == Fallback::Safe || settings.command.hold => Regime::Safe,
+            Some(_) if !self.is_holding() => Regime::Baseline,
+            _ if standing == Standing::Proven => Regime::Lqg,
+            _ if settings.mode == Mode::Observe => Regime::Baseline,
+            _ => Regime::Probing,
         }
     }
 

@@ -1,14 +1,15 @@
-//! One tick, in its five stages.
+//! One tick, in its stages: sense, judge, demand and act.
 
 use super::sample::{Demand, Sample};
-use super::supervisor::{Law, Standing};
-use super::witness::{Chart, Company, Testimony};
+use super::supervisor::{Regime, Standing};
 use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
+use super::{Tuning, automatic::Automatic, monitor::Evidence};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
 /// What came in at one tick, as the loop is to see it.
-struct Conditioned {
+#[derive(Clone, Copy, Debug)]
+pub struct Conditioned {
     output: f64,
     reference: f64,
     sample: Sample,
@@ -17,23 +18,18 @@ struct Conditioned {
     was_tripped: bool,
 }
 
-/// The model that the law in charge works with: the group's if the joint is led, and otherwise its own.
-fn chart<'a>(company: Option<&'a Company>, engine: &'a Engine) -> Option<Chart<'a>> {
-    company.map(Company::chart).or_else(|| engine.chart())
-}
-
 impl Pipeline {
     /// Takes y_k, the inputs that acted just before it and the reference, and gives u_k.
     ///
-    /// Under control the first input is the pipeline's own last command, so it may be left out or NaN.
+    /// The inputs are the command, any disturbances, and then any auxiliary signals as they are now.
+    /// Under control the first is the pipeline's own last command, so it may be left out or NaN.
     /// Any other value that is not finite counts as missing, and a missing reference stays as it was.
     /// So does one outside the bounds.
     pub fn tick(&mut self, output: f64, inputs: &[f64], reference: f64) -> Tick {
-        let reference = self.admitted(reference);
-        let (mut tick, law) = self.take_in(output, inputs, reference);
-        let goal = self.goal(law, &mut tick);
-        let wanted = self.command(law, goal, &mut tick);
-        self.guard(law, wanted, &mut tick);
+        let (mut tick, regime) = self.take_in(output, inputs, reference);
+        let demand = self.demand(regime, &mut tick);
+        self.with_tuner(Automatic::command);
+        self.act(demand, &mut tick);
         tick
     }
 
@@ -43,30 +39,37 @@ impl Pipeline {
         if self.settings.mode == Mode::Observe {
             return self.tick(output, inputs, reference);
         }
-        let reference = self.admitted(reference);
         let (tick, _) = self.take_in(output, inputs, reference);
+        self.with_tuner(Automatic::exchange);
         Tick { command: self.settings.limited(self.applied), ..tick }
     }
 
-    fn admitted(&mut self, reference: f64) -> f64 {
-        if self.reference.admits(&self.settings, reference) { reference } else { f64::NAN }
-    }
-
-    /// The stages before the command, for a reference that has been admitted.
+    /// The stages before the command.
     #[inline]
-    pub(super) fn take_in(&mut self, output: f64, inputs: &[f64], reference: f64) -> (Tick, Law) {
-        let seen = self.condition(output, inputs, reference);
-        self.engine.estimate_state(&self.settings, &seen.sample);
-        self.learn(&seen)
+    fn take_in(&mut self, mut output: f64, inputs: &[f64], reference: f64) -> (Tick, Regime) {
+        if self.settings.tuning == Tuning::Auto {
+            // A copy of a robot's joint has no tuner of its own until it is used alone.
+            if self.automatic.is_none() {
+                self.automatic = Some(Box::new(Automatic::new(std::slice::from_mut(self), Vec::new())));
+            }
+            let auxiliary = inputs.get(self.settings.orders.inputs..).unwrap_or_default();
+            self.with_tuner(|automatic, joints| {
+                output = if automatic.admit(joints, auxiliary) { output } else { f64::NAN }
+            });
+        }
+        let reference = if self.reference.admits(&self.settings, reference) { reference } else { f64::NAN };
+        let seen = self.sense(output, inputs, reference);
+        self.with_tuner(|automatic, joints| automatic.observe(joints, true));
+        self.judge(&seen)
     }
 
-    /// Carries the estimate over a tick that was not made.
-    pub(super) fn bridge(&mut self, inputs: &[f64]) {
+    /// As [`Self::sense`], for a tick that was not made.
+    pub(super) fn bridge(&mut self, inputs: &[f64]) -> Conditioned {
         self.pacer.skip();
         self.examine(f64::NAN, f64::NAN);
         let sample = self.sample(f64::NAN, inputs);
-        self.engine.estimate_state(&self.settings, &sample);
-        self.whiteness.observe(self.engine.learn(&self.settings, &sample).error);
+        self.engine.estimate_state(&sample);
+        Conditioned { output: f64::NAN, reference: f64::NAN, sample, was_proven: false, was_tripped: false }
     }
 
     fn integrates(&self) -> bool {
@@ -74,7 +77,9 @@ impl Pipeline {
     }
 
     /// Marks what is missing, unwraps an angle, settles the reference, and asks whether the sample can be believed.
-    fn condition(&mut self, output: f64, inputs: &[f64], reference: f64) -> Conditioned {
+    /// Then hands it to the estimator.
+    #[inline]
+    pub(super) fn sense(&mut self, output: f64, inputs: &[f64], reference: f64) -> Conditioned {
         let (was_proven, was_tripped) = (self.standing() == Standing::Proven, self.supervisor.is_tripped());
         let mut output = if usable(output) { output } else { f64::NAN };
         let mut reference = self.reference.next(&self.settings, output, reference, self.is_in_charge());
@@ -88,10 +93,12 @@ impl Pipeline {
         let reference = self.pace(output, reference);
         if self.settings.command.is_position && !output.is_nan() && self.standstill.home.is_none() {
             // The plant may have been moved, and the driver then holds it there.
-            (self.standstill.home, self.applied, *self.witness) = (Some(output), output, Default::default());
+            (self.standstill.home, self.applied, *self.monitor) = (Some(output), output, Default::default());
         }
         self.examine(output, self.reference.refuge.unwrap_or(reference));
-        Conditioned { output, reference, sample: self.sample(output, inputs), was_proven, was_tripped }
+        let sample = self.sample(output, inputs);
+        self.engine.estimate_state(&sample);
+        Conditioned { output, reference, sample, was_proven, was_tripped }
     }
 
     /// Whether the command is the loop's own, and is meant to follow the reference.
@@ -109,7 +116,7 @@ impl Pipeline {
             self.reference.refuge.is_none().then(|| self.pacer.restart());
             return reference;
         }
-        let may_move = !self.diverted && (self.standing() == Standing::Proven || settings.baseline.kp != 0.0);
+        let may_move = self.standing() == Standing::Proven || settings.baseline.kp != 0.0;
         self.pacer.next(&Limits::of(settings), output, reference, may_move)
     }
 
@@ -118,21 +125,21 @@ impl Pipeline {
         let in_charge = self.settings.mode == Mode::Control
             && (!self.supervisor.is_tripped() || self.supervisor.is_holding())
             && !self.supervisor.disabled;
-        let side = self.company.as_ref().map_or(0.0, |company| company.side_push);
-        match self.witness.hear(&self.settings, output, reference, self.applied, side) {
-            Testimony::Answers => self.vouch(),
-            Testimony::Jumped => {
+        let side = self.port().map_or(0.0, |port| port.side_push);
+        match self.monitor.hear(&self.settings, output, reference, self.applied, side) {
+            Evidence::Answers => self.vouch(),
+            Evidence::Jumped => {
                 self.engine.unlearn();
                 self.interrupt(false)
             }
-            Testimony::Spoilt => self.engine.unlearn(),
-            Testimony::Fault(reason) if in_charge => {
-                if self.witness.model().is_some() {
+            Evidence::Spoilt => self.engine.unlearn(),
+            Evidence::Fault(reason) if in_charge => {
+                if self.monitor.model().is_some() {
                     self.engine.revert();
                 }
                 self.supervisor.trip(reason);
             }
-            _ if self.witness.model().is_some_and(|vouched| self.engine.has_faded(vouched)) => self.engine.revert(),
+            _ if self.monitor.model().is_some_and(|vouched| self.engine.has_faded(vouched)) => self.engine.revert(),
             _ => {}
         }
     }
@@ -140,16 +147,16 @@ impl Pipeline {
     #[cold]
     #[inline(never)]
     fn vouch(&mut self) {
-        match chart(self.company.as_ref(), &self.engine) {
-            Some(chart) => self.witness.take(&self.settings, chart),
-            None => return self.witness.stand_down(),
+        match self.engine.nominal() {
+            Some(nominal) => self.monitor.take(&self.settings, nominal),
+            None => return self.monitor.stand_down(),
         }
         self.engine.vouch();
     }
 
-    /// Whether learning and the dither are stopped, by the user or for the witness.
+    /// Whether learning and the dither are stopped, by the user or for the fault monitor.
     pub(super) fn is_frozen(&self) -> bool {
-        self.frozen || self.witness.is_suspicious() || self.supervisor.is_tripped()
+        self.frozen || self.monitor.is_suspicious() || self.supervisor.is_tripped()
     }
 
     /// y_k with the inputs that acted on it.
@@ -165,6 +172,7 @@ impl Pipeline {
         }
         let settings = &self.settings;
         let gated = if settings.identifier.reject_spikes { settings.orders.inputs } else { 0 };
+        inputs[settings.orders.inputs.max(1)..].fill(f64::NAN);
         for (input, gate) in inputs[..gated].iter_mut().skip(1).zip(&mut self.gates) {
             *input = gate.pass(*input, settings.missing_limit);
         }
@@ -174,10 +182,18 @@ impl Pipeline {
         Sample { output, inputs, dither, trusted, frozen }
     }
 
-    /// Brings the model and its gain up to y_k. Gives the tick with the safe command, and the law that may act.
-    fn learn(&mut self, seen: &Conditioned) -> (Tick, Law) {
+    /// Brings the model and its gain up to y_k, and returns what was expected of that.
+    #[inline]
+    pub(super) fn learn(&mut self, seen: &Conditioned) -> Prediction {
         let prediction = self.engine.learn(&self.settings, &seen.sample);
         self.whiteness.observe(if prediction.suspect { f64::NAN } else { prediction.error });
+        prediction
+    }
+
+    /// Learns, and gives the tick with the safe command, and the law that may act.
+    #[inline]
+    pub(super) fn judge(&mut self, seen: &Conditioned) -> (Tick, Regime) {
+        let prediction = self.learn(seen);
         let pinned = seen.was_tripped && !self.supervisor.disabled && !self.supervisor.sensor_is_lost();
         self.standstill.observe(seen.output, &prediction, pinned);
         let (law, safe) = (self.supervise(seen, &prediction), self.safe_command());
@@ -189,60 +205,72 @@ impl Pipeline {
             command: if self.settings.command.hold { safe } else { self.settings.limited(safe) },
             dither: 0.0,
             saturated: false,
-            integral_action: law == Law::Lqg && self.integrates(),
+            integral_action: law == Regime::Lqg && self.integrates(),
             status: self.status(),
         };
         (tick, law)
     }
 
     /// Decides which law may act.
-    fn supervise(&mut self, seen: &Conditioned, prediction: &Prediction) -> Law {
+    fn supervise(&mut self, seen: &Conditioned, prediction: &Prediction) -> Regime {
         let Conditioned { output, was_proven, was_tripped, .. } = *seen;
         let (was_lost, standing) = (self.supervisor.sensor_is_lost(), self.standing());
         self.supervisor.advance(&self.settings, output, prediction, standing);
         if self.supervisor.sensor_is_lost() && !was_lost {
-            self.lose_sensor();
+            self.miss_sensor();
         }
         if self.supervisor.is_tripped() && !was_tripped {
             self.watchdog = Watchdog::default();
         } else if standing == Standing::Proven && !was_proven {
             self.watchdog.arm(self.engine.noise_variance());
         }
-        let law = self.supervisor.law(&self.settings, standing);
-        match (law == Law::Lqg && self.settings.mode == Mode::Control, self.witness.model().is_some()) {
+        let law = self.supervisor.regime(&self.settings, standing);
+        match (law == Regime::Lqg && self.settings.mode == Mode::Control, self.monitor.model().is_some()) {
             (true, false) => self.vouch(),
-            (false, true) => self.witness.stand_down(),
+            (false, true) => self.monitor.stand_down(),
             _ => {}
         }
         law
     }
 
-    /// u_k before limits and dither.
-    pub(super) fn command(&mut self, law: Law, goal: f64, tick: &mut Tick) -> f64 {
+    /// What the tick is to command, which a tuner is asked here.
+    #[inline]
+    pub(super) fn demand(&mut self, law: Regime, tick: &mut Tick) -> Demand {
+        let (goal, push) = (self.goal(law, tick), self.port().map_or(0.0, |port| port.auxiliary_push));
         let (gains, y) = (&self.settings.baseline, self.engine.outputs());
         let offset = gains.offset.or(self.standstill.home).unwrap_or(self.settings.command.safe);
         let fallback = match law {
-            Law::Safe if tick.command.is_nan() => self.applied,
-            Law::Safe => tick.command,
-            // u = offset − kp (y_k − r) − kd (y_k − y_{k−1})
-            _ => offset - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]),
+            Regime::Safe if tick.command.is_nan() => self.applied,
+            Regime::Safe => tick.command,
+            // u = offset − kp (y_k − r) − kd (y_k − y_{k−1}), and the same for each auxiliary signal
+            _ => offset - gains.kp * (y[0] - goal) - gains.kd * (y[0] - y[1]) - push,
         };
-        let demand = Demand { law, reference: goal, fallback, frozen: self.is_frozen() };
+        let demand = Demand { regime: law, reference: goal, fallback, frozen: self.is_frozen() };
+        if let Engine::Auto(port) = &mut self.engine {
+            port.ask(&self.settings, demand, self.monitor.is_suspicious());
+        }
+        demand
+    }
+
+    /// Takes the engine's answer, unless the fault monitor has a question of its own, and guards that.
+    #[inline]
+    pub(super) fn act(&mut self, demand: Demand, tick: &mut Tick) {
+        let law = demand.regime;
         let (wanted, dither) = self.engine.command(&self.settings, demand);
         tick.dither = dither;
         // Probing may hand over to LQG within a tick.
-        if law == Law::Probing {
+        if law == Regime::Probing {
             tick.status = self.status();
             tick.integral_action = tick.status.state == State::Engaged && self.integrates();
         }
-        self.witness.command(&self.settings).unwrap_or(wanted)
+        self.guard(law, self.monitor.command(&self.settings).unwrap_or(wanted), tick);
     }
 
     /// What the law is to steer for. After a trip that is no longer the reference.
-    pub(super) fn goal(&mut self, law: Law, tick: &mut Tick) -> f64 {
+    fn goal(&mut self, law: Regime, tick: &mut Tick) -> f64 {
         if !self.supervisor.is_tripped() {
             self.reference.release();
-        } else if law != Law::Safe {
+        } else if law != Regime::Safe {
             let output = self.engine.outputs()[0];
             self.reference.refuge.is_none().then(|| self.pacer.restart());
             let mut refuge =
@@ -255,15 +283,15 @@ impl Pipeline {
             }
             tick.reference = refuge;
         }
-        if !tick.output.is_nan() && self.witness.is_content(tick.reference) { tick.output } else { tick.reference }
+        if !tick.output.is_nan() && self.monitor.is_content(tick.reference) { tick.output } else { tick.reference }
     }
 
     /// Limits the command, and shows it to the watchdog. `tick` comes in with the safe command.
-    pub(super) fn guard(&mut self, law: Law, wanted: f64, tick: &mut Tick) {
+    fn guard(&mut self, law: Regime, wanted: f64, tick: &mut Tick) {
         let settings = &self.settings;
         let controlling = settings.mode == Mode::Control;
         let mut undithered = tick.command;
-        if law != Law::Safe && wanted.is_finite() {
+        if law != Regime::Safe && wanted.is_finite() {
             let step = settings.command.max_step.unwrap_or(f64::MAX);
             let limited = |command: f64| settings.limited(command.max(self.applied - step).min(self.applied + step));
             (tick.command, undithered) = (limited(wanted + tick.dither), limited(wanted));
@@ -277,25 +305,24 @@ impl Pipeline {
         }
         let fault = match law {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
-            _ if law == Law::Safe
+            _ if law == Regime::Safe
                 || tick.output.is_nan()
                 || tick.prediction.suspect
-                || self.witness.command(settings).is_some() =>
+                || self.monitor.command(settings).is_some() =>
             {
                 None
             }
             _ if self.supervisor.is_holding()
-                && chart(self.company.as_ref(), &self.engine)
-                    .is_some_and(|chart| self.watchdog.drives_out(settings, tick, chart)) =>
+                && self.engine.nominal().is_some_and(|nominal| self.watchdog.drives_out(settings, tick, nominal)) =>
             {
                 Some(Reason::OutOfBounds)
             }
             _ => {
-                let cut = if law == Law::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
+                let cut = if law == Regime::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
                 // After a trip nothing is learned, so no planner will cure a law that rings while it holds y.
-                let pace = self.engine.pace().filter(|_| law == Law::Lqg || !self.supervisor.is_tripped());
+                let pace = self.engine.pace().filter(|_| law == Regime::Lqg || !self.supervisor.is_tripped());
                 let fault = self.watchdog.watch(settings, law, tick, cut, pace);
-                fault.map(|fault| if law == Law::Baseline { Reason::BaselineFailed } else { fault })
+                fault.map(|fault| if law == Regime::Baseline { Reason::BaselineFailed } else { fault })
             }
         };
         if let Some(reason) = fault {

@@ -1,7 +1,7 @@
 //! Notices a loop that oscillates or saturates without end. It judges half of the patience at a time,
 //! and trips when two such windows in a row show the same fault.
 
-use super::{Reason, Settings, Tick, supervisor::Law, swing::Swing, witness::Chart};
+use super::{Reason, Settings, Tick, monitor::Nominal, supervisor::Regime, swing::Swing};
 
 /// Saturation: the command sits at one limit for this share of a window...
 const PINNED_SHARE: f64 = 0.95;
@@ -88,19 +88,26 @@ impl Watchdog {
     /// `cut` is what the limits took off the wanted command. A planned law comes with the ticks that a move may take,
     /// its `pace`, and is watched for oscillation by its own trial.
     #[inline]
-    pub fn watch(&mut self, settings: &Settings, law: Law, tick: &Tick, cut: f64, pace: Option<u32>) -> Option<Reason> {
+    pub fn watch(
+        &mut self,
+        settings: &Settings,
+        law: Regime,
+        tick: &Tick,
+        cut: f64,
+        pace: Option<u32>,
+    ) -> Option<Reason> {
         let Tick { output, reference, command, .. } = *tick;
         let before = self.latest.replace((output, reference))?;
         let (low, high) = settings.command.min.zip(settings.command.max)?;
         // A planner is given time to soften its law first.
         let grace = if pace.is_some() { 2.0 } else { 1.0 };
-        if law == Law::Lqg
+        if law == Regime::Lqg
             && self.swing.lasts((command - low) / (high - low), [output, reference], settings.watchdog.patience, grace)
         {
             return Some(Reason::Oscillating);
         }
         let (window, rising) = (&mut self.window, output > before.0);
-        if law == Law::Probing {
+        if law == Regime::Probing {
             self.warm_up.add(output - before.0);
         }
         window.error.add(output - reference);
@@ -125,7 +132,7 @@ impl Watchdog {
 
     /// Whether y, out of bounds, has gone further out under a command that is at its limit to send it there.
     /// A law for several joints does that if it is wrong about how they are coupled.
-    pub fn drives_out(&mut self, settings: &Settings, tick: &Tick, Chart { model, stride, .. }: Chart) -> bool {
+    pub fn drives_out(&mut self, settings: &Settings, tick: &Tick, Nominal { model, stride, .. }: Nominal) -> bool {
         let (min, max) = settings.bounds();
         let beyond = (min - tick.output).max(tick.output - max);
         let raises = (tick.output > max) == (model.b_sum(0) > 0.0);

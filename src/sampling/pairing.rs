@@ -38,6 +38,11 @@ impl Pairing {
         self.ages.iter_mut().for_each(|age| *age = age.saturating_add(self.started.into()));
     }
 
+    /// An input's latest value if it keeps step with the samples, as a further sensor must, and else NaN.
+    pub fn current(&self, index: usize) -> f64 {
+        if self.ages[index] <= IN_STEP { self.latest[index] } else { f64::NAN }
+    }
+
     /// Of an input and a sample that are found together, whether the input came first. It did if it is in step with the
     /// samples, and this cycle has not had one yet.
     pub fn comes_first(&self, index: usize) -> bool {
@@ -72,6 +77,17 @@ mod tests {
         for order in ["yuyuyuyu", "++++", "yu++yu", "y+++", "y+uy+"] {
             assert_eq!(paired(order), [0.0, 1.0, 2.0], "{order}");
         }
+    }
+
+    #[test]
+    fn a_further_sensor_may_miss_one_sample_but_not_two() {
+        let mut pairing = Pairing::new(1);
+        pairing.input(0, 7.0);
+        let seen = [(); 3].map(|()| {
+            pairing.sample(true);
+            pairing.current(0)
+        });
+        assert!(seen[..2] == [7.0; 2] && seen[2].is_nan());
     }
 
     #[test]

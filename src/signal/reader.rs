@@ -3,7 +3,10 @@ use super::path::{Element, Step, numeric_paths, resolve};
 use super::schema::{Field, Schema};
 use crate::files::{listed, printable};
 use anyhow::Result;
+use nalgebra::{Quaternion, UnitQuaternion};
 
+/// A quaternion has these fields too: its turns about the fixed x, y and z axes, as in REP 103.
+const ANGLES: [&str; 3] = ["roll", "pitch", "yaw"];
 /// A listing has at most this many names for one array.
 const MOST_NAMES: usize = 200;
 
@@ -21,6 +24,8 @@ pub enum Unreadable {
 pub struct FieldReader {
     schema: Schema,
     steps: Vec<Step>,
+    /// For an angle of a quaternion: its place in [`ANGLES`], and the ways to x, y and z. `steps` then lead to w.
+    angle: Option<(usize, [Vec<Step>; 3])>,
     /// The ways to the seconds and nanoseconds of the header's stamp, if there is one.
     stamp: Option<[Vec<Step>; 2]>,
 }
@@ -30,15 +35,28 @@ impl FieldReader {
         let stamp = ["header.stamp", "stamp", "clock"].iter().find_map(|stamp| {
             Some([resolve(&schema, &format!("{stamp}.sec")).ok()?, resolve(&schema, &format!("{stamp}.nanosec")).ok()?])
         });
-        Ok(Self { steps: resolve(&schema, path)?, schema, stamp })
+        let quaternion = || {
+            let (prefix, last) = path.split_at(path.rfind('.').map_or(0, |dot| dot + 1));
+            let [w, x, y, z] = ["w", "x", "y", "z"].map(|part| resolve(&schema, &format!("{prefix}{part}")).ok());
+            Some((w?, Some((ANGLES.iter().position(|&angle| angle == last.trim())?, [x?, y?, z?]))))
+        };
+        let plain = resolve(&schema, path).map(|steps| (steps, None));
+        let (steps, angle) = plain.or_else(|error| quaternion().ok_or(error))?;
+        Ok(Self { steps, angle, schema, stamp })
     }
 
     pub fn read(&self, message: &[u8]) -> Result<f64, Unreadable> {
-        self.number(&self.steps, message)
+        let first = self.number(&self.steps, message)?;
+        let Some((angle, parts)) = &self.angle else { return Ok(first) };
+        let [x, y, z] = parts.each_ref().map(|steps| self.number(steps, message));
+        // A quaternion of zeros, as an IMU with no orientation sends, gives NaN.
+        let rotation = Quaternion::new(first, x?, y?, z?).normalize();
+        let angles: [f64; 3] = UnitQuaternion::new_unchecked(rotation).euler_angles().into();
+        Ok(if rotation.coords.sum().is_finite() { angles[*angle] } else { f64::NAN })
     }
 
     pub fn reads_as(&self, other: &Self) -> bool {
-        self.steps == other.steps
+        self.steps == other.steps && self.angle == other.angle
     }
 
     /// The header's stamp in nanoseconds.
@@ -190,6 +208,27 @@ mod tests {
 
     fn read(path: &str, message: &[u8]) -> Result<f64, Unreadable> {
         FieldReader::new(Schema::parse("test/msg/Outer", DEFINITION).unwrap(), path).unwrap().read(message)
+    }
+
+    #[test]
+    fn a_quaternion_has_roll_pitch_and_yaw() {
+        let definition = "Turn turn\n====\nMSG: test/Turn\nfloat64 x\nfloat64 y\nfloat64 z\nfloat64 w\n";
+        let reader = |path: &str| FieldReader::new(Schema::parse("test/msg/Pose", definition).unwrap(), path);
+        let read = |path: &str, parts: [f64; 4]| {
+            reader(path).unwrap().read(&[vec![0, 1, 0, 0], parts.map(f64::to_le_bytes).concat()].concat()).unwrap()
+        };
+        let (sin, cos) = 0.15_f64.sin_cos();
+        for (path, parts) in [
+            ("turn.roll", [sin, 0.0, 0.0, cos]),
+            ("turn.pitch", [0.0, sin, 0.0, cos]),
+            ("turn.yaw", [0.0, 0.0, sin, cos]),
+        ] {
+            assert!(
+                (read(path, parts) - 0.3).abs() < 1e-12 && (read(path, parts.map(|x| -2.0 * x)) - 0.3).abs() < 1e-12
+            );
+            assert!(read(path, [0.0; 4]).is_nan());
+        }
+        assert!(reader("pitch").is_err() && reader("turn.tilt").is_err());
     }
 
     proptest! {

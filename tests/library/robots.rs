@@ -1,7 +1,8 @@
 //! Many joints under one supervisor.
 
 use crate::study::chain::{BOUND, Chain, PERIOD, WEIGHT, settings};
-use armax_lqg::pipeline::{Mode, Reason, State, Tick};
+use armax_lqg::model::Orders;
+use armax_lqg::pipeline::{Mode, Reason, Settings, State, Tick};
 
 fn reasons(chain: &Chain) -> Vec<Reason> {
     (0..chain.angles.len()).map(|joint| chain.robot.status_of(joint).reason).collect()
@@ -169,4 +170,23 @@ fn probing_waits_briefly_for_a_late_sample() {
     let blind: Vec<_> = (0..25).map(|_| commands(chain.robot.tick(&[], &[], &[]))).collect();
     assert!(blind[..10].iter().all(|held| *held == last), "{blind:?}");
     assert!(blind[10..].iter().any(|later| *later != last), "{blind:?}");
+}
+
+#[test]
+fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
+    let mut chain = Chain::taught(2, 2, 1);
+    let mut all: Vec<_> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
+    let mut change = |chain: &mut Chain, adjust: fn(&mut Settings)| {
+        all.iter_mut().for_each(adjust);
+        chain.robot.reconfigure(&all).unwrap();
+        for _ in 0..300 {
+            chain.hold(1, 0.0);
+            assert_eq!((chain.robot.status().0.state, chain.robot.group_of(0).len()), (State::Engaged, 2));
+        }
+        chain.robot.gain_of(0).iter().map(|k| k.abs()).sum::<f64>()
+    };
+    change(&mut chain, |s| (s.orders, s.tune.kept.na) = (Orders::new(3, 2, 2, 1).unwrap(), true));
+    assert!((0..2).all(|joint| chain.robot.row_of(joint).estimate.model.a().len() == 3));
+    let patient = change(&mut chain, |s| s.lqg.input_weight = Some(1e-5));
+    assert!(change(&mut chain, |s| (s.lqg.discount, s.tune.kept.discount) = (0.95, true)) < 0.9 * patient);
 }

@@ -203,17 +203,18 @@ impl Candidate {
     }
 
     /// How many numbers were fitted.
-    fn coefficients(&self) -> usize {
+    fn coefficients(&self, record: &Record) -> usize {
         let dynamics = if self.rigid { 0 } else { self.a.len() + if self.tied { 0 } else { self.c.len() } };
+        let inputs: usize = (0..self.b.len()).map(|input| record.fitted(input, self.nb())).sum();
         // A load's time is chosen among all the rows, which is worth two coefficients.
-        dynamics + self.b.len() * self.nb() + usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len()
+        dynamics + inputs + usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len()
     }
 
     /// Brings the variance and the score up to date, and returns the signals and the errors.
     fn evaluate(&mut self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
         let ((signals, errors), rows) = (self.errors(record), record.len() - record.missing.len());
         self.variance = robust_variance(&errors, record);
-        self.score = score(rows, self.variance, self.coefficients())
+        self.score = score(rows, self.variance, self.coefficients(record))
             + flaw_price(rows, &self.flaws)
             + growth_price(rows, &self.a);
         (signals, errors)
@@ -253,7 +254,9 @@ impl Candidate {
             let mut output = signals[0].clone();
             add_scaled(&mut output, -f64::from(self.tied), errors);
             columns.extend(lags(&output, 1, if self.rigid { 0 } else { self.a.len() }));
-            signals[1..].iter().for_each(|input| columns.extend(lags(input, self.delay - 1, self.nb())));
+            for (input, signal) in signals[1..].iter().enumerate() {
+                columns.extend(lags(signal, self.delay - 1, record.fitted(input, self.nb())));
+            }
         }
         if free.noise() && !self.tied {
             columns.extend(lags(errors, 1, self.c.len()));
@@ -264,7 +267,7 @@ impl Candidate {
         record.masked(columns)
     }
 
-    fn moved(&self, step: &[f64], free: Free) -> Self {
+    fn moved(&self, record: &Record, step: &[f64], free: Free) -> Self {
         let (mut moved, mut rest) = (self.clone(), step);
         let mut shift = |coefficients: &mut [f64], sign: f64| {
             let own;
@@ -278,7 +281,7 @@ impl Candidate {
         moved.loads.iter_mut().for_each(|(_, size)| shift(std::slice::from_mut(size), 1.0));
         if free.plant() {
             shift(if self.rigid { &mut [] } else { &mut moved.a }, -1.0);
-            moved.b.iter_mut().for_each(|b| shift(b, 1.0));
+            moved.b.iter_mut().enumerate().for_each(|(input, b)| shift(&mut b[..record.fitted(input, self.nb())], 1.0));
         }
         if self.tied {
             moved.c.clone_from(&moved.a);
@@ -353,7 +356,7 @@ impl Candidate {
             let attempt = |damping: f64| {
                 let step = solve(&normal, &cross, damping)?;
                 let mut shortened =
-                    [1.0, 0.5, 0.2].into_iter().map(|share| self.moved((&step * share).as_slice(), free));
+                    [1.0, 0.5, 0.2].into_iter().map(|share| self.moved(record, (&step * share).as_slice(), free));
                 let mut next = shortened.find(|next| roots_within(&next.c, radius, &mut scratch))?;
                 let evaluated = next.evaluate(record);
                 (next.score < self.score).then_some((next, evaluated))

@@ -29,12 +29,22 @@ const CLEAR: f64 = 8.0;
 type Link = (usize, usize);
 type Delays = std::ops::RangeInclusive<usize>;
 
+/// How many of the last inputs are states of the plant, and how many of the last of those are likely to act.
+#[derive(Clone, Copy, Default)]
+pub struct States {
+    pub all: usize,
+    pub likely: usize,
+    /// Whether they act by their level alone, as in a matrix of a state-space model.
+    pub by_level: bool,
+}
+
 #[derive(Clone, Copy)]
 struct Finder<'a> {
     output: &'a [f64],
     /// The commands, of which there are this many, and then any other outputs a sample late.
     inputs: &'a [Vec<f64>],
     commands: usize,
+    states: States,
     pole: f64,
     /// na and nb.
     lengths: (usize, usize),
@@ -188,11 +198,34 @@ impl Finder<'_> {
         (sprung && outdoes(&other, fit, rows)).then_some((more, other))
     }
 
+    /// The same with each of the known states that makes the fit better. Their part may be slow and faint in a probe, and
+    /// yet be all that is left of the plant at a walk.
+    fn with_states(&self, mut best: (Vec<Link>, Fit), given: Given) -> (Vec<Link>, Fit) {
+        let (count, States { all, likely, .. }) = (self.inputs.len(), self.states);
+        for state in (count - all..count).rev() {
+            // In a short record, another output can stand in for this one's own slope. Only a likely one may.
+            let is_likely = state >= count - likely;
+            let (given, price) = if is_likely {
+                (given, 0.0)
+            } else {
+                (Given { na: Some(best.1.model().orders.na), ..given }, EVIDENCE.0)
+            };
+            let more = [&best.0[..], &[(state, 1)]].concat();
+            let fit = (more.len() <= Orders::MAX_INPUTS).then(|| self.fit(&more, given)).flatten();
+            best =
+                fit.filter(|fit| fit.candidate.score + price < best.1.candidate.score).map_or(best, |fit| (more, fit));
+        }
+        best
+    }
+
     /// The fit with these links, whose delay is the earliest of theirs.
     fn fit(&self, links: &[Link], given: Given) -> Option<Fit> {
         let earliest = links.iter().map(|(_, delay)| *delay).min()?;
         let inputs = links.iter().map(|&(input, delay)| lagged(&self.inputs[input], delay - earliest));
-        fit_row(&self.beside(inputs.collect()), Given { delay: Some(earliest), ..given })
+        let mut record = self.beside(inputs.collect());
+        let is_level = |(input, _): &&Link| self.states.by_level && input + self.states.all >= self.inputs.len();
+        record.states = links.iter().filter(is_level).count();
+        fit_row(&record, Given { delay: Some(earliest), ..given })
     }
 }
 
@@ -207,25 +240,31 @@ fn starts_early(estimate: &Estimate, input: usize) -> bool {
 }
 
 /// An output's model, and the inputs that drive it: its `own` first, each with its lag behind the model's delay.
-/// The first of the `inputs` are `commands`, and the rest are other outputs a sample late.
+/// The first of the `inputs` are `commands`, and the rest are other outputs a sample late, which end with the `states`.
 pub fn fit_output(
     output: &[f64],
-    (inputs, commands): (&[Vec<f64>], usize),
+    (inputs, commands, states): (&[Vec<f64>], usize, States),
     own: usize,
     given: Given,
 ) -> Option<(Vec<Link>, Fit)> {
-    let mut finder = Finder { output, inputs, commands, pole: 0.0, lengths: LENGTHS, colour: COLOUR };
+    let mut finder = Finder { output, inputs, commands, states, pole: 0.0, lengths: LENGTHS, colour: COLOUR };
     let links = finder.links(own, given.delay)?;
     completed(finder, links, given)
 }
 
-/// A model of what an output's `own` command does, fitted beside the other commands that drive it. None if there are none.
-pub fn fit_beside(output: &[f64], inputs: &[Vec<f64>], own: usize, given: Given) -> Option<Fit> {
-    let mut finder = Finder { output, inputs, commands: inputs.len(), pole: 0.0, lengths: LENGTHS, colour: COLOUR };
-    let links = finder.links(own, given.delay).filter(|links| links.len() > 1)?;
-    let (links, fit) = completed(finder, links, given)?;
-    let means = links[1..].iter().map(|&(input, _)| inputs[input].iter().sum::<f64>() / output.len() as f64);
-    fit.alone(links[0].1, &means.collect::<Vec<_>>())
+/// The input that explains an output best by itself.
+pub fn likeliest_input(output: &[f64], inputs: &[Vec<f64>]) -> Option<usize> {
+    let finder = Finder {
+        output,
+        inputs,
+        commands: inputs.len(),
+        states: States::default(),
+        pole: 0.0,
+        lengths: LENGTHS,
+        colour: COLOUR,
+    };
+    let left = |input: usize| Some((input, { finder }.settle(&mut [(input, 1)], 1..=finder.longest_delay())?));
+    (0..inputs.len()).filter_map(left).min_by(|left, right| left.1.total_cmp(&right.1)).map(|(input, _)| input)
 }
 
 /// Fits these links, or better ones near them.
@@ -244,6 +283,15 @@ fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<
         };
         (links, fit) = (later, other);
     }
+    if finder.states.all > 0 || finder.states.by_level {
+        // An output that answers only through a state has no delay of its own, and any that was found is chance.
+        let bare = vec![(own, given.delay.unwrap_or(1))];
+        let other = (bare != links).then(|| finder.fit(&bare, given)).flatten();
+        let other = other.map(|fit| finder.with_states((bare, fit), given));
+        let found = finder.with_states((links, fit), given);
+        let best = other.filter(|(_, other)| other.candidate.score < found.1.candidate.score + DELAY_EVIDENCE.0);
+        return with_lags(best.unwrap_or(found));
+    }
     (links, fit) = finder.with_pasts(&links, &fit, given).unwrap_or((links, fit));
     let echo = || span(&finder.record(own, &links), finder.pole, links[0].1, finder.longest_delay());
     if let Some(span) = given.may_lengthen_b().then(echo).flatten() {
@@ -261,6 +309,11 @@ fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<
             None => {}
         }
     }
+    with_lags((links, fit))
+}
+
+/// Counts each link's delay from the model's.
+fn with_lags((mut links, fit): (Vec<Link>, Fit)) -> Option<(Vec<Link>, Fit)> {
     let earliest = links.iter().map(|(_, delay)| *delay).min()?;
     links.iter_mut().for_each(|(_, delay)| *delay -= earliest);
     Some((links, fit))

@@ -14,7 +14,7 @@ mod search;
 mod signals;
 pub mod whole;
 
-pub use links::{fit_beside, fit_output};
+pub use links::{States, fit_output, likeliest_input};
 pub use record::{Record, extremes};
 pub use search::{DELAYS_IN_RECORD, Given};
 pub use signals::lagged;
@@ -78,22 +78,39 @@ impl Fit {
         Self { candidate: Candidate::of(&estimate), estimate, rivals: Vec::new(), white_noise: None }
     }
 
-    /// The model of the first input alone, which acts `lag` samples after the delay. The others stay at these `levels`.
-    fn alone(self, lag: usize, levels: &[f64]) -> Option<Self> {
-        let alone = |model: &Model| {
-            let pushes: f64 = levels.iter().zip(1..).map(|(level, input)| level * model.b_sum(input)).sum();
-            let own = Model::new(model.a(), &[model.b(0)], model.c(), model.orders.delay + lag).ok()?;
+    /// The same with these coefficients, which a recursive identifier has brought up to date.
+    pub fn updated(&self, model: &Model) -> Self {
+        let estimate = Estimate { model: model.clone(), ..self.estimate.clone() };
+        let Candidate { a, b, .. } = Candidate::of(&estimate);
+        let rivals = if *model == self.estimate.model { self.rivals.clone() } else { Vec::new() };
+        Self { candidate: Candidate { a, b, ..self.candidate.clone() }, estimate, rivals, ..*self }
+    }
+
+    /// The model of those inputs alone that have no level here, acting `lag` samples later. The others stay at theirs.
+    pub fn narrowed(&self, levels: &[Option<f64>], lag: usize) -> Option<Self> {
+        let kept = || (0..levels.len()).filter(|&input| levels[input].is_none());
+        let narrowed = |model: &Model| {
+            let pushes: f64 = levels.iter().zip(0..).map(|(level, i)| level.unwrap_or(0.0) * model.b_sum(i)).sum();
+            let b: Vec<&[f64]> = kept().map(|input| model.b(input)).collect();
+            let own = Model::new(model.a(), &b, model.c(), model.orders.delay + lag).ok()?;
             own.with_offset(model.offset + pushes).ok()?.with_noise_variance(model.noise_variance).ok()
         };
-        let Estimate { model, samples, flaws, .. } = &self.estimate;
-        let (others, (whole, memory)) = (model.orders.b_range(0).end..model.orders.arx(), self.estimate.information()?);
-        let own = Estimate::restore(alone(model)?, *samples, without(whole.clone(), others), memory, false).ok()?;
+        let (whole, model) = (&self.estimate, narrowed(self.model())?);
+        let estimate = match whole.information() {
+            Some((information, memory)) => {
+                let gone = (0..levels.len()).rev().filter(|&input| levels[input].is_some());
+                let left = gone.fold(information.clone(), |left, i| without(left, whole.model.orders.b_range(i)));
+                Estimate::restore(model, whole.samples, left, memory, false).ok()?
+            }
+            None => Estimate::guess(model),
+        };
         let Candidate { b, delay, .. } = &self.candidate;
+        let b = kept().map(|input| b[input].clone()).collect();
         Some(Self {
-            estimate: Estimate { flaws: *flaws, ..own },
-            rivals: self.rivals.iter().filter_map(alone).collect(),
-            candidate: Candidate { b: b[..1].into(), delay: delay + lag, ..self.candidate },
-            ..self
+            estimate: Estimate { flaws: whole.flaws, doubt: whole.doubt, stride: whole.stride, ..estimate },
+            rivals: self.rivals.iter().filter_map(narrowed).collect(),
+            candidate: Candidate { b, delay: delay + lag, ..self.candidate.clone() },
+            ..*self
         })
     }
 
@@ -183,8 +200,9 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     let columns = record.masked(columns);
 
     let (size, mut information) = (model.orders.coefficients(), without(gram(&columns), 0..nuisances));
-    let assumed = (0..size).filter(|index| candidate.rigid && !model.orders.b_range(0).contains(index));
-    assumed.for_each(|index| information[(index, index)] *= CERTAINTY);
+    let assumed = (0..size).filter(|index| candidate.rigid && !(model.orders.na..model.orders.arx()).contains(index));
+    let zeros = (0..record.inputs.len()).flat_map(|i| model.orders.b_range(i).skip(record.fitted(i, candidate.nb())));
+    assumed.chain(zeros).for_each(|index| information[(index, index)] *= CERTAINTY);
     // Fitting has used up a degree of freedom for each column.
     let variance = model.noise_variance * rows as f64 / (rows as f64 - columns.len() as f64).max(1.0);
     Estimate::restore(model.with_noise_variance(variance).ok()?, rows as u64, information, rows as f64, false).ok()

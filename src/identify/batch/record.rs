@@ -28,6 +28,8 @@ pub struct Record {
     pub missing: Vec<usize>,
     /// The coefficients that the noise is given beyond a's number, since a sensor's filter colours it.
     pub colour: usize,
+    /// How many of the last inputs are states of the plant, which act by their level alone: only their b1 is fitted.
+    pub states: usize,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
     /// The command that pushes neither way.
@@ -102,6 +104,7 @@ impl Record {
             neutral,
             missing: Vec::new(),
             colour: 0,
+            states: 0,
         }
     }
 
@@ -162,13 +165,13 @@ impl Record {
         columns
     }
 
-    pub fn len(&self) -> usize {
-        self.output.len()
+    /// How many of an input's `nb` coefficients are fitted.
+    pub fn fitted(&self, input: usize, nb: usize) -> usize {
+        if input + self.states < self.inputs.len() { nb } else { nb.min(1) }
     }
 
-    /// The samples from `start` on.
-    pub fn since(&self, start: usize) -> Self {
-        Self::new(self.output[start..].into(), self.inputs.iter().map(|input| input[start..].into()).collect())
+    pub fn len(&self) -> usize {
+        self.output.len()
     }
 
     /// The first input as the plant felt it, `delay` samples later.

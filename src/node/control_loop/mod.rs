@@ -76,7 +76,7 @@ impl ControlLoop {
             planner: Planner::start(config.sample_time, joints, &Realtime::of(&config.parameters))?,
             pending: false,
             outputs: vec![f64::NAN; joints],
-            inputs: vec![f64::NAN; joints + config.disturbances.len()],
+            inputs: vec![f64::NAN; joints + config.further_signals().count()],
             goals: vec![f64::NAN; joints],
             parked: vec![f64::NAN; joints],
             stored: stored.filter(|_| config.description.is_some()),
@@ -132,6 +132,9 @@ impl ControlLoop {
         {
             self.gather(node, overdue);
         }
+        if arrival.is_some() && !self.beat.is_on_timer() {
+            self.await_auxiliary(node);
+        }
         self.keep_time(node);
         self.outlets.repeat(|| self.clock.stamp());
         self.beat.ticks > ticks
@@ -148,6 +151,15 @@ impl ControlLoop {
                 (false, None) if latest.elapsed() >= patience => return,
                 _ => {}
             }
+        }
+    }
+
+    /// Sensors that are read together are published in turn, and may come in any order.
+    fn await_auxiliary(&mut self, node: &mut r2r::Node) {
+        let (started, patience) = (Instant::now(), Duration::from_secs_f64(self.config.sample_time / 2.0));
+        while self.feeds.awaits_auxiliary() && started.elapsed() < patience {
+            node.spin_once(patience.saturating_sub(started.elapsed()));
+            self.receive(node);
         }
     }
 
@@ -251,9 +263,20 @@ impl ControlLoop {
         });
         // Under control the inputs are news of what is about to act on y, so the latest are the best.
         let (sampled, pairing, joints) = (std::mem::take(&mut self.pending), &self.feeds.pairing, &self.config.joints);
+        let auxiliary = self.inputs.len() - self.config.auxiliary.len();
         for (index, input) in self.inputs.iter_mut().enumerate() {
             let controlled = joints.get(index).map_or(controlling, |joint| joint.settings.mode == Mode::Control);
-            *input = if controlled || !sampled { pairing.latest[index] } else { pairing.acted[index] };
+            *input = match index {
+                _ if index >= auxiliary => {
+                    if sampled {
+                        pairing.current(index)
+                    } else {
+                        f64::NAN
+                    }
+                }
+                _ if controlled || !sampled => pairing.latest[index],
+                _ => pairing.acted[index],
+            };
         }
         self.goals.copy_from_slice(&self.setpoints.pending);
         self.setpoints.pending.fill(f64::NAN);

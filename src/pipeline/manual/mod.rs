@@ -5,7 +5,7 @@ mod refit;
 mod warm_up;
 
 use super::sample::{Demand, Sample};
-use super::supervisor::{Law, Standing};
+use super::supervisor::{Regime, Standing};
 use super::{Mode, Reason, Settings};
 use crate::Error;
 use crate::control::Dither;
@@ -13,7 +13,7 @@ use crate::identify::{Identifier, Prediction};
 use crate::model::Model;
 use crate::model::vector::dot;
 use learner::Learner;
-use refit::{History, Refit};
+use refit::{Refit, Ring};
 use warm_up::WarmUp;
 
 /// Dither that is not persistent stops this many ticks after LQG engages.
@@ -27,7 +27,7 @@ pub struct Manual {
     /// The settings under which `learner` was made.
     learned_under: Settings,
     refit: Option<Refit>,
-    history: History,
+    history: Ring,
     warm_up: WarmUp,
     dither: Dither,
     /// Whether the identifier has kept a model that y was seen to obey.
@@ -40,7 +40,7 @@ impl Manual {
             learner: Learner::new(identifier, settings)?,
             learned_under: settings.clone(),
             refit: None,
-            history: History::new(settings.history, settings.orders.inputs),
+            history: Ring::new(settings.history, settings.orders.inputs),
             warm_up: WarmUp::new(settings.warm_up),
             dither: Dither::new(settings.excitation.seed),
             vouched: false,
@@ -152,8 +152,12 @@ impl Manual {
     }
 
     /// u_k before limits, and the dither to add to it.
-    pub fn command(&mut self, settings: &Settings, Demand { law, reference, fallback, frozen }: Demand) -> (f64, f64) {
-        let mut wanted = if law == Law::Lqg { self.learner.command(settings, reference) } else { fallback };
+    pub fn command(
+        &mut self,
+        settings: &Settings,
+        Demand { regime: law, reference, fallback, frozen }: Demand,
+    ) -> (f64, f64) {
+        let mut wanted = if law == Regime::Lqg { self.learner.command(settings, reference) } else { fallback };
         if self.is_refitting() {
             wanted = self.carry_on_refit(settings, law, wanted, reference);
         }
@@ -164,15 +168,15 @@ impl Manual {
 
     /// Lets new orders catch up. Once they are ready, fades the command over to them and puts them in charge.
     #[cold]
-    fn carry_on_refit(&mut self, settings: &Settings, law: Law, wanted: f64, reference: f64) -> f64 {
+    fn carry_on_refit(&mut self, settings: &Settings, law: Regime, wanted: f64, reference: f64) -> f64 {
         let Some(refit) = &mut self.refit else { return wanted };
         refit.advance(&self.history, settings);
-        let in_control = settings.mode == Mode::Control && self.warm_up.engaged.is_some() && law != Law::Baseline;
+        let in_control = settings.mode == Mode::Control && self.warm_up.engaged.is_some() && law != Regime::Baseline;
         // A model that is not in use gives way early, unless it is good and the new one has hardly any data.
         let dispensable = !in_control && (self.learner.verdict != Reason::Qualified || refit.has_enough(settings));
         let (share, new) = (refit.share(), &mut refit.learner);
         let mut blended = wanted;
-        if law == Law::Lqg && share > 0.0 {
+        if law == Regime::Lqg && share > 0.0 {
             blended += share * (new.command(settings, reference) - wanted);
         }
         if share == 1.0 || (refit.caught_up && dispensable) {
@@ -188,16 +192,16 @@ impl Manual {
 
     /// This tick's dither. While probing, `wanted` is moved far enough from the limits to leave room for it.
     #[inline]
-    fn draw_dither(&mut self, settings: &Settings, law: Law, wanted: &mut f64) -> f64 {
+    fn draw_dither(&mut self, settings: &Settings, law: Regime, wanted: &mut f64) -> f64 {
         let largest = settings.dither();
         match law {
-            Law::Safe | Law::Baseline => 0.0,
-            Law::Probing => {
+            Regime::Safe | Regime::Baseline => 0.0,
+            Regime::Probing => {
                 let rest = settings.rest();
                 *wanted += settings.limited(settings.limited(rest + largest) - 2.0 * largest) + largest - rest;
                 largest * self.dither.sign(self.warm_up.hold())
             }
-            Law::Lqg => {
+            Regime::Lqg => {
                 let refining = self.warm_up.engaged < Some(REFINING_TICKS);
                 if !(settings.excitation.persistent || refining || self.is_refitting()) {
                     return 0.0;

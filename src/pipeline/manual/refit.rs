@@ -12,7 +12,7 @@ const BREAK: f64 = f64::INFINITY;
 
 /// A ring of rows: y_k, the dither at k − 1 (NaN in open loop), then the inputs at k − 1.
 #[derive(Clone, Debug)]
-pub struct History {
+pub struct Ring {
     rows: Vec<f64>,
     width: usize,
     capacity: u64,
@@ -23,7 +23,7 @@ pub struct History {
     broken: bool,
 }
 
-impl History {
+impl Ring {
     pub fn new(capacity: usize, inputs: usize) -> Self {
         let width = inputs + 2;
         Self {
@@ -81,7 +81,7 @@ impl Refit {
     }
 
     /// Replays some samples.
-    pub fn advance(&mut self, history: &History, settings: &Settings) {
+    pub fn advance(&mut self, history: &Ring, settings: &Settings) {
         let orders = self.learner.orders();
         let identifier = &mut self.learner.identifier;
         if self.next < history.oldest() {

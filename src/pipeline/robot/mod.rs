@@ -5,10 +5,13 @@ mod steering;
 mod tick;
 mod view;
 
-use super::{Mode, Pipeline, Reason, Settings, State, Status, Tick, supervisor::Law};
+pub use view::Reading;
+
+use super::{Pipeline, Reason, Settings, State, Status, Tick, Tuning};
+use super::{automatic::Automatic, sample::Demand, supervisor::Regime, tick::Conditioned};
 use crate::model::Source;
-use crate::tune::coupled::{self, Ensemble};
-use crate::tune::{Mandate, News, Report, Request, Row};
+use crate::plan::LARGEST_GROUP;
+use crate::tune::{Report, Request, Row};
 use crate::{Error, error::require};
 
 /// A [`Pipeline`] for each joint. A trip of one brings all to a controlled stop. A tick allocates nothing.
@@ -28,36 +31,36 @@ pub struct Robot {
     ticks: Vec<Tick>,
     /// Whether each joint's sensor has been heard since all were last lost.
     heard: Vec<bool>,
-    /// Under automatic tuning, with more than one joint.
-    ensemble: Option<Ensemble>,
+    /// Under automatic tuning: the one tuner of them all.
+    automatic: Option<Box<Automatic>>,
     /// Room for a tick to work in.
-    laws: Vec<Law>,
-    goals: Vec<f64>,
-    news: Vec<News>,
-}
-
-#[derive(Clone, Debug)]
-enum Work<J, G> {
-    Joint(usize, J),
-    Groups(G),
+    seen: Vec<Conditioned>,
+    regimes: Vec<Regime>,
+    demands: Vec<Demand>,
 }
 
 /// A piece of a robot's planning, which may be done on any thread.
 #[derive(Clone, Debug)]
-pub struct RobotRequest(Work<Request, coupled::Request>);
+pub struct RobotRequest(Request);
 
 /// What came of a [`RobotRequest`].
 #[derive(Clone, Debug)]
-pub struct RobotReport(Work<Report, coupled::Report>);
+pub struct RobotReport(Report);
 
 impl RobotRequest {
     /// Plans. This allocates, and takes some tens of milliseconds for each joint that it is about.
     pub fn run(self) -> RobotReport {
-        RobotReport(match self.0 {
-            Work::Joint(index, request) => Work::Joint(index, request.run()),
-            Work::Groups(request) => Work::Groups(request.run()),
-        })
+        RobotReport(self.0.run())
     }
+}
+
+/// Auxiliary signals make a robot one group, which is controlled whole or not at all.
+fn check_auxiliary<'a>(all: impl Iterator<Item = &'a Settings> + Clone) -> Result<(), Error> {
+    let kind = |settings: &'a Settings| (settings.mode, settings.auxiliary.iter().map(|signal| signal.bounds()));
+    let Some(first) = all.clone().find(|settings| !settings.auxiliary.is_empty()) else { return Ok(()) };
+    let alike = all.clone().map(kind).all(|(mode, bounds)| mode == first.mode && bounds.eq(kind(first).1));
+    require(alike, "auxiliary.topics", "needs all joints to have the same mode and the same auxiliary bounds")?;
+    require(all.count() <= LARGEST_GROUP, "auxiliary.topics", "can be used with at most 12 joints")
 }
 
 /// A robot is as badly off as its worst joint.
@@ -84,30 +87,38 @@ impl Robot {
         let kind = |joint: &Pipeline| (joint.settings.tuning, joint.settings.orders.inputs);
         let alike = joints.iter().all(|joint| kind(joint) == kind(&joints[0]));
         require(alike, "joints", "must all have the same tuning and number of inputs")?;
+        check_auxiliary(joints.iter().map(Pipeline::settings))?;
+        let mut automatic = joints[0].automatic.take().filter(|_| count == 1);
         for joint in joints.iter_mut().filter(|_| count > 1) {
-            joint.supervisor.holds = true;
-            joint.tuner().into_iter().for_each(|tuner| tuner.join_company());
+            (joint.supervisor.holds, joint.automatic) = (true, None);
         }
-        let ensemble =
-            mandates(&mut joints).filter(|_| count > 1).map(|(mandates, free)| Ensemble::new(mandates, free));
-        let (ticks, laws, goals, news) =
-            (Vec::with_capacity(count), Vec::with_capacity(count), vec![0.0; count], vec![News::default(); count]);
-        Ok(Self { joints, ticks, heard: vec![false; count], ensemble, laws, goals, news })
+        if joints[0].settings.tuning == Tuning::Auto {
+            automatic.get_or_insert_with(|| Box::new(Automatic::new(&mut joints, Vec::new())));
+        }
+        let (ticks, seen) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (regimes, demands) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        Ok(Self { joints, ticks, heard: vec![false; count], automatic, seen, regimes, demands })
     }
 
     /// Starts from what [`Self::rows`] gave. Joints that they show to be coupled need no probing.
     pub fn with_rows(mut self, rows: Vec<Option<Row>>) -> Result<Self, Error> {
-        require(rows.len() == self.joints.len(), "the stored rows", "must be one for each joint")?;
-        for (joint, row) in rows.iter().enumerate().filter_map(|(joint, row)| Some((joint, row.as_ref()?))) {
+        let (count, rule) = (self.joints.len(), "must be one for each joint, and may go on for each auxiliary signal");
+        require([count, self.outputs()].contains(&rows.len()), "the stored rows", rule)?;
+        for (output, row) in rows.iter().enumerate().filter_map(|(output, row)| Some((output, row.as_ref()?))) {
+            let is_own = |joint: usize| joint == output || (output >= count && joint < count);
             let own = row.links.len() == row.estimate.model.orders.inputs
-                && row.links.first().is_some_and(|link| link.0 == Source::Input(joint));
-            require(own, "a stored row", "must have a link for each input, and its own joint's command first")?;
+                && matches!(row.links.first(), Some(&(Source::Input(joint), _)) if is_own(joint));
+            require(own, "a stored row", "must have a link for each input, and a command first: for a joint, its own")?;
         }
-        if let Some(ensemble) = &mut self.ensemble {
-            ensemble.resume(rows);
+        if self.automatic.is_some() && rows.iter().any(Option::is_some) {
+            self.automatic = Some(Box::new(Automatic::new(&mut self.joints, rows)));
         }
-        self.follow_ensemble();
         Ok(self)
+    }
+
+    /// Tells the tuner what has been done to the joints.
+    fn exchange(&mut self) {
+        self.automatic.iter_mut().for_each(|automatic| automatic.exchange(&mut self.joints));
     }
 
     /// Each joint's own loop.
@@ -120,19 +131,12 @@ impl Robot {
         &self.ticks
     }
 
-    /// One joint's state. It is still warming up while its reference is stepped for the sake of a coupled model.
+    /// One joint's state.
     ///
     /// # Panics
     /// If there is no such joint.
     pub fn status_of(&self, joint: usize) -> Status {
-        match self.joints[joint].status() {
-            Status { state: State::Engaged, .. }
-                if self.ensemble.as_ref().is_some_and(|all| all.is_diverted(joint)) =>
-            {
-                Status { state: State::WarmingUp, reason: Reason::Learning }
-            }
-            status => status,
-        }
+        self.joints[joint].status()
     }
 
     /// The state of the whole, and the joint that it comes from.
@@ -156,11 +160,9 @@ impl Robot {
     pub fn reconfigure(&mut self, settings: &[Settings]) -> Result<(), Error> {
         require(settings.len() == self.joints.len(), "joints", "cannot change while running")?;
         self.joints.iter().zip(settings).try_for_each(|(joint, settings)| joint.admits(settings))?;
+        check_auxiliary(settings.iter())?;
         self.joints.iter_mut().zip(settings).try_for_each(|(joint, settings)| joint.reconfigure(settings.clone()))?;
-        if let Some((ensemble, (mandates, free))) = self.ensemble.as_mut().zip(mandates(&mut self.joints)) {
-            ensemble.reconfigure(mandates, free);
-        }
-        self.follow_ensemble();
+        self.automatic.iter_mut().for_each(|automatic| automatic.reconfigure(&mut self.joints));
         Ok(())
     }
 
@@ -174,32 +176,25 @@ impl Robot {
     /// In place of [`Self::plan`]: a piece of planning that is wanted, to be run elsewhere and then delivered. Ask
     /// until there is none.
     pub fn request_plan(&mut self) -> Option<RobotRequest> {
-        let own = self.joints.iter_mut().enumerate().find_map(|(index, joint)| Some((index, joint.request_plan()?)));
-        let own = own.map(|(index, request)| match &self.ensemble {
-            Some(ensemble) => Work::Joint(index, request.in_company(index, |rows| ensemble.last_commands(rows))),
-            None => Work::Joint(index, request),
-        });
-        own.or_else(|| self.ensemble.as_mut()?.request().map(Work::Groups)).map(RobotRequest)
+        self.automatic.as_mut()?.tuner.request().map(RobotRequest)
     }
 
     /// Hands back what came of a request.
-    pub fn deliver_plan(&mut self, RobotReport(work): RobotReport) {
-        match (work, &mut self.ensemble) {
-            (Work::Joint(index, report), _) if index < self.joints.len() => self.joints[index].deliver_plan(report),
-            (Work::Groups(report), Some(ensemble)) => ensemble.deliver(report),
-            _ => {}
+    pub fn deliver_plan(&mut self, RobotReport(report): RobotReport) {
+        if let Some(automatic) = &mut self.automatic {
+            automatic.tuner.deliver(report);
         }
     }
 
     /// As [`Pipeline::awaits_plan`].
     pub fn awaits_plan(&self) -> bool {
-        self.joints.iter().any(Pipeline::awaits_plan) || self.ensemble.as_ref().is_some_and(Ensemble::is_waiting)
+        self.automatic.as_ref().is_some_and(|automatic| automatic.tuner.is_waiting())
     }
 
     /// As [`Pipeline::lose_sensor`]. The caller sends each joint's safe command.
     pub fn lose_sensor(&mut self) {
         self.joints.iter_mut().for_each(|joint| _ = joint.lose_sensor());
-        self.ensemble.iter_mut().for_each(Ensemble::interrupt);
+        self.exchange();
     }
 
     /// As [`Pipeline::forget_input`].
@@ -210,14 +205,13 @@ impl Robot {
     /// As [`Pipeline::clear_history`].
     pub fn clear_history(&mut self) {
         self.joints.iter_mut().for_each(Pipeline::clear_history);
-        self.ensemble.iter_mut().for_each(Ensemble::interrupt);
+        self.exchange();
     }
 
     /// As [`Pipeline::reset`].
     pub fn reset(&mut self) {
         self.joints.iter_mut().for_each(Pipeline::reset);
-        self.ensemble.iter_mut().for_each(Ensemble::reset);
-        self.follow_ensemble();
+        self.automatic.iter_mut().for_each(|automatic| automatic.reset(&mut self.joints));
     }
 
     /// As [`Pipeline::freeze`].
@@ -227,31 +221,14 @@ impl Robot {
 
     /// As [`Pipeline::enable`].
     pub fn enable(&mut self, enabled: bool) {
-        if self.joints[0].supervisor.disabled == enabled {
-            self.ensemble.iter_mut().for_each(Ensemble::interrupt);
-        }
         self.joints.iter_mut().for_each(|joint| joint.enable(enabled));
+        self.exchange();
     }
 
     /// As [`Pipeline::recover`]. Only the joints that were at fault, and those coupled to them, must qualify again.
     pub fn recover(&mut self) -> bool {
-        let doubted =
-            self.joints.iter().any(|joint| joint.company.is_some() && joint.supervisor.is_at_fault() && !joint.frozen);
         let tripped = self.joints.iter_mut().fold(false, |tripped, joint| joint.recover() | tripped);
-        if doubted {
-            self.ensemble.iter_mut().for_each(Ensemble::doubt);
-            self.probe_again();
-        }
+        self.exchange();
         tripped
     }
-}
-
-/// Under automatic tuning: what each joint's planner is allowed, and whether a group's law may lead it.
-fn mandates(joints: &mut [Pipeline]) -> Option<(Vec<Mandate>, Vec<bool>)> {
-    // While all only observe, what is learned is for all.
-    let any = joints.iter().any(|joint| joint.settings.mode == Mode::Control);
-    joints
-        .iter_mut()
-        .map(|joint| Some((joint.tuner()?.mandate().clone(), !any || joint.settings.mode == Mode::Control)))
-        .collect()
 }

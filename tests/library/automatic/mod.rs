@@ -1,6 +1,7 @@
 //! `tuning: auto`, on the workshop's machines.
 
 mod changes;
+mod drift;
 mod given;
 mod probing;
 mod tracking;

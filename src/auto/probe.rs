@@ -1,0 +1,301 @@
+//! Probing with triplets of +, − −, +, which bring even a free mass back to where it was.
+//!
+//! They start small and grow in size and length until y answers, which finds the plant's scale, its time scale and
+//! its stiction. A survey with triplets of mixed lengths follows.
+
+use super::{channel::Channel, history::History};
+use crate::control::Dither;
+use crate::plan::{Bounds, Specification};
+
+/// Sizes, as shares of the range between the limits: the first, the largest while y answers at all, and the largest
+/// where there are no bounds.
+const FIRST_SIZE: f64 = 0.015;
+const LARGE_SIZE: f64 = 0.3;
+const UNBOUNDED_SIZE: f64 = 0.1;
+/// The largest size beside a law that is holding y.
+const HELD_SIZE: f64 = 0.2;
+/// Growth from one triplet to the next.
+const SIZE_GROWTH: f64 = 2.0;
+const HOLD_GROWTH: f64 = 1.45;
+/// y is to move by this share of its room: less near a bound, but no less than the least.
+const ANSWER: f64 = 0.08;
+const LEAST_ANSWER: f64 = 0.02;
+const CLEARANCE_SHARE: f64 = 0.3;
+/// An answer below this share of the one wanted is too faint to wait for the end of the survey.
+const FAINT: f64 = 0.05;
+/// y has moved once it has spanned this share of the answer that is wanted.
+const LEAST_MOVE: f64 = 0.15;
+/// Noise alone spans about this many standard deviations.
+const NOISE_SPAN: f64 = 6.0;
+/// A plant that is silent under large triplets this long may be stuck, and gets the whole range.
+const STUCK_HOLD: f64 = 12.0;
+/// A leg longer than this is a sign to take fewer samples.
+const LONGEST_HOLD: f64 = 64.0;
+/// The survey lasts this many of its longest legs, and its shortest is this many times shorter. Short ones wait for
+/// a sound model, since friction and backlash swallow them.
+const SURVEY_HOLDS: f64 = 10.0;
+const SURVEY_SPREAD: [f64; 2] = [2.5, 6.0];
+/// This share of its triplets have this share of the size.
+const SMALLER: (f64, f64) = (0.3, 0.55);
+
+/// What the planner has made of the probing so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Heard {
+    /// The samples that the last report rested on.
+    pub samples: usize,
+    /// If y is known to answer: the leg, in samples, beyond which a longer one tells a controller nothing new.
+    pub telling_hold: Option<f64>,
+    /// The most that the actuator has been found to move in a sample.
+    pub rate_limit: Option<f64>,
+    /// Whether the model is good enough to control with.
+    pub sound: bool,
+}
+
+impl Heard {
+    /// What is left of it when every two samples are made one.
+    pub fn coarsened(self) -> Self {
+        Self { telling_hold: self.telling_hold.map(|hold| hold / 2.0), ..Self::default() }
+    }
+}
+
+/// What the end of a triplet has shown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Answered,
+    /// The plant is so slow that every two samples should be made one.
+    Slow,
+    /// y does not answer the largest and longest triplets allowed.
+    Silent,
+}
+
+#[derive(Clone, Debug)]
+pub struct Probe {
+    /// y at the start.
+    pub home: f64,
+    /// The size as a share of the range, and the samples in a leg.
+    size: f64,
+    hold: f64,
+    /// The largest size that the auxiliary signals allow.
+    allowed: f64,
+    /// Samples of the survey still to go, once it has begun. It counts on below zero.
+    pub survey: Option<i64>,
+    /// The present triplet: its sign and share of the size, the samples in a leg, those gone, and y at its start.
+    sign: f64,
+    leg: usize,
+    gone: usize,
+    start: f64,
+    /// The least and the greatest y so far.
+    seen: (f64, f64),
+    /// The samples for which y hardly moved at first.
+    pub silence: usize,
+    chance: Dither,
+}
+
+/// How far y strayed from the straight line between the ends of the last rows, and how far apart those ends are.
+fn answer_and_drift(history: &History, rows: usize) -> (f64, f64) {
+    let outputs = history.last(rows + 1).map(|(y, _)| y).enumerate().filter(|(_, y)| !y.is_nan());
+    let Some((first, last)) = outputs.clone().next().zip(outputs.clone().next_back()) else { return (0.0, 0.0) };
+    let slope = (last.1 - first.1) / (last.0 - first.0).max(1) as f64;
+    let off_line = outputs.map(|(k, y)| y - first.1 - slope * (k - first.0) as f64);
+    let (low, high) = off_line.fold((0.0_f64, 0.0_f64), |(low, high), y| (low.min(y), high.max(y)));
+    (high - low, (last.1 - first.1).abs())
+}
+
+/// How far an output is meant to move from its home.
+fn target(bounds: Bounds, home: f64) -> f64 {
+    let within = |room: f64| (CLEARANCE_SHARE * bounds.nearest(home)).clamp(LEAST_ANSWER * room, ANSWER * room);
+    bounds.room(home).map_or(f64::INFINITY, within)
+}
+
+impl Probe {
+    pub fn new(home: f64, seed: u64) -> Self {
+        let mut chance = Dither::new(seed);
+        Self {
+            home,
+            size: FIRST_SIZE,
+            hold: 1.0,
+            allowed: f64::INFINITY,
+            survey: None,
+            sign: chance.sign(1),
+            leg: 1,
+            gone: 0,
+            start: home,
+            seen: (home, home),
+            silence: 0,
+            chance,
+        }
+    }
+
+    /// The size in the command's units.
+    pub fn amplitude(&self, specification: &Specification) -> f64 {
+        let (low, high) = specification.reach();
+        (self.size.min(self.allowed) * (high - low)).min(specification.excitation.amplitude.unwrap_or(f64::MAX))
+    }
+
+    /// How far y is meant to move. Infinite with no bounds.
+    pub fn target(&self, specification: &Specification) -> f64 {
+        target(specification.bounds, self.home)
+    }
+
+    /// Whether y has been well to both sides of its home.
+    pub fn is_ringing(&self) -> bool {
+        (self.home - self.seen.0).min(self.seen.1 - self.home) > (self.seen.1 - self.seen.0) / 4.0
+    }
+
+    /// Whether the command rests too near a limit to probe about it.
+    pub fn is_one_sided(&self, specification: &Specification) -> bool {
+        let (low, high) = specification.reach();
+        (specification.rest - low).min(high - specification.rest) < self.amplitude(specification) / 2.0
+    }
+
+    /// Breaks off the triplet, since a law has had to catch y. It is to be held at `home`.
+    pub fn give_way(&mut self, home: f64) {
+        (self.home, self.gone, self.sign) = (home, 3 * self.leg, 0.0);
+        self.hold = (self.hold / 2.0).max(1.0);
+    }
+
+    /// Shrinks the triplet that is about to start to what the actuator can follow, leaving a law its share if it is `held`.
+    pub fn fit_within(&mut self, specification: &Specification, max_step: f64, held: bool) {
+        let (low, high) = specification.reach();
+        let followed = max_step * self.leg as f64;
+        let most = if held { (followed / 3.0).min(HELD_SIZE * (high - low)) } else { followed };
+        self.sign *= (most / self.amplitude(specification)).min(1.0);
+    }
+
+    /// Leaves out the triplet that is about to start.
+    pub fn rest(&mut self) {
+        self.sign = 0.0;
+    }
+
+    pub fn is_between_triplets(&self) -> bool {
+        self.gone >= 4 * self.leg
+    }
+
+    /// This sample's addition to the command.
+    pub fn push(&mut self, specification: &Specification, output: f64) -> f64 {
+        let target = self.target(specification);
+        self.seen = (self.seen.0.min(output), self.seen.1.max(output));
+        self.silence += usize::from(self.seen.1 - self.seen.0 < LEAST_MOVE * target && target.is_finite());
+        // A plant that breaks free must not get the rest of a leg that was sized while it stuck.
+        if (2..self.leg).contains(&self.gone) && (output - self.start).abs() > target {
+            self.leg = self.gone;
+        }
+        let direction = if matches!(self.gone / self.leg, 1 | 2) { -self.sign } else { self.sign };
+        self.gone += 1;
+        self.survey.iter_mut().for_each(|left| *left -= 1);
+        direction * self.amplitude(specification)
+    }
+
+    /// Keeps the triplets that follow from swinging an auxiliary signal much further than y would be. They grow longer instead.
+    pub fn heed(&mut self, channel: &Channel, bounds: Bounds) {
+        let swing = answer_and_drift(&channel.history, self.gone).0 - NOISE_SPAN * channel.noise.unwrap_or(0.0);
+        let target = target(bounds, channel.home) * HOLD_GROWTH;
+        if self.sign != 0.0 && swing > target / SIZE_GROWTH {
+            self.allowed = self.allowed.min(self.size * (target / swing).max(SIZE_GROWTH.recip()));
+        }
+    }
+
+    /// Sizes the next triplet by the answer to the last.
+    pub fn next_triplet(
+        &mut self,
+        specification: &Specification,
+        channel: &Channel,
+        heard: Heard,
+        in_company: bool,
+    ) -> Verdict {
+        let (history, stride, output) = (&channel.history, channel.averager.stride, channel.output);
+        let (answer, drift) = answer_and_drift(history, self.gone);
+        let noise = NOISE_SPAN * channel.noise.unwrap_or(0.0);
+        let (answer, drift) = (answer - noise, drift - noise);
+        let (mut verdict, target) = (Verdict::Answered, self.target(specification));
+        let largest = if target.is_finite() { LARGE_SIZE } else { UNBOUNDED_SIZE };
+        let (low, high) = specification.reach();
+        let largest = specification.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
+        let largest = largest.min(self.allowed);
+        self.size = self.size.min(self.allowed);
+        // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
+        // It is the answer if y rings, or has been pushed far by a command that can only push.
+        let pushed = self.is_ringing() || (self.is_one_sided(specification) && drift > target);
+        let fleeing = heard.telling_hold.is_none() && !pushed && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
+        let answer = if pushed { answer.max(drift) } else { answer };
+        let faint = target.is_finite()
+            && answer < FAINT * target
+            && heard.telling_hold.is_some_and(|hold| self.hold < hold / 2.0);
+        if self.sign == 0.0 {
+            // Nothing was asked, so nothing was answered.
+            self.survey.get_or_insert(i64::from(specification.warm_up / stride));
+        } else if let Some(left) = self.survey {
+            if answer > 2.0 * target && !fleeing {
+                self.size /= if self.hold < HOLD_GROWTH || answer > 4.0 * target { HOLD_GROWTH } else { 1.0 };
+                self.hold = (self.hold / HOLD_GROWTH).max(1.0);
+            } else if (left < 0 && !heard.sound) || faint {
+                self.size = (SIZE_GROWTH.sqrt() * self.size).min(largest).max(self.size);
+                let longer = answer < target && self.leg as f64 + 0.5 > 0.7 * self.hold && self.hold < LONGEST_HOLD;
+                self.hold *= if longer { 1.1 } else { 1.0 };
+            }
+        } else if !fleeing && answer > 0.7 * target && channel.noise.is_none() {
+            // It may be only noise, which a smaller size would not mend, but neither would it harm.
+            self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
+        } else if !fleeing
+            && (answer > 0.7 * target
+                || (self.size >= largest && heard.telling_hold.is_some_and(|hold| self.hold >= hold)))
+        {
+            self.hold = self.leg as f64;
+            self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(specification.warm_up / stride)) as i64);
+        } else if fleeing {
+            self.size = (1.5 * SIZE_GROWTH * self.size).min(largest).max(self.size);
+            self.hold *= if self.size < largest { HOLD_GROWTH } else { 2.0 };
+        } else {
+            let silent = answer <= 0.0 && heard.telling_hold.is_none();
+            let stuck = silent && self.hold >= STUCK_HOLD && specification.excitation.amplitude.is_none();
+            // A mass moves in proportion to the size, and to the square of the length.
+            let wanted = if answer > 0.0 { target / answer } else { f64::INFINITY };
+            let size =
+                (self.size * SIZE_GROWTH.min(wanted.sqrt())).min(if stuck { 0.5 } else { largest }).max(self.size);
+            self.hold *= (wanted * self.size / size).sqrt().clamp(1.1, HOLD_GROWTH);
+            self.size = size;
+            if heard.telling_hold.is_none()
+                && self.hold * f64::from(stride) > f64::from(specification.patience) * if silent { 1.0 } else { 4.0 }
+            {
+                verdict = Verdict::Silent;
+            } else if self.hold > LONGEST_HOLD {
+                verdict = Verdict::Slow;
+            }
+        }
+        let share = if self.survey.is_some() {
+            SURVEY_SPREAD[usize::from(heard.sound)].powf(-self.chance.share())
+        } else if in_company {
+            // Joints that probed in step could not be told apart.
+            HOLD_GROWTH.powf(2.0 * self.chance.share() - 1.0)
+        } else {
+            1.0
+        };
+        (self.sign, self.leg) = (self.chance.sign(1), (self.hold * share).round().max(1.0) as usize);
+        // A flaw shows only in how the answer changes with the size.
+        self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
+        (self.gone, self.start) = (0, output);
+        verdict
+    }
+
+    /// Carries on with samples this many times longer, and sizes the triplets anew.
+    pub fn slow_down(&mut self, factor: f64) {
+        let scaled = |samples: usize| (samples as f64 / factor).round() as usize;
+        (self.hold, self.leg, self.gone) = ((self.hold / factor).max(1.0), scaled(self.leg).max(1), scaled(self.gone));
+        (self.size, self.survey) = (self.size / SIZE_GROWTH, None);
+    }
+
+    /// Whether its legs would bear half as many samples.
+    pub fn is_slow(&self) -> bool {
+        self.hold > LONGEST_HOLD / 4.0
+    }
+
+    /// Carries on with half as many samples.
+    pub fn halve(&mut self) {
+        (self.hold, self.leg, self.gone) = (self.hold / 2.0, (self.leg / 2).max(1), self.gone / 2);
+        self.survey.iter_mut().for_each(|left| *left /= 2);
+    }
+
+    pub fn begin_survey(&mut self) {
+        self.survey = Some((SURVEY_HOLDS * self.hold) as i64);
+    }
+}

@@ -1,0 +1,113 @@
+//! From ticks to the samples that the model works on: spikes are left out, and a slow plant's ticks are averaged.
+
+use crate::identify::Prediction;
+use crate::model::Orders;
+
+/// A spike is this many times any recent surprise, and this share of y's room.
+const SPIKE: f64 = 6.0;
+const SPIKE_ROOM: f64 = 0.02;
+/// Surprises are forgotten at this rate.
+const FADING: f64 = 0.995;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SpikeGate {
+    surprise: f64,
+    /// The last values of y, oldest first, if they were held back.
+    held: Held,
+}
+
+/// A spike may last this many samples.
+pub type Held = [Option<f64>; 2];
+
+impl SpikeGate {
+    /// Judges y against what was expected. Also returns the values before it, if they were held back in error.
+    pub fn judge(&mut self, output: f64, expected: f64, room: Option<f64>) -> (Prediction, Held) {
+        let mut prediction = Prediction::of(output, expected);
+        let (size, held) = (prediction.error.abs(), std::mem::take(&mut self.held));
+        let wild = room.is_some_and(|room| size > (SPIKE * self.surprise).max(SPIKE_ROOM * room));
+        if wild && held[0].is_none() {
+            (prediction.suspect, self.held) = (true, [held[1], Some(output)]);
+            return (prediction, Held::default());
+        }
+        if !size.is_nan() {
+            self.surprise = size.max(FADING * self.surprise);
+            prediction.spikes = if wild { 0 } else { held.iter().flatten().count() };
+        }
+        (prediction, if wild { held } else { Held::default() })
+    }
+}
+
+/// Notices a sensor that brings news only every few ticks, and repeats itself or is silent in between.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cadence {
+    latest: f64,
+    age: u32,
+    /// The ticks between the latest readings that were new.
+    intervals: [u32; 6],
+    /// The longest interval in the quickest such run. Slower news than that is an encoder that creeps from count to count.
+    quickest: Option<u32>,
+}
+
+impl Cadence {
+    /// Takes y, and gives the sensor's period in ticks if that is steady and more than one.
+    pub fn next(&mut self, output: f64) -> Option<u32> {
+        self.age = self.age.saturating_add(1);
+        if output.is_nan() || std::mem::replace(&mut self.latest, output) == output {
+            return None;
+        }
+        self.intervals.rotate_right(1);
+        self.intervals[0] = std::mem::take(&mut self.age);
+        let (least, most) = (*self.intervals.iter().min()?, *self.intervals.iter().max()?);
+        self.quickest = self.quickest.into_iter().chain((least > 0).then_some(most)).min();
+        (least > 1 && most - least <= 1 && Some(least) <= self.quickest).then_some(most)
+    }
+}
+
+/// Sums `stride` ticks into one sample.
+#[derive(Clone, Copy, Debug)]
+pub struct Averager {
+    pub stride: u32,
+    ticks: u32,
+    outputs: (f64, f64),
+    inputs: [f64; Orders::MAX_INPUTS],
+}
+
+impl Averager {
+    pub fn new(stride: u32) -> Self {
+        Self { stride, ticks: 0, outputs: (0.0, 0.0), inputs: [0.0; Orders::MAX_INPUTS] }
+    }
+
+    /// Those that have the same complete their samples at the same ticks.
+    pub fn place(&self) -> (u32, u32) {
+        (self.stride, self.ticks)
+    }
+
+    /// The means, once a sample is complete. y is NaN if it was missing throughout.
+    pub fn add(&mut self, output: f64, inputs: &[f64]) -> Option<(f64, [f64; Orders::MAX_INPUTS])> {
+        if self.stride == 1 {
+            return Some((output, std::array::from_fn(|input| inputs.get(input).copied().unwrap_or(0.0))));
+        }
+        if !output.is_nan() {
+            self.outputs = (self.outputs.0 + output, self.outputs.1 + 1.0);
+        }
+        self.inputs.iter_mut().zip(inputs).for_each(|(sum, input)| *sum += input);
+        self.ticks += 1;
+        (self.ticks >= self.stride).then(|| {
+            let Self { outputs, inputs, ticks, .. } = std::mem::replace(self, Self::new(self.stride));
+            (outputs.0 / outputs.1, inputs.map(|sum| sum / f64::from(ticks)))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_encoder_that_creeps_is_no_slow_sensor() {
+        let creep = |mut cadence: Cadence| (0..50).filter_map(|k| cadence.next(f64::from(100 + k / 4))).last();
+        let mut lively = Cadence::default();
+        (0..10).for_each(|k| _ = lively.next(f64::from(k)));
+        assert_eq!([Cadence::default(), lively].map(creep), [Some(4), None]);
+    }
+}

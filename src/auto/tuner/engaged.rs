@@ -1,0 +1,140 @@
+//! A group while a plan is in charge, and on trial.
+
+use super::{Tuner, planning::TELLING_SAMPLES};
+use crate::auto::group::{Group, Phase};
+use crate::auto::{Cause, trial::Fault};
+use crate::control::Dither;
+use crate::plan::{Duty, PATH_ERROR};
+
+/// The references have begun a move when one has changed by this share of a step.
+const MOVE: f64 = 0.2;
+/// A ringing is slow below this share of the bandwidth.
+const SLOW: f64 = 0.5;
+/// A slow sway on a path that new plans have not cured this many times is hunting in friction, and is let be.
+const KEEN_SETBACKS: u64 = 2;
+/// Setbacks take speed off the law up to this many times.
+const MOST_RESTRAINT: u32 = 3;
+
+/// How a member's trial has failed, whether that speaks of too little gain, and whether it is violent.
+type Setback = (Fault, bool, bool);
+
+impl Tuner {
+    pub(super) fn control(&mut self, slot: usize) {
+        self.note_references(slot);
+        for joint in self.groups[slot].members.iter() {
+            let (excitation, joint) = (&self.specifications[joint].excitation, &mut self.joints[joint]);
+            let size = excitation.amplitude.filter(|_| excitation.persistent && !joint.demand.frozen).unwrap_or(0.0);
+            joint.decision.1 = Dither::amplitude(size, 0.0, 0) * joint.chance.sign(1);
+        }
+        self.steer(slot, |joint| Some(joint.demand.reference));
+        if self.channels[slot].history.quiet > self.groups[slot].dwell() / 4 {
+            self.groups[slot].ringings = 0;
+        }
+        if let Some(setback) = self.watch(slot) {
+            self.set_back(slot, setback);
+        }
+    }
+
+    fn note_references(&mut self, slot: usize) {
+        let Group { members, controller: Some(controller), activity, phase, .. } = &mut self.groups[slot] else {
+            return;
+        };
+        let size = |(index, room): (usize, &f64)| {
+            let joint = &mut self.joints[index];
+            (joint.demand.reference - *joint.moved_to.get_or_insert(joint.demand.reference)).abs() / room
+        };
+        let size = members.iter().zip(&controller.plan.system.units).map(size).fold(0.0, f64::max);
+        if size <= MOVE * controller.plan.step || activity.since_move < controller.plan.dwell / 4 {
+            return;
+        }
+        let since = std::mem::take(&mut activity.since_move);
+        members.iter().for_each(|joint| self.joints[joint].moved_to = Some(self.joints[joint].demand.reference));
+        // A path shows little but gravity, friction and the other joints, so no fit to it refines the model.
+        if controller.duty() == Duty::Paths {
+            controller.first_sample = None;
+        } else {
+            activity.interval = activity.step.map(|_| activity.interval.map_or(since, |last| last.midpoint(since)));
+            activity.step = Some(activity.step.map_or(size, |step| size.max(0.8 * step)));
+        }
+        self.channels[slot].history.mark(0);
+        if activity.surprised.is_none() {
+            controller.members.iter_mut().for_each(|member| member.surprise.accept());
+        }
+        match phase {
+            Phase::OnTrial { moves: 0, .. } => self.retired.0.extend(self.groups[slot].end_trial()),
+            Phase::OnTrial { moves, .. } => *moves -= 1,
+            _ => {}
+        }
+    }
+
+    /// Shows the sample to each member's trial, unless a command is not the law's.
+    fn watch(&mut self, slot: usize) -> Option<Setback> {
+        let Group { members, controller: Some(controller), activity, setbacks, .. } = &self.groups[slot] else {
+            return None;
+        };
+        let (design, steering, in_robot) = (controller.design()?, &controller.steering, self.joints.len() > 1);
+        let is_excused = |(joint, place): (usize, usize)| {
+            controller.members[place].dropped || (members.len() > 1 && self.joints[joint].demand.challenged)
+        };
+        let mut worst: Option<Setback> = None;
+        if members.iter().zip(0..).any(is_excused) {
+            return None;
+        }
+        for (place, joint) in members.iter().enumerate() {
+            let (trial, (low, high)) = (&mut self.joints[joint].trial, steering.reach[place]);
+            let slowest = if in_robot { SLOW * design.margins[place].bandwidth } else { 0.0 };
+            let keen = design.duty == Duty::Paths && trial.frequency() < slowest && *setbacks < KEEN_SETBACKS;
+            let step = if keen { PATH_ERROR } else { controller.plan.step };
+            let sample = (controller.signals[place], steering.known[place], steering.commands[place].clamp(low, high));
+            let fault = trial.watch(&design.yardsticks[place], step, (low, high), sample, activity.surprised.is_some());
+            if let Some(fault) = fault.filter(|_| worst.is_none_or(|(worst, ..)| worst == Fault::GetsAway)) {
+                worst = Some((fault, trial.frequency() < slowest, trial.is_violent((low, high))));
+            }
+        }
+        worst
+    }
+
+    /// Puts the controller from before a trial back in charge, if there is one.
+    pub(super) fn roll_back(&mut self, slot: usize, duty: Duty) -> bool {
+        let Some(mut before) = self.groups[slot].end_trial() else { return false };
+        self.run_in(&mut before, duty);
+        self.retired.0.extend(self.groups[slot].controller.replace(before));
+        true
+    }
+
+    /// Takes back a plan that is on trial, changes the law of a loop that rings, and plans again from what is happening.
+    fn set_back(&mut self, slot: usize, (fault, slow, violent): Setback) {
+        let (was, ringing) =
+            (self.groups[slot].duty(), if let Fault::Rings(samples) = fault { Some(samples) } else { None });
+        let duty = match (ringing, was) {
+            (None, _) => was,
+            (Some(_), _) if slow => Duty::Firm,
+            (Some(_), Duty::Paths) if !violent => Duty::Steps,
+            (Some(_), _) => Duty::Soft,
+        };
+        let rolled_back = self.roll_back(slot, duty);
+        let group = &mut self.groups[slot];
+        let wait = ringing.map_or(0, |samples| samples.max(TELLING_SAMPLES));
+        group.activity.urgent = Some(group.activity.urgent.map_or(wait, |left| left.min(wait)));
+        group.revise(if ringing.is_some() { Cause::Ringing } else { Cause::Straying });
+        if let Some(samples) = ringing {
+            group.controller.iter_mut().for_each(|controller| controller.take_up(duty));
+            group
+                .members
+                .iter()
+                .filter(|_| group.members.len() > 1)
+                .for_each(|j| self.joints[j].trial = Default::default());
+            group.ringings = if violent { group.ringings + 1 } else { group.ringings.max(1) };
+            group.restraint = (group.restraint + u32::from(duty == Duty::Soft)).min(MOST_RESTRAINT);
+            group.hummed |= !slow;
+            // The plant may have changed, and only the ringing is sure to have come after that.
+            if was < Duty::Wary {
+                self.channels[slot].history.mark(samples + samples / 2);
+            }
+        }
+        if ringing.is_some() || rolled_back {
+            group.setbacks += 1;
+            self.schedules[slot].disown();
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! Groups while they are learned: a plant that strays is caught, and one that is slow is sampled less often.
+
+use super::{Tuner, sensing::EVENT_NOISE};
+use crate::auto::group::Phase;
+use crate::auto::probe::{Probe, Verdict};
+use crate::identify::batch::DELAYS_IN_RECORD;
+use crate::plan::{Duty, Members, Stage, Vague};
+
+/// While probing, an output is astray beyond these shares of the way to a bound, or of its room.
+const ASTRAY: (f64, f64) = (0.4, 0.15);
+/// Probing pauses at this share of the way to a bound, and whatever the model, y is caught at the second.
+const NEAR_BOUND: (f64, f64) = (0.6, 0.8);
+/// A silence is long from this many samples on, and a model misfits if its errors are this share of the answer wanted.
+const LONG_SILENCE: usize = 20;
+const MISFIT: f64 = 0.02;
+/// A survey that has given no sound plan this many samples after its end is given up.
+const LONGEST_SURVEY: i64 = 2000;
+/// A coupled joint goes on for this many more surveys, in the hope of a law for its group.
+const OVERTIME: usize = 2;
+
+impl Tuner {
+    pub(super) fn start_probing(&mut self, slot: usize) {
+        let members = self.groups[slot].members;
+        self.outputs(members).for_each(|output| self.channels[output].home = self.channels[output].output);
+        // A robot's joint may fall without the law that has held it since the trip.
+        let veteran = self.groups[slot].controller.as_ref().is_some_and(|own| own.plan.stage != Stage::Probing);
+        let holds = veteran && self.channels.len() > 1;
+        for index in members.iter() {
+            let (joint, home) = (&mut self.joints[index], self.channels[index].output);
+            (joint.probe, joint.step_test) =
+                (Probe::new(home, self.specifications[index].excitation.seed), Default::default());
+            (joint.held, joint.resting) = (holds.then_some(home), false);
+        }
+        self.groups[slot].phase = Phase::Probing;
+        self.groups[slot].controller.iter_mut().for_each(|controller| controller.take_up(Duty::Soft));
+    }
+
+    /// Whether an output has gone these shares of the way to a bound, or of its room.
+    fn is_astray(&self, output: usize, (clearance, room): (f64, f64)) -> bool {
+        let (channel, bounds) = (&self.channels[output], Self::bounds(&self.specifications, output));
+        let joint = self.joints.get(output);
+        let home = joint.map_or(channel.home, |joint| joint.probe.home);
+        let goal =
+            joint.filter(|_| self.specifications[output].has_baseline).map_or(home, |joint| joint.demand.reference);
+        let from = channel.output.max(home.min(goal)).min(home.max(goal));
+        let limit =
+            (room * bounds.room(home).unwrap_or(f64::INFINITY)).min(clearance * bounds.clearance(from, channel.output));
+        (channel.output - from).abs() > limit.max(EVENT_NOISE * channel.noise.unwrap_or(0.0))
+    }
+
+    fn any_astray(&self, members: Members, shares: (f64, f64)) -> bool {
+        self.outputs(members).any(|output| self.is_astray(output, shares))
+    }
+
+    /// Whether joints that are being learned need a new plan, this many `samples` after the last was asked for.
+    pub(super) fn needs_plan(&self, company: Members, samples: usize, usable: usize) -> bool {
+        let is_hurried = |joint: usize| {
+            let share = if self.joints[joint].held.is_some() { 1.0 } else { 0.5 };
+            matches!(self.group(joint).phase, Phase::Probing)
+                && self.any_astray(Members::from_iter([joint]), (share * ASTRAY.0, share * ASTRAY.1))
+        };
+        let waits = company.iter().all(|joint| self.joints[joint].resting) && self.is_behind(company.first(), usable);
+        waits || samples > usable / if company.iter().any(is_hurried) { 16 } else { 4 }
+    }
+
+    /// Whether the last plan for a joint lacks too much of its survey, or of its step test.
+    fn is_behind(&self, joint: usize, usable: usize) -> bool {
+        let samples = self.joints[joint].heard.samples;
+        let tested = matches!(self.group(joint).phase, Phase::StepTest) && self.vague(joint).is_some();
+        let usable = usable.saturating_sub(self.joints[joint].step_test.rested);
+        !self.specifications[joint].is_informed_by(samples, self.stride(joint)) || (tested && 5 * samples < 4 * usable)
+    }
+
+    /// Whether a joint's model takes a plant that rings for a mass, or misfits one whose long silence may be a delay
+    /// that the record is too short to show.
+    fn has_wrong_kind(&self, joint: usize) -> bool {
+        let Some((controller, place)) = self.controller(joint) else { return true };
+        let (estimate, probe) = (&controller.plan.system.rows[place].fit.estimate, &self.joints[joint].probe);
+        let noise = 2.0 * self.channels[joint].noise.unwrap_or(0.0);
+        let misfits =
+            estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
+        let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
+        (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
+    }
+
+    /// What moves the baseline law's command far enough from the limits to leave room for probing.
+    pub(super) fn centring(&self, joint: usize) -> f64 {
+        let (own, Self { joints, .. }) = (&self.specifications[joint], self);
+        let ((low, high), size) = (own.reach(), joints[joint].decision.1.abs().min(joints[joint].probe.amplitude(own)));
+        if self.group(joint).is_learning() { own.rest.max(low + size).min(high - size) - own.rest } else { 0.0 }
+    }
+
+    /// Whether a law made for the wrong kind of plant, which is the last resort, is all that the group has. Until
+    /// that is needed, the plant may come back by itself.
+    fn is_premature(&self, members: Members) -> bool {
+        members.iter().any(|joint| self.has_wrong_kind(joint))
+            && !self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY))
+    }
+
+    /// Lets the group's law hold all its members, if it has one and any of them needs that.
+    fn catch(&mut self, slot: usize) {
+        let (group, members) = (&self.groups[slot], self.groups[slot].members);
+        let has_law = group.controller.as_ref().is_some_and(|controller| controller.design().is_some());
+        let is_unbounded = |index: usize| {
+            let (own, joint) = (&self.specifications[index], &self.joints[index]);
+            own.bounds.room(joint.probe.home).is_none() && !own.has_baseline && joint.heard.sound
+        };
+        // The user's own law is surer of keeping the plant up than one from a few samples.
+        let needed = match self.specifications[slot].is_propped && self.is_behind(slot, 0) {
+            true => self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY)),
+            false => members.iter().any(is_unbounded) || self.any_astray(members, ASTRAY),
+        };
+        let is_held = members.iter().any(|joint| self.joints[joint].held.is_some());
+        if is_held || (needed && has_law && !self.is_premature(members)) {
+            for (index, joint) in
+                self.joints.iter_mut().enumerate().filter(|(_, j)| j.group == slot && j.held.is_none())
+            {
+                let own = &self.specifications[index];
+                // A command that can only push one way cannot probe about the place where it rests.
+                let goal = match joint.probe.is_one_sided(own) {
+                    true => self.channels[index].output,
+                    false if own.has_baseline => joint.demand.reference,
+                    false => joint.probe.home,
+                };
+                joint.held = Some(goal);
+                joint.probe.give_way(goal);
+            }
+        }
+    }
+
+    /// Whether a joint's probing has told all that is needed, or all that can be judged for now.
+    fn has_told(&self, index: usize) -> bool {
+        let (joint, own, stride) = (&self.joints[index], &self.specifications[index], self.stride(index));
+        let apart = self.controller(index).is_some_and(|(own, _)| own.plan.coupled != own.plan.system.members);
+        let overtime = if apart { OVERTIME * own.survey(stride) } else { 0 };
+        let has_lasted = |extra: usize| joint.probe.survey.is_some_and(|left| left <= -(extra as i64));
+        joint.probe.is_between_triplets()
+            && if self.is_behind(index, 0) { has_lasted(0) } else { joint.heard.sound && has_lasted(overtime) }
+    }
+
+    fn vague(&self, joint: usize) -> Option<Vague> {
+        self.controller(joint)?.0.plan.vague
+    }
+
+    /// Moves all the joints that are learned together on to the step test or to control, once each is ready for that.
+    pub(super) fn conclude_learning(&mut self) {
+        for slot in self.slots() {
+            if !(self.groups[slot].is_learning() && self.groups[slot].sampled) || self.company(slot).first() != slot {
+                continue;
+            }
+            let company = self.company(slot);
+            let is_due = |joint: usize| self.vague(joint).is_some() && !self.joints[joint].step_test.is_over();
+            let (stepping, usable) = (company.iter().any(is_due), self.usable(company));
+            for joint in company.iter() {
+                let tested = matches!(self.group(joint).phase, Phase::StepTest);
+                self.joints[joint].resting = if tested { !stepping } else { self.has_told(joint) };
+            }
+            let is_ready = |index: usize| {
+                let joint = &self.joints[index];
+                joint.resting
+                    && !joint.demand.frozen
+                    && !self.is_behind(index, usable)
+                    && self.group(index).sound().is_some()
+            };
+            if !company.iter().all(is_ready) {
+                continue;
+            }
+            for index in company.iter() {
+                let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
+                let is_free = joint.probe.is_one_sided(own) || own.has_baseline;
+                joint.held = stepping.then_some(if is_free { joint.demand.reference } else { joint.probe.home });
+                joint.resting = false;
+                let group = &mut self.groups[index];
+                group.phase = if stepping { Phase::StepTest } else { Phase::Engaged };
+                group.controller.iter_mut().for_each(|controller| controller.take_up(Duty::Steps));
+                if !stepping && joint.group == index {
+                    self.schedules[index].want();
+                }
+            }
+        }
+    }
+
+    pub(super) fn probe(&mut self, slot: usize) {
+        self.catch(slot);
+        let members = self.groups[slot].members;
+        for index in members.iter() {
+            let joint = &self.joints[index];
+            if joint.demand.frozen || !joint.demand.wanted || (joint.resting && joint.probe.is_between_triplets()) {
+                continue;
+            }
+            if joint.probe.is_between_triplets() && !self.next_triplet(index) {
+                self.groups[slot].phase = Phase::GivenUp;
+                members.iter().for_each(|joint| self.joints[joint].decision.1 = 0.0);
+                break;
+            }
+            let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
+            let push = joint.probe.push(own, self.channels[index].output);
+            let is_pausable = joint.held.is_some() || joint.probe.is_one_sided(own);
+            if !(is_pausable && self.any_astray(Members::from_iter([index]), (NEAR_BOUND.0, f64::INFINITY))) {
+                self.joints[index].decision.1 = push;
+            }
+        }
+        self.steer(slot, |joint| joint.held);
+    }
+
+    /// Sizes a joint's next triplet. Returns false if its probing is to be given up.
+    fn next_triplet(&mut self, index: usize) -> bool {
+        let (joints, stride, alone) = (self.joints.len(), self.stride(index), Members::from_iter([index]));
+        let is_wary = self.joints[index].held.is_some() || self.is_premature(self.group(index).members);
+        let must_rest = is_wary && self.any_astray(alone, ASTRAY);
+        let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
+        for (channel, bounds) in self.channels[joints..].iter().zip(&own.auxiliary) {
+            joint.probe.heed(channel, *bounds);
+        }
+        match joint.probe.next_triplet(own, &self.channels[index], joint.heard, joints > 1) {
+            Verdict::Slow => self.slow_down(index),
+            Verdict::Silent => return false,
+            Verdict::Answered if joint.probe.survey.is_some_and(|left| left < -LONGEST_SURVEY) => return false,
+            Verdict::Answered if must_rest => joint.probe.rest(),
+            Verdict::Answered => {}
+        }
+        let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
+        joint.probe.fit_within(own, own.slew(stride, joint.heard.rate_limit), joint.held.is_some());
+        true
+    }
+
+    /// Goes on with half as many samples for a slow joint and for those that are nearly as slow, if no law holds them
+    /// and they are coupled to no other. Failing that, its survey begins.
+    fn slow_down(&mut self, index: usize) {
+        let company = self.company(self.joints[index].group);
+        let is_slow = |&joint: &usize| self.joints[joint].probe.is_slow() && self.joints[joint].held.is_none();
+        let slow: Members = company.iter().filter(is_slow).collect();
+        let coupled =
+            |joint: usize| self.controller(joint).map_or(self.group(joint).members, |(own, _)| own.plan.coupled);
+        if slow.place_of(index).is_none() || !slow.iter().all(|joint| slow.covers(coupled(joint))) {
+            return self.joints[index].probe.begin_survey();
+        }
+        self.outputs(slow).for_each(|output| self.channels[output].history.coarsen());
+        for index in slow.iter() {
+            let joint = &mut self.joints[index];
+            joint.probe.halve();
+            joint.heard = joint.heard.coarsened();
+            if joint.group == index {
+                self.resample(index, 2 * self.stride(index));
+            }
+        }
+    }
+
+    pub(super) fn step_test(&mut self, slot: usize) {
+        let vague = self.vague(slot);
+        for index in self.groups[slot].members.iter() {
+            let room = self.controller(index).map_or(0.0, |(controller, place)| controller.plan.system.units[place]);
+            let (joint, bounds) = (&mut self.joints[index], self.specifications[index].bounds);
+            let (vague, centre) = (vague.filter(|_| !joint.demand.frozen), joint.held.unwrap_or(joint.probe.home));
+            joint.demand.reference = joint.step_test.next(vague, centre, (bounds, room), &mut joint.chance);
+        }
+        self.steer(slot, |joint| Some(joint.demand.reference));
+    }
+}

@@ -1,0 +1,339 @@
+//! The watch on one law: what raises a suspicion, and what settles it.
+
+use super::{Evidence, Habits, Nominal, balance::Balance, challenge::Challenge, reckoning::Reckoning};
+use crate::auto::{Averager, SpikeGate};
+use crate::control::Reach;
+use crate::model::{Flaws, Model, Sliding};
+use crate::pipeline::{Reason, Settings};
+
+/// A move is unmistakable at this share of the span of the bounds, this many counts, and this many times the noise.
+const PLAIN_SPAN: f64 = 0.01;
+const PLAIN_COUNTS: f64 = 4.0;
+const PLAIN_NOISE: f64 = 10.0;
+/// A reading has stirred once it has made this share of such a move.
+const STIRRED: f64 = 0.2;
+/// It is doubted once it has missed this many.
+const ASTRAY: f64 = 4.0;
+const LONGEST_SPIKE: u32 = 2;
+const SHORTEST_LEG: usize = 3;
+/// The command is pinned within this share of the range from a limit, and pushes beyond it from the load.
+const PINNED: f64 = 0.1;
+/// It is winding up if y does not show this share of the push.
+const WOUND_UP: f64 = 0.8;
+/// Short of a limit, it may do so for this many times as long as an answer takes.
+const LONGEST_WINDING: usize = 3;
+/// A challenge is unanswered if what y shows has less than these shares of the command: along with it, and in all.
+const NO_GAIN: f64 = 0.1;
+const NO_MOTION: f64 = 0.3;
+/// A faint answer counts if it has this correlation with the command.
+const CLEAR: f64 = 0.7;
+/// An impulse is undone once this share of it is left.
+const UNDONE: f64 = 0.01;
+/// An error below this share of a count is none.
+const EXACT: f64 = 0.01;
+/// The least slack and the most that is guessed, as shares of the range, and the slack for each unit of friction.
+const LEAST_SLACK: f64 = 0.002;
+const MOST_SLACK: f64 = 0.3;
+const FRICTION_SLACK: f64 = 2.2;
+/// Slack that has proved too small grows to this many times the force that was withstood, and at most the second.
+const SLACK_GROWTH: (f64, f64) = (1.3, 5.0);
+
+pub fn longest_leg(settings: &Settings) -> u32 {
+    settings.watchdog.patience / 8
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Inquiry {
+    None,
+    /// A pinned command has been answered, and is not asked about again until it leaves its limit.
+    Overloaded,
+    Drive(Challenge),
+    /// `withstood` is the force that the reading had stood still under, unless its noise had simply stopped.
+    Sensor {
+        challenge: Challenge,
+        reading: f64,
+        withstood: Option<f64>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Watch {
+    pub model: Model,
+    flaws: Flaws,
+    averager: Averager,
+    gate: SpikeGate,
+    actuator: f64,
+    balance: Balance,
+    reckoning: Reckoning,
+    /// While a doubted sensor's impulse is being undone: what it was at first, and the samples left for that.
+    undoing: Option<(f64, usize)>,
+    /// Samples for which the reading has been repeated, for which the command has been winding up, and since the
+    /// model was taken.
+    still: usize,
+    winding: usize,
+    age: usize,
+    /// Readings in a row that lie far from a doubted one.
+    jumps: u32,
+    /// The least move that is unmistakable, and the samples in which half the range makes it.
+    plain: f64,
+    leg: usize,
+    /// The load when y last answered.
+    load: f64,
+    inquiry: Inquiry,
+}
+
+impl Watch {
+    pub fn new(Nominal { model, flaws, stride }: Nominal, habits: &Habits) -> Self {
+        let command = habits.mean_command.unwrap_or_default();
+        Self {
+            model: model.clone(),
+            flaws,
+            averager: Averager::new(stride),
+            gate: SpikeGate::default(),
+            actuator: command,
+            balance: Balance::at_rest(model, habits.repeats.latest, flaws.past_dead_zone(command) + habits.side_push),
+            reckoning: Reckoning::new(),
+            undoing: None,
+            still: 0,
+            winding: 0,
+            age: 0,
+            jumps: 0,
+            plain: 0.0,
+            leg: 0,
+            load: 0.0,
+            inquiry: Inquiry::None,
+        }
+    }
+
+    pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, .. }: Nominal, habits: &Habits) {
+        self.balance.exchange(&self.model, model);
+        (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
+        let (low, high) = settings.watchdog.min.zip(settings.watchdog.max).or(habits.seen).unwrap_or_default();
+        self.plain = (PLAIN_SPAN * (high - low))
+            .max(PLAIN_COUNTS * habits.repeats.quantum())
+            .max(PLAIN_NOISE * model.noise_variance.sqrt());
+        let longest = longest_leg(settings) as usize;
+        let moved = self.trial(settings, longest).position(|moved| moved > self.plain);
+        self.leg = moved
+            .map_or(longest, |samples| (samples + 2).saturating_sub(model.orders.delay))
+            .min(longest)
+            .max(SHORTEST_LEG);
+    }
+
+    /// How far the model's y has moved at each sample, under half the range for `leg` samples and then the reverse.
+    fn trial(&self, settings: &Settings, leg: usize) -> impl Iterator<Item = f64> {
+        let (most, mut force, mut trial) = (settings.half_range().unwrap_or(0.0), 0.0, Reckoning::new());
+        let given = settings.command.max_step.map(|step| step * f64::from(self.averager.stride));
+        let step = given.into_iter().chain(self.flaws.rate_limit).fold(2.0 * most, f64::min);
+        (0..self.model.orders.delay + 3 * leg).map(move |sample| {
+            force = ([most, -most, 0.0][(sample / leg).min(2)]).clamp(force - step, force + step);
+            trial.advance(&self.model, force, 0.0).abs()
+        })
+    }
+
+    /// Samples in which any answer would have shown.
+    #[inline]
+    fn wait(&self) -> usize {
+        2 * self.model.orders.delay + 4 * self.leg
+    }
+
+    #[inline]
+    pub fn is_suspicious(&self) -> bool {
+        match self.inquiry {
+            Inquiry::None => self.winding > self.wait(),
+            Inquiry::Overloaded => false,
+            Inquiry::Drive(_) | Inquiry::Sensor { .. } => true,
+        }
+    }
+
+    #[inline]
+    pub fn is_content(&self, habits: &Habits, reference: f64) -> bool {
+        let (repeats, counts) = (&habits.repeats, if self.slack(habits) > 0.0 { 0.5 } else { EXACT });
+        let rested = repeats.run as usize > self.wait() * self.averager.stride as usize;
+        rested && (repeats.latest - reference).abs() <= counts * repeats.quantum()
+    }
+
+    #[inline]
+    pub fn hear(
+        &mut self,
+        settings: &Settings,
+        habits: &mut Habits,
+        (output, reference): (f64, f64),
+        command: f64,
+    ) -> Evidence {
+        let limits = settings.command.min.zip(settings.command.max).unwrap_or_default();
+        if self.reading_was_false(habits, output, limits) {
+            return Evidence::Jumped;
+        }
+        self.actuator = self.flaws.slewed(command, self.actuator);
+        let Some((mean, [force, ..])) =
+            self.averager.add(output, &[self.flaws.past_dead_zone(self.actuator) + habits.side_push])
+        else {
+            return Evidence::Nothing;
+        };
+        self.follow_sensor(settings, habits, force, self.is_content(habits, reference));
+
+        let expected = self.balance.expected(&self.model, force);
+        let suspect = self.gate.judge(mean, expected, Some(self.plain / PLAIN_SPAN)).0.suspect;
+        let mean = if mean.is_nan() || suspect { expected } else { mean };
+        habits.see(mean);
+        self.balance.add(&self.model, mean, force, SHORTEST_LEG as f64 / self.leg as f64);
+        self.age += 1;
+
+        let sides = self.balance.sides();
+        match &mut self.inquiry {
+            Inquiry::Sensor { .. } if self.undoing.is_some() => {
+                let is_owed = |&(first, left): &(f64, usize)| left > 0 && self.reckoning.impulse / first > UNDONE;
+                self.undoing = self.undoing.filter(is_owed).map(|(first, left)| (first, left - 1));
+                Evidence::Nothing
+            }
+            Inquiry::Sensor { challenge, .. } => {
+                if challenge.advance(sides) {
+                    Evidence::Nothing
+                } else {
+                    Evidence::Fault(Reason::SensorFrozen)
+                }
+            }
+            Inquiry::Drive(challenge) => {
+                let found = (!challenge.advance(sides)).then_some(challenge.agreement);
+                let Some(found) = found else { return Evidence::Nothing };
+                if found.both.abs() < NO_GAIN * found.given && found.shown < NO_MOTION.powi(2) * found.given {
+                    return Evidence::Fault(Reason::Unresponsive);
+                }
+                // It may have been the start of the fault that showed, so an unclear answer is asked for again.
+                let clear =
+                    found.both > NO_MOTION * found.given || found.both > CLEAR * (found.shown * found.given).sqrt();
+                self.inquiry = if clear { Inquiry::Overloaded } else { Inquiry::None };
+                Evidence::Nothing
+            }
+            Inquiry::None | Inquiry::Overloaded => {
+                self.follow_drive(settings, habits, limits, (mean - reference).abs())
+            }
+        }
+    }
+
+    /// The command before limits, while an inquiry lasts.
+    #[inline]
+    pub fn command(&self, habits: &Habits, (low, high): Reach) -> Option<f64> {
+        match &self.inquiry {
+            Inquiry::Sensor { .. } if self.undoing.is_some() => {
+                let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
+                let most = excursion.max(PINNED * (high - low));
+                let force =
+                    holding - habits.side_push - impulse.clamp(-most, most) - self.friction(habits).copysign(impulse);
+                Some(force + self.flaws.dead_zone.map_or(0.0, |width| width.copysign(force)))
+            }
+            Inquiry::Drive(challenge) | Inquiry::Sensor { challenge, .. } => challenge.command((low, high)),
+            Inquiry::None | Inquiry::Overloaded => None,
+        }
+    }
+
+    /// Ends the doubt in a sensor that stirs, and returns whether it was frozen until now, and not merely stuck.
+    fn reading_was_false(&mut self, habits: &mut Habits, output: f64, (low, high): Reach) -> bool {
+        let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return false };
+        let moved = (output - reading).abs();
+        self.jumps = if moved > self.plain { self.jumps + 1 } else { 0 };
+        if !(moved > STIRRED * self.plain || habits.repeats.is_lively()) || (1..=LONGEST_SPIKE).contains(&self.jumps) {
+            return false;
+        }
+        let lasted = std::mem::take(&mut self.still) > self.wait();
+        (self.inquiry, self.jumps) = (Inquiry::None, 0);
+        let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return true };
+        // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
+        let slack =
+            (challenge.unanswered() * (high - low)).clamp(SLACK_GROWTH.0 * withstood, SLACK_GROWTH.1 * withstood);
+        habits.slack = habits.slack.max(if lasted { slack.min(MOST_SLACK * (high - low)) } else { 0.0 });
+        false
+    }
+
+    fn friction(&self, habits: &Habits) -> f64 {
+        let sticks = self.flaws.sliding == Sliding::Position || habits.repeats.latest.abs() < self.plain;
+        self.flaws.friction.filter(|_| sticks).unwrap_or(0.0)
+    }
+
+    fn slack(&self, habits: &Habits) -> f64 {
+        habits.slack.max(FRICTION_SLACK * self.friction(habits))
+    }
+
+    /// Reckons where y is while the reading stands still, and doubts the sensor if that is plainly elsewhere.
+    #[inline]
+    fn follow_sensor(&mut self, settings: &Settings, habits: &Habits, force: f64, content: bool) {
+        let (repeats, stride, doubted) =
+            (&habits.repeats, self.averager.stride, matches!(self.inquiry, Inquiry::Sensor { .. }));
+        if repeats.run < stride && !doubted {
+            self.still = 0;
+            return;
+        }
+        let (range, slack) =
+            (2.0 * settings.half_range().unwrap_or(0.0), if repeats.is_noisy() { 0.0 } else { self.slack(habits) });
+        if self.still == 0 || (content && !doubted) {
+            self.reckoning.start(
+                &self.model,
+                &self.balance,
+                settings.limited(self.balance.holding - habits.side_push) + habits.side_push,
+                self.plain / 2.0,
+                slack,
+            );
+        }
+        self.still += 1;
+        // Once the plant is taken to be moving, it has only the friction to overcome.
+        let offset = self.reckoning.advance(&self.model, force, if doubted { self.friction(habits) } else { slack });
+        let Reckoning { holding, excursion, .. } = self.reckoning;
+        let pushed = excursion > slack.max(LEAST_SLACK * range);
+        let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
+        let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
+        if !doubted && (hushed || (pushed && overdue && offset.abs() > ASTRAY * self.plain)) {
+            let (width, withstood) = (self.flaws.dead_zone.unwrap_or(0.0), (!repeats.is_noisy()).then_some(excursion));
+            let (centre, tried) = (
+                holding - habits.side_push + holding.clamp(-width, width),
+                withstood.map_or(1.0, |force| force / range),
+            );
+            // A plant that lags goes on moving after a leg has ended.
+            let mut legs =
+                std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
+            let leg =
+                legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
+            let challenge = Challenge::growing(centre, leg, self.model.orders.delay, tried);
+            self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
+            (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
+        }
+    }
+
+    /// Counts the samples in which the command pushes against an error and y shows nothing of it, and doubts the drive
+    /// once that has lasted.
+    #[inline]
+    fn follow_drive(&mut self, settings: &Settings, habits: &Habits, (low, high): Reach, error: f64) -> Evidence {
+        let (range, [shown, given]) = (high - low, self.balance.sides());
+        let (push, lacking) = (given - self.load, given - shown - self.load);
+        // A drive that is off shows as the safe command, and a brake as the load.
+        let least = push.abs().min((given - settings.command.safe).abs());
+        let winding = error > self.plain / 2.0
+            && least > PINNED * range + self.slack(habits)
+            && lacking * push.signum() > WOUND_UP * least;
+        if !winding {
+            let spoilt = self.is_suspicious();
+            (self.winding, self.inquiry) = (0, Inquiry::None);
+            let answers = self.age > self.wait() && self.still == 0 && self.balance.shows_answer(range);
+            return if spoilt {
+                Evidence::Spoilt
+            } else if answers {
+                Evidence::Answers
+            } else {
+                Evidence::Nothing
+            };
+        }
+        self.winding += 1;
+        let limit = if push > 0.0 { high } else { low };
+        let given = given - habits.side_push;
+        let pinned = (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range;
+        if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
+            self.inquiry = Inquiry::Drive(Challenge::growing(
+                if pinned { limit } else { given },
+                self.leg,
+                self.model.orders.delay,
+                1.0,
+            ));
+        }
+        Evidence::Nothing
+    }
+}

@@ -1,0 +1,168 @@
+//! Whether a new fit should replace the model in charge, and whether the plant has changed.
+
+use super::row::{ANSWERS, DETERMINED};
+use super::{Data, FittedRow, Incumbent};
+use crate::identify::batch::DELAYS_IN_RECORD;
+use crate::model::Source;
+
+/// One model beats another by this much of twice the log-likelihood, and this much more for each row.
+const BEATS: (f64, f64) = (40.0, 0.05);
+/// The plant has changed if its response differs by this share at the loop's bandwidth.
+const CHANGE: f64 = 0.25;
+
+/// Rows to replace the incumbent's.
+pub struct Challenger {
+    pub rows: Vec<FittedRow>,
+    /// The sample that they rest on first, and whether the plant has changed, so that those before it mislead.
+    pub start: usize,
+    pub changed: bool,
+}
+
+/// The mean over the rows of the logarithm of a variance.
+fn log_mean(rows: &[FittedRow], variance: impl Fn(&FittedRow) -> f64) -> f64 {
+    rows.iter().map(|row| variance(row).ln()).sum::<f64>() / rows.len() as f64
+}
+
+/// That of the rows' errors on these data, given the best initial state, loads and noise model.
+fn misfit(rows: &[FittedRow], data: &Data) -> f64 {
+    log_mean(rows, |row| row.fit.variance_on(&data.record(row.output, &row.links)))
+}
+
+fn gains(worse: f64, better: f64, data: &Data) -> bool {
+    let samples = data.len() as f64;
+    samples * (worse - better) > BEATS.0 + BEATS.1 * samples
+}
+
+/// Whether rows that were fitted to these data explain them clearly better than the `others`.
+fn beats(rows: &[FittedRow], others: &[FittedRow], data: &Data) -> bool {
+    gains(misfit(others, data), log_mean(rows, |row| row.fit.variance()), data)
+}
+
+impl Incumbent {
+    fn differs(&self, rows: &[FittedRow]) -> bool {
+        let apart = |(old, new): (&FittedRow, &FittedRow), frequency: f64| {
+            let [old, new] = [old, new].map(|row| row.fit.model().frequency_response(0, frequency.min(3.0)));
+            (old / new - 1.0).norm_sqr() > CHANGE * CHANGE
+        };
+        self.rows.iter().zip(rows).any(|pair| apart(pair, self.bandwidth) || apart(pair, 2.0 * self.bandwidth))
+    }
+
+    /// Whether other coefficients would explain the data far better, and better than its own fit ever did.
+    fn misfits(&self, data: &Data) -> bool {
+        let logs = self.rows.iter().map(|row| {
+            let (missed, best) = row.fit.variance_and_best_on(&data.record(row.output, &row.links));
+            (missed / best.max(row.fit.variance())).ln()
+        });
+        gains(logs.sum::<f64>() / self.rows.len() as f64, 0.0, data)
+    }
+
+    /// `fit` gives all the rows for some data, and `step` the size of a usual move of each output.
+    pub fn challenger(
+        &self,
+        data: &Data,
+        fit: impl Fn(&Data) -> Option<Vec<FittedRow>>,
+        step: impl Fn(usize) -> f64,
+    ) -> Option<Challenger> {
+        // A delay shows only in a record several times as long.
+        let delay = self.rows.iter().map(|row| row.fit.model().orders.delay).max()?;
+        let start = self.recent.map(|start| start.min(data.len().saturating_sub(DELAYS_IN_RECORD * delay)));
+        let recent = start.filter(|&start| start > 0).map(|start| (start, data.since(start)));
+        let latest = recent.as_ref().map_or(data, |(_, recent)| recent);
+        let surprised = self.alarmed || self.surprised || self.misfits(latest);
+        if !(surprised || self.subsumed) {
+            return None;
+        }
+        // Friction and backlash make another plant of small motions, which is not the one to plan for.
+        let is_lively = |data: &Data| {
+            let least = |row: &FittedRow| if self.alarmed { 0.0 } else { 0.6 * step(row.output) };
+            self.rows.iter().any(|row| data.span(Source::Output(row.output)) > Some(least(row)))
+        };
+        let needed = if self.rows.iter().all(FittedRow::is_determined) { DETERMINED } else { ANSWERS };
+        let whole = fit(data).filter(|rows| rows.iter().all(|row| row.response < needed));
+
+        // The recent samples alone may tell of a new plant, which the rest of the record would only blur.
+        if let Some((start, recent)) = recent.as_ref().filter(|(_, recent)| surprised && is_lively(recent))
+            && let Some(rows) = fit(recent).filter(|rows| rows.iter().all(FittedRow::is_determined))
+            && self.differs(&rows)
+            && whole.iter().chain([&self.rows]).all(|others| beats(&rows, others, recent))
+        {
+            return Some(Challenger { rows, start: *start, changed: true });
+        }
+        let rows = whole.filter(|rows| self.subsumed || (is_lively(data) && beats(rows, &self.rows, data)))?;
+        // Ordinary work may hide a spring that probing has shown, but does not disprove it.
+        let has_lost_spring = |(old, new): (&FittedRow, &FittedRow)| {
+            let is_lost = |source: &Source| new.links.iter().all(|(kept, _)| kept != source);
+            old.links.iter().any(|(source, _)| matches!(source, Source::Output(_)) && is_lost(source))
+        };
+        if !self.alarmed && self.rows.iter().zip(&rows).any(has_lost_spring) {
+            return None;
+        }
+        // A plant that has drifted is its mean over the record, and the recursive identifier may be further on.
+        if self.drifted && misfit(&rows, latest) > misfit(&self.rows, latest) {
+            return None;
+        }
+        Some(Challenger { changed: surprised && !self.subsumed && self.differs(&rows), rows, start: 0 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::row::Fitter;
+    use super::super::testing::{data_of, specification};
+    use super::*;
+
+    fn fit(data: &Data) -> Option<Vec<FittedRow>> {
+        Some(vec![
+            Fitter { specifications: &[specification()], stride: 1, swift: true, travelled: false }
+                .fit(data, 0, None)?,
+        ])
+    }
+
+    /// The model of a plant with this gain, from other samples than those that it is judged on.
+    fn incumbent(gain: f64) -> Incumbent {
+        let rows = fit(&data_of(&[&[(0, gain)]], 300, 7)).unwrap();
+        Incumbent { rows, bandwidth: 0.2, ..Incumbent::default() }
+    }
+
+    /// 200 samples of a plant with each of two gains, the second of which starts at rest.
+    fn joined(gains: [f64; 2]) -> Data {
+        let [mut first, second] = gains.map(|gain| data_of(&[&[(0, gain)]], 200, 1));
+        for ((source, column), (_, more)) in first.0.iter_mut().zip(second.0) {
+            let end = if *source == Source::Output(0) { column[199] } else { 0.0 };
+            column.extend(more.iter().map(|value| value + end));
+        }
+        first
+    }
+
+    #[test]
+    fn a_model_that_fits_stays_unless_the_data_hold_all_that_it_rests_on() {
+        let data = data_of(&[&[(0, 1.0)]], 300, 1);
+        assert!(incumbent(1.0).challenger(&data, fit, |_| 0.01).is_none());
+        let found = Incumbent { subsumed: true, ..incumbent(1.0) }.challenger(&data, fit, |_| 0.01).unwrap();
+        assert_eq!((found.start, found.changed), (0, false));
+    }
+
+    #[test]
+    fn a_new_gain_is_fitted_from_where_it_began() {
+        let found = Incumbent { recent: Some(200), ..incumbent(1.0) }.challenger(&joined([1.0, 3.0]), fit, |_| 0.01);
+        let Challenger { rows, start, changed } = found.unwrap();
+        let ratio = rows[0].fit.model().b_sum(0) / incumbent(1.0).rows[0].fit.model().b_sum(0);
+        assert!((start, changed) == (200, true) && (ratio - 3.0).abs() < 0.3, "{start} {ratio}");
+    }
+
+    #[test]
+    fn small_motions_replace_no_model_unless_the_law_is_in_trouble() {
+        let data = data_of(&[&[(0, 0.3)]], 300, 1);
+        assert!(incumbent(1.0).challenger(&data, fit, |_| 100.0).is_none());
+        let alarmed = Incumbent { alarmed: true, ..incumbent(1.0) };
+        assert!(alarmed.challenger(&data, fit, |_| 100.0).is_some_and(|found| found.changed));
+    }
+
+    #[test]
+    fn a_model_that_has_followed_a_drift_is_not_put_back_to_the_mean() {
+        let followed = || Incumbent { subsumed: true, recent: Some(200), ..incumbent(1.2) };
+        let data = joined([1.0, 1.2]);
+        assert!(followed().challenger(&data, fit, |_| 0.01).is_some());
+        assert!(Incumbent { drifted: true, ..followed() }.challenger(&data, fit, |_| 0.01).is_none());
+    }
+}

@@ -1,0 +1,71 @@
+//! The rehearsal, and the laws that are chosen by it.
+
+use super::rehearsal::{Job, Score};
+use super::system::{NOMINAL, Variant};
+use super::testing::{NOISE, known, known_mass, plans, specification};
+use super::{Bounds, Duty, Plan, Specification};
+use crate::model::Source::{Input, Output};
+
+fn mass_plan(specification: Specification) -> Plan {
+    plans(vec![specification], vec![known_mass(1.0)]).remove(0)
+}
+
+fn job(plan: &Plan) -> Job {
+    let (step, noise) = (plan.step, vec![(0.0, false); plan.system.rows.len()]);
+    Job { step, yardstick: step, dwells: [plan.dwell, 0], loads: vec![0.0], slews: vec![2.0], ramp: 0.0, noise }
+}
+
+fn rehearse(plan: &Plan, duty: Duty, job: &Job, variant: Variant) -> Score {
+    let design = plan.designs.iter().find(|design| design.duty == duty).unwrap();
+    let plant = plan.system.realisation(Variant { gain: variant.gain / design.softening, ..variant }).unwrap();
+    job.run(&plan.nominal.model, &mut design.law.clone(), &plant)
+        .unwrap_or(Score { error: f64::MAX, ..Score::default() })
+}
+
+#[test]
+fn a_rehearsal_charges_for_noise_a_slow_actuator_a_load_and_a_wrong_sign() {
+    let plan = mass_plan(specification());
+    let run = |job: Job| rehearse(&plan, Duty::Steps, &job, NOMINAL);
+    let plain = run(job(&plan));
+    assert!((0.02..0.2).contains(&plain.error) && plain.overshoot < 0.1, "{plain:?}");
+    assert!(run(Job { noise: vec![(30.0 * NOISE, false)], ..job(&plan) }).movement > 1.5 * plain.movement);
+    assert!(run(Job { slews: vec![0.01], ..job(&plan) }).error > 1.5 * plain.error);
+    assert!(rehearse(&plan, Duty::Steps, &job(&plan), Variant { gain: -1.0, ..NOMINAL }).error > 3.0);
+
+    // Integral action leaves no steady error, so twice the time under a load halves the mean.
+    let loaded = |samples| run(Job { step: 0.0, dwells: [0, samples], loads: vec![0.1], ..job(&plan) }).error;
+    assert!((loaded(400) / loaded(800) - 2.0).abs() < 0.01);
+}
+
+#[test]
+fn the_chosen_law_has_margins_and_is_quicker_at_a_higher_speed() {
+    let [slow, usual, quick] = [0.1, 0.5, 0.9].map(|speed| mass_plan(Specification { speed, ..specification() }));
+    let margins = usual.designs[0].margins[0];
+    assert!(usual.sound && margins.gain > 1.8 && margins.phase > 27.0, "{margins:?}");
+    assert!([&slow, &usual, &quick].map(|plan| plan.designs[0].bandwidth()).is_sorted_by(|left, right| left < right));
+}
+
+#[test]
+fn the_soft_law_holds_a_plant_that_makes_the_usual_one_ring() {
+    let plan = mass_plan(specification());
+    let changed = Variant { gain: 3.3, ..NOMINAL };
+    let job = Job { dwells: [4 * plan.dwell, 0], ..job(&plan) };
+    let [usual, soft] = [Duty::Steps, Duty::Soft].map(|duty| rehearse(&plan, duty, &job, changed));
+    assert!(soft.error < 0.1 && usual.movement > 5.0 * soft.movement, "{usual:?} {soft:?}");
+}
+
+#[test]
+fn a_bound_on_the_speed_sets_the_time_of_a_step() {
+    let time = |most: f64| {
+        let speed = known(1, &[-0.9], &[(Input(0), &[0.4])]);
+        let position = known(0, &[-1.0], &[(Input(0), &[0.002]), (Output(1), &[0.01])]);
+        let auxiliary = vec![Bounds([Some(-most), Some(most)])];
+        let plan = plans(vec![Specification { auxiliary, ..specification() }], vec![position, speed]).remove(0);
+        let job = Job { step: 0.5, yardstick: 0.5, dwells: [1000, 0], ..job(&plan) };
+        1000.0 * rehearse(&plan, Duty::Steps, &job, NOMINAL).error
+    };
+    // A ramp at 0.75 of the bound takes 0.5 / (0.01 · 0.75 · most) samples, and its mean error is half the step.
+    for most in [0.2, 0.4] {
+        assert!((time(most) * 0.03 * most - 1.0).abs() < 0.15, "{most}: {}", time(most));
+    }
+}
