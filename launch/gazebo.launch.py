@@ -9,7 +9,7 @@ from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
 
-ROBOTS = ["manipulator", "base"]
+ROBOTS = ["manipulator", "base", "balancer"]
 
 
 def start(context: LaunchContext) -> list[Action]:

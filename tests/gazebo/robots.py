@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 from plants import ROOT
 from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
 
 Run = namedtuple("Run", "time y reference u")
 
@@ -52,6 +53,10 @@ class Robot:
             return self.output(last[-1], (last[-1] - last[0]) / self.period)
 
         return read
+
+    def imu(self):
+        """What its IMU makes of each state in turn, if it has one."""
+        return None
 
     def run_pids(self, simulator, gains):
         """A PID for each output, with a filtered derivative of the error, a setpoint weight and anti-windup."""
@@ -115,8 +120,8 @@ class Base(Robot):
     unit, mixing = np.array([0.3, 1.0]), np.array([[1.0, -1.0], [1.0, 1.0]])
     gains = (13.08, 4.442, 19.5, 14.66, 0.006398, 0.00124, 1.0, 0.251)
 
-    def __init__(self):
-        super().__init__("base")
+    def __init__(self, name="base"):
+        super().__init__(name)
         self.twists = np.reshape(self.own["twists"], (-1, 2))
         self.end = self.start + 2 * self.step * len(self.twists)
 
@@ -126,3 +131,37 @@ class Base(Robot):
 
     def reference(self, now):
         return self.twists[int((now - self.start) // self.step) % len(self.twists)] * (now >= self.start)
+
+
+class Balancer(Base):
+    # The speed's kp and ki, the tilt's kp and kd, the turn's kp and ki, the setpoint's weight, and the smoothing.
+    gains = (0.3133, 0.1636, 13.33, 2.372, 1.157, 0.83, 0.7556, 0.3179)
+
+    def __init__(self):
+        super().__init__("balancer")
+        self.end = self.start + self.step * len(self.twists)
+
+    def imu(self):
+        """It is mounted 10 mrad off the vertical, and has 0.5 mrad of noise."""
+        rng = np.random.default_rng(1)
+        return lambda state: state.orientation * Rotation.from_rotvec(rng.normal([0, 0.01, 0], 5e-4))
+
+    def run_pids(self, simulator, gains):
+        """A cascade: a PI on the speed asks for a tilt, which a PD holds. The turn has a PI of its own."""
+        speed_kp, speed_ki, tilt_kp, tilt_kd, turn_kp, turn_ki, weight, smoothing = gains
+        read, imu, (integral, smooth, tilts) = self.sensor(), self.imu(), np.zeros((3, 2))
+        most = 0.75 * self.node["auxiliary"]["max"][0]
+        integral[0], tilts[0] = 0.01, 0.01
+
+        def law(state, reference):
+            smooth[:] += smoothing * (read(state) - smooth)
+            tilt = imu(state).as_euler("xyz")[1]
+            tilts[:] = tilt, tilts[1] + smoothing * ((tilt - tilts[0]) / self.period - tilts[1])
+            lean, turn = [speed_kp, turn_kp] * ([weight, 1] * reference - smooth) + integral
+            wanted = self.mixing @ [tilt_kp * (tilt - np.clip(lean, -most, most)) + tilt_kd * tilts[1], turn]
+            free = abs(lean) < most and (np.abs(wanted) < self.limits).all()
+            integral[:] += free * np.array([speed_ki, turn_ki]) * (reference - smooth) * self.period
+            return wanted
+
+        simulator.reset()
+        return self.run(simulator, law, self.start - 0.5)

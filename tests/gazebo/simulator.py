@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from plants import ROOT
+from scipy.spatial.transform import Rotation
 
-State = namedtuple("State", "time angle speed slide angles speeds payload_height")
+State = namedtuple("State", "time angle speed slide angles speeds payload_height orientation")
 
 
 def isolated(script, folder, **options):
@@ -58,8 +59,9 @@ class Simulator:
         self.receive()
 
     def receive(self):
-        time, *joints, height = np.frombuffer(self.replies.read(16 + 16 * len(self.joints))).tolist()
-        self.state = State(time, *joints[:3], np.array(joints[::2]), np.array(joints[1::2]), height)
+        time, *joints, height, w, x, y, z = np.frombuffer(self.replies.read(48 + 16 * len(self.joints))).tolist()
+        orientation = Rotation.from_quat([x, y, z, w])
+        self.state = State(time, *joints[:3], np.array(joints[::2]), np.array(joints[1::2]), height, orientation)
         return self.state
 
     def step(self, milliseconds, *forces):

@@ -1,7 +1,8 @@
 // A Gazebo Harmonic world system that lets the tests step the rig through a socket.
 //
 // A request is doubles: the steps to take (or -1 to reset the world), then a force for each <joint>.
-// The reply, after those steps, is the time, each joint's position and speed, and the height of any model "payload".
+// The reply, after those steps, is the time, each joint's position and speed, the height of any model "payload", and
+// the rig's orientation as w, x, y and z, which is what an IMU on it reports.
 
 #include <sys/socket.h>
 #include <unistd.h>
@@ -72,6 +73,8 @@ class Stepper : public sim::System, public sim::ISystemConfigure, public sim::IS
     }
     const auto payload = world_.ModelByName(entities, "payload");
     reply.push_back(payload == sim::kNullEntity ? 0.0 : sim::worldPose(payload, entities).Pos().Z());
+    const auto turn = sim::worldPose(world_.ModelByName(entities, "rig"), entities).Rot();
+    reply.insert(reply.end(), {turn.W(), turn.X(), turn.Y(), turn.Z()});
     const ssize_t size = request_.size() * sizeof(double);
     if (send(socket_, reply.data(), reply.size() * sizeof(double), MSG_NOSIGNAL) < 0 ||
         recv(socket_, request_.data(), size, MSG_WAITALL) != size) {

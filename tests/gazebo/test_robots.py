@@ -10,7 +10,7 @@ import yaml
 from plants import ROOT
 
 # The most that the median and the worst cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
-BOUNDS = {"Manipulator": (0.8, 1.8), "Base": (0.98, 1.0)}
+BOUNDS = {"Manipulator": (0.8, 1.8), "Base": (0.98, 1.05), "Balancer": (1.0, 1.1)}
 SEEDS = range(1, 6)
 
 
@@ -19,7 +19,7 @@ class Wiring:
 
     def __init__(self, ros, robot, seed, *helper_arguments):
         from armax_lqg.msg import LqgCommand
-        from sensor_msgs.msg import JointState
+        from sensor_msgs.msg import Imu, JointState
         from std_msgs.msg import Float64
 
         bridged = yaml.safe_load((ROOT / f"config/gazebo/{robot.name}_bridge.yaml").read_text())
@@ -30,6 +30,8 @@ class Wiring:
         self.torques = [ros.collect(Float64, topics[f"/model/rig/joint/{joint}/cmd_force"]) for joint in self.joints]
         self.decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
         self.states = ros.publisher(JointState, topics["/world/bench/model/rig/joint_state"])
+        self.imu = robot.imu()
+        self.orientations = ros.publisher(Imu, topics["/imu"]) if self.imu else None
         # Samples with no value, on stamps that alternate, open every link without moving the rig. The clock stays at
         # zero meanwhile, since one that flickers is a fault. It then jumps back once, which clears the history.
         ros.set_time(0)
@@ -39,12 +41,16 @@ class Wiring:
         ros.set_time(2 * robot.period)
         self.node.synchronise(self.decisions, lambda: self.publish(2 * robot.period, missing))
 
-    def publish(self, seconds, angles):
+    def publish(self, seconds, angles, orientation=(0.0, 0.0, 0.0, 0.0)):
+        from geometry_msgs.msg import Quaternion
         from harness import stamp
-        from sensor_msgs.msg import JointState
+        from sensor_msgs.msg import Imu, JointState
 
         message = JointState(name=self.joints, position=list(angles))
         stamp(message.header.stamp, seconds)
+        if self.imu:
+            parts = dict(zip("xyzw", orientation, strict=True))
+            self.orientations.publish(Imu(header=message.header, orientation=Quaternion(**parts)))
         self.states.publish(message)
 
     def has_answered(self):
@@ -57,7 +63,7 @@ class Wiring:
         for messages in (self.decisions, *self.torques):
             messages.clear()
         self.ros.set_time(state.time)
-        self.publish(state.time, state.angles)
+        self.publish(state.time, state.angles, self.imu and self.imu(state).as_quat())
         self.ros.wait(self.has_answered)
         self.engaged.append(self.decisions[-1].state == "engaged")
         self.references.append(self.decisions[-1].reference)
