@@ -151,7 +151,7 @@ mod tests {
     fn only_a_costly_swing_that_lasts_and_is_not_asked_for_is_ringing() {
         let swing = |size: f64, k: f64| (0.2 * size * (k / 3.0).sin(), 0.0, size * (k / 3.0).cos());
         assert!(matches!(fault(|k| swing(0.3, k)), Some(Fault::Rings(30..70))));
-        assert_eq!(fault(|k| swing(0.3 * 0.97_f64.powf(k), k)), None);
+        assert_eq!(fault(|k| swing(0.45 * 0.98_f64.powf(k), k)), None);
         assert_eq!(fault(|k| swing(0.05, k)), None);
         assert_eq!(fault(|k| (swing(0.3, k).0, swing(0.3, k + 3.0).0, swing(0.3, k).2)), None);
     }

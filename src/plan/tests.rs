@@ -46,6 +46,13 @@ fn the_chosen_law_has_margins_and_is_quicker_at_a_higher_speed() {
 }
 
 #[test]
+fn a_delay_costs_speed_and_not_the_margins() {
+    let late = known(0, &[-0.95], &[(Input(0), &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5])]);
+    let margins = plans(vec![specification()], vec![late]).remove(0).designs[0].margins[0];
+    assert!(margins.gain > 1.8 && margins.phase > 27.0, "{margins:?}");
+}
+
+#[test]
 fn the_soft_law_holds_a_plant_that_makes_the_usual_one_ring() {
     let plan = mass_plan(specification());
     let changed = Variant { gain: 3.3, ..NOMINAL };
