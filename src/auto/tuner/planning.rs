@@ -85,6 +85,15 @@ impl Tuner {
         surprised.is_some_and(|(age, _)| since_move < age + self.groups[slot].dwell() / 4)
     }
 
+    /// Whether a fit to the group's work would only blur what probing has shown, so that none is made unless its law
+    /// fails. A path shows little but gravity and friction, and steps move several commands together. Noise, which a
+    /// weight that the user gives is for, does not.
+    fn is_blurred(&self, slot: usize) -> bool {
+        let group = &self.groups[slot];
+        let steps_together = group.members.len() > 1 && group.activity.step.is_some();
+        group.duty() == Duty::Paths || (steps_together && self.specifications[slot].input_weight.is_none())
+    }
+
     pub(super) fn consider_planning(&mut self, slot: usize) {
         if !self.groups[slot].sampled {
             return;
@@ -105,7 +114,7 @@ impl Tuner {
             Some(controller) if controller.identifier.drift() > AT_EDGE => {
                 (samples > TELLING_SAMPLES, Some(Cause::Drift))
             }
-            _ if group.duty() == Duty::Paths && group.ringings == 0 => (false, None),
+            _ if self.is_blurred(slot) && group.ringings == 0 => (false, None),
             _ if inquiry => (true, Some(Cause::Surprise)),
             Some(Controller { plan, .. }) => {
                 let settled = events > 1 && self.channels[slot].history.quiet > plan.dwell / 4;
@@ -147,12 +156,7 @@ impl Tuner {
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),
-            // Ordinary work moves a group's commands together, which only blurs what probing has told apart. A weight
-            // that the user gives is for noise, which does not.
-            subsumed: controller.first_sample == Some(history.first())
-                && (group.members.len() == 1
-                    || group.activity.step.is_none()
-                    || self.specifications[slot].input_weight.is_some()),
+            subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),
             drifted: drift > DRIFTED,
             alarmed: group.activity.urgent.is_some() || (group.ringings > 0 && group.activity.surprised.is_some()),
             redesign: group.outdated
@@ -187,7 +191,7 @@ impl Tuner {
         let (group, own) = (&self.groups[slot], &self.specifications[slot]);
         let in_use = group.sound().filter(|_| members == group.members && !group.is_learning());
         let incumbent = in_use.map(|controller| self.incumbent(slot, controller));
-        let is_fitted = group.duty() != Duty::Paths || incumbent.as_ref().is_none_or(|own| own.alarmed);
+        let is_fitted = !self.is_blurred(slot) || incumbent.as_ref().is_none_or(|own| own.alarmed);
         let samples = if is_fitted || self.is_refitting(slot) { samples } else { 0 };
         let stage = match group.phase {
             Phase::Observing => Stage::Observing,
