@@ -20,6 +20,7 @@ def test_the_bridge_names_exactly_its_topics(world):
     expected |= dict.fromkeys(
         ["/clock", f"/world/{root.get('name')}/model/{model.get('name')}/joint_state"], "GZ_TO_ROS"
     )
+    expected |= {f"/{sensor.findtext('topic')}": "GZ_TO_ROS" for sensor in model.iter("sensor")}
     own = ROOT / f"config/gazebo/{world.stem}_bridge.yaml"
     bridge = yaml.safe_load((own if own.exists() else own.with_name("bridge.yaml")).read_text())
     assert {entry["gz_topic_name"]: entry["direction"] for entry in bridge} == expected
