@@ -7,27 +7,26 @@ use super::{channel::Channel, history::History};
 use crate::control::Dither;
 use crate::plan::{Bounds, Specification};
 
-/// Sizes, as shares of the range between the limits: the first, the largest while y answers at all, and the largest
-/// where there are no bounds.
+/// Sizes, as shares of the range between the limits: the first, and the largest while y answers.
 const FIRST_SIZE: f64 = 0.015;
-const LARGE_SIZE: f64 = 0.3;
-const UNBOUNDED_SIZE: f64 = 0.1;
-/// The largest size beside a law that is holding y.
-const HELD_SIZE: f64 = 0.2;
-/// Growth from one triplet to the next.
+pub const GENTLE_SIZE: f64 = 0.1;
+/// Growth from one triplet to the next. Beyond the gentle size it is slow.
 const SIZE_GROWTH: f64 = 2.0;
+const SLOW_GROWTH: f64 = 1.15;
 const HOLD_GROWTH: f64 = 1.45;
-/// y is to move by this share of its room: less near a bound, but no less than the least.
-const ANSWER: f64 = 0.08;
-const LEAST_ANSWER: f64 = 0.02;
+/// y is to move by this share of its excursion: less near a bound, but no less than the least.
+const ANSWER: f64 = 0.5;
+const LEAST_ANSWER: f64 = 0.1;
 const CLEARANCE_SHARE: f64 = 0.3;
+/// It is to move at this share of its speed limit.
+pub const SPEED_SHARE: f64 = 0.25;
 /// An answer below this share of the one wanted is too faint to wait for the end of the survey.
 const FAINT: f64 = 0.05;
 /// y has moved once it has spanned this share of the answer that is wanted.
 const LEAST_MOVE: f64 = 0.15;
 /// Noise alone spans about this many standard deviations.
 const NOISE_SPAN: f64 = 6.0;
-/// A plant that is silent under large triplets this long may be stuck, and gets the whole range.
+/// A plant that is silent under gentle triplets this long may be stuck.
 const STUCK_HOLD: f64 = 12.0;
 /// A leg longer than this is a sign to take fewer samples.
 const LONGEST_HOLD: f64 = 64.0;
@@ -70,13 +69,18 @@ pub enum Verdict {
 
 #[derive(Clone, Debug)]
 pub struct Probe {
-    /// y at the start.
+    /// y at the start, and the command that the triplets are made about.
     pub home: f64,
+    rest: f64,
     /// The size as a share of the range, and the samples in a leg.
     size: f64,
     hold: f64,
-    /// The largest size that the auxiliary signals allow.
+    /// The largest size that has been needed, and the largest that the speed and the auxiliary signals allow.
+    ceiling: f64,
     allowed: f64,
+    /// While y seems stuck, the samples since it last lay still. Then the size at which it broke free.
+    stirring: Option<usize>,
+    breakaway: f64,
     /// Samples of the survey still to go, once it has begun. It counts on below zero.
     pub survey: Option<i64>,
     /// The present triplet: its sign and share of the size, the samples in a leg, those gone, and y at its start.
@@ -102,19 +106,22 @@ fn answer_and_drift(history: &History, rows: usize) -> (f64, f64) {
 }
 
 /// How far an output is meant to move from its home.
-fn target(bounds: Bounds, home: f64) -> f64 {
-    let within = |room: f64| (CLEARANCE_SHARE * bounds.nearest(home)).clamp(LEAST_ANSWER * room, ANSWER * room);
-    bounds.room(home).map_or(f64::INFINITY, within)
+fn target(bounds: Bounds, home: f64, excursion: f64) -> f64 {
+    (CLEARANCE_SHARE * bounds.nearest(home)).max(LEAST_ANSWER * bounds.excursion(home)).min(ANSWER * excursion)
 }
 
 impl Probe {
-    pub fn new(home: f64, seed: u64) -> Self {
+    pub fn new(home: f64, rest: f64, seed: u64) -> Self {
         let mut chance = Dither::new(seed);
         Self {
             home,
+            rest,
             size: FIRST_SIZE,
             hold: 1.0,
+            ceiling: GENTLE_SIZE,
             allowed: f64::INFINITY,
+            stirring: None,
+            breakaway: 0.0,
             survey: None,
             sign: chance.sign(1),
             leg: 1,
@@ -134,7 +141,7 @@ impl Probe {
 
     /// How far y is meant to move. Infinite with no bounds.
     pub fn target(&self, specification: &Specification) -> f64 {
-        target(specification.bounds, self.home)
+        target(specification.bounds, self.home, specification.excursion(self.home))
     }
 
     /// Whether y has been well to both sides of its home.
@@ -145,7 +152,7 @@ impl Probe {
     /// Whether the command rests too near a limit to probe about it.
     pub fn is_one_sided(&self, specification: &Specification) -> bool {
         let (low, high) = specification.reach();
-        (specification.rest - low).min(high - specification.rest) < self.amplitude(specification) / 2.0
+        (self.rest - low).min(high - self.rest) < self.amplitude(specification) / 2.0
     }
 
     /// Breaks off the triplet, since a law has had to catch y. It is to be held at `home`.
@@ -156,9 +163,7 @@ impl Probe {
 
     /// Shrinks the triplet that is about to start to what the actuator can follow, leaving a law its share if it is `held`.
     pub fn fit_within(&mut self, specification: &Specification, max_step: f64, held: bool) {
-        let (low, high) = specification.reach();
-        let followed = max_step * self.leg as f64;
-        let most = if held { (followed / 3.0).min(HELD_SIZE * (high - low)) } else { followed };
+        let most = max_step * self.leg as f64 / if held { 3.0 } else { 1.0 };
         self.sign *= (most / self.amplitude(specification)).min(1.0);
     }
 
@@ -171,6 +176,29 @@ impl Probe {
         self.gone >= 4 * self.leg
     }
 
+    /// If y seemed stuck and has just moved, goes on as though the triplet had started with the movement, and starts
+    /// small again after it, since it may have been a brake. Returns the samples that the movement has taken.
+    pub fn break_free(&mut self, specification: &Specification, channel: &Channel) -> Option<usize> {
+        let (moved, noise) = ((channel.output - self.start).abs(), NOISE_SPAN * channel.noise.unwrap_or(0.0));
+        let (plain, stirring) = ((FAINT * self.target(specification)).max(2.0 * noise), self.stirring.as_mut()?);
+        *stirring = if moved > noise.max(FAINT * plain) { *stirring + 1 } else { 0 };
+        if moved <= plain {
+            return None;
+        }
+        let samples = self.stirring.take()? + 1;
+        if samples < self.leg {
+            self.sign *= self.direction() * self.size / FIRST_SIZE;
+            (self.leg, self.gone, self.hold) = (samples, samples, 1.0);
+            (self.breakaway, self.size, self.ceiling) = (self.size, FIRST_SIZE, GENTLE_SIZE);
+            return Some(2 * samples);
+        }
+        None
+    }
+
+    fn direction(&self) -> f64 {
+        if matches!(self.gone / self.leg, 1 | 2) { -1.0 } else { 1.0 }
+    }
+
     /// This sample's addition to the command.
     pub fn push(&mut self, specification: &Specification, output: f64) -> f64 {
         let target = self.target(specification);
@@ -180,19 +208,23 @@ impl Probe {
         if (2..self.leg).contains(&self.gone) && (output - self.start).abs() > target {
             self.leg = self.gone;
         }
-        let direction = if matches!(self.gone / self.leg, 1 | 2) { -self.sign } else { self.sign };
+        let direction = self.sign * self.direction();
         self.gone += 1;
         self.survey.iter_mut().for_each(|left| *left -= 1);
         direction * self.amplitude(specification)
     }
 
-    /// Keeps the triplets that follow from swinging an auxiliary signal much further than y would be. They grow longer instead.
-    pub fn heed(&mut self, channel: &Channel, bounds: Bounds) {
-        let swing = answer_and_drift(&channel.history, self.gone).0 - NOISE_SPAN * channel.noise.unwrap_or(0.0);
-        let target = target(bounds, channel.home) * HOLD_GROWTH;
+    /// Keeps the triplets that follow from making something swing much further than `target`. They grow longer instead.
+    fn heed(&mut self, swing: f64, target: f64) {
         if self.sign != 0.0 && swing > target / SIZE_GROWTH {
-            self.allowed = self.allowed.min(self.size * (target / swing).max(SIZE_GROWTH.recip()));
+            self.allowed =
+                self.allowed.min(self.size * self.sign.abs().max(1.0) * (target / swing).max(SIZE_GROWTH.recip()));
         }
+    }
+
+    pub fn heed_auxiliary(&mut self, channel: &Channel, bounds: Bounds) {
+        let swing = answer_and_drift(&channel.history, self.gone).0 - NOISE_SPAN * channel.noise.unwrap_or(0.0);
+        self.heed(swing, target(bounds, channel.home, 2.0 * bounds.excursion(channel.home)));
     }
 
     /// Sizes the next triplet by the answer to the last.
@@ -208,10 +240,23 @@ impl Probe {
         let noise = NOISE_SPAN * channel.noise.unwrap_or(0.0);
         let (answer, drift) = (answer - noise, drift - noise);
         let (mut verdict, target) = (Verdict::Answered, self.target(specification));
-        let largest = if target.is_finite() { LARGE_SIZE } else { UNBOUNDED_SIZE };
+        if let Some(speed) = specification.max_speed {
+            self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
+        }
+        // More force is tried only where a longer push has not helped.
+        let silent = answer <= 0.0 && heard.telling_hold.is_none();
+        let stuck = silent && self.hold >= STUCK_HOLD;
+        let overdue = self.survey.is_some_and(|left| left < 0 && !heard.sound) && answer < target;
+        if self.size >= self.ceiling && self.sign != 0.0 && (stuck || (overdue && target.is_finite())) {
+            self.ceiling *= SLOW_GROWTH;
+        }
+        if self.size >= self.ceiling && answer < FAINT * target {
+            self.ceiling = self.ceiling.max(HOLD_GROWTH * self.breakaway);
+        }
+        self.stirring = (stuck && self.breakaway == 0.0 && self.survey.is_none()).then_some(0);
         let (low, high) = specification.reach();
-        let largest = specification.excitation.amplitude.map_or(largest, |given| (given / (high - low)).min(0.5));
-        let largest = largest.min(self.allowed);
+        let largest = specification.excitation.amplitude.map_or(self.ceiling, |given| given / (high - low));
+        let largest = largest.min(self.allowed).min(0.5);
         self.size = self.size.min(self.allowed);
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
         // It is the answer if y rings, or has been pushed far by a command that can only push.
@@ -246,12 +291,9 @@ impl Probe {
             self.size = (1.5 * SIZE_GROWTH * self.size).min(largest).max(self.size);
             self.hold *= if self.size < largest { HOLD_GROWTH } else { 2.0 };
         } else {
-            let silent = answer <= 0.0 && heard.telling_hold.is_none();
-            let stuck = silent && self.hold >= STUCK_HOLD && specification.excitation.amplitude.is_none();
             // A mass moves in proportion to the size, and to the square of the length.
             let wanted = if answer > 0.0 { target / answer } else { f64::INFINITY };
-            let size =
-                (self.size * SIZE_GROWTH.min(wanted.sqrt())).min(if stuck { 0.5 } else { largest }).max(self.size);
+            let size = (self.size * SIZE_GROWTH.min(wanted.sqrt())).min(largest).max(self.size);
             self.hold *= (wanted * self.size / size).sqrt().clamp(1.1, HOLD_GROWTH);
             self.size = size;
             if heard.telling_hold.is_none()

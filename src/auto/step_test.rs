@@ -35,7 +35,7 @@ impl StepTest {
         &mut self,
         vague: Option<Vague>,
         centre: f64,
-        (bounds, room): (Bounds, f64),
+        (bounds, room, excursion): (Bounds, f64, Option<f64>),
         chance: &mut Dither,
     ) -> f64 {
         let vague = vague.filter(|_| !self.is_over());
@@ -47,7 +47,7 @@ impl StepTest {
         }
         (self.left, self.taken) = (self.left - 1, self.taken + 1);
         let size = (SIZE.0.min(reach / 2.0) * room).min(SIZE.1 * bounds.clearance(centre, self.side * f64::MAX));
-        centre + self.side * size
+        centre + self.side * excursion.map_or(size, |excursion| size.min(excursion / 2.0))
     }
 }
 
@@ -59,7 +59,7 @@ mod tests {
     fn steps_go_both_ways_keep_clear_of_a_bound_and_end() {
         let (mut test, chance) = (StepTest::default(), &mut Dither::new(1));
         let (vague, bounds) = (Some(Vague { settling: 40, reach: 1.0 }), Bounds([Some(-1.0), Some(1.0)]));
-        let mut levels: Vec<f64> = (0..700).map(|_| test.next(vague, 0.9, (bounds, 1.0), chance)).collect();
+        let mut levels: Vec<f64> = (0..700).map(|_| test.next(vague, 0.9, (bounds, 1.0, None), chance)).collect();
         assert!(test.is_over() && levels.split_off(LONGEST).iter().all(|&level| level == 0.9));
         assert!(levels.iter().all(|level| [0.85, 0.93].iter().any(|side| (level - side).abs() < 1e-12)));
         assert!((6..=30).contains(&levels.windows(2).filter(|pair| pair[0] != pair[1]).count()));

@@ -57,6 +57,7 @@ impl Parameters {
         s.lqg.max_effort = self.optional(table::LQG_MAX_EFFORT);
         s.lqg.integral_action = self.flag(table::LQG_INTEGRAL_ACTION);
         s.excitation.amplitude = self.optional(table::EXCITATION_AMPLITUDE);
+        s.excitation.excursion = self.optional(table::EXCITATION_EXCURSION);
         s.excitation.persistent = self.flag(table::EXCITATION_PERSISTENT);
         let by_name = node_name.bytes().fold(0_u64, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
         s.excitation.seed = self.optional(table::EXCITATION_SEED).map_or(by_name, |seed| seed as u64);
@@ -69,6 +70,7 @@ impl Parameters {
         (s.baseline.kp, s.baseline.kd) = (self.number(table::BASELINE_KP), self.number(table::BASELINE_KD));
         s.baseline.offset = self.optional(table::BASELINE_OFFSET);
         (s.watchdog.min, s.watchdog.max) = (self.optional(table::WATCHDOG_MIN), self.optional(table::WATCHDOG_MAX));
+        s.watchdog.max_error = self.optional(table::WATCHDOG_MAX_ERROR);
         s.watchdog.max_speed = self.optional(table::WATCHDOG_MAX_SPEED);
         s.reference.max_acceleration = self.optional(table::REFERENCE_MAX_ACCELERATION);
         s.watchdog.fallback =

@@ -134,7 +134,10 @@ table! {
     LQG_INTEGRAL_ACTION: bool = live("lqg.integral_action", Kind::Bool, "true", "Remove the steady error that a changing load would leave.");
 
     EXCITATION_AMPLITUDE: Option<f64> = live("excitation.amplitude", Kind::Number(0.0, HUGE), "auto",
-        "The dither during warm-up, and the most afterwards. auto is a tenth of the range between the limits.");
+        "The dither during warm-up, and the most afterwards. auto is a tenth of the range between the limits, \
+         which auto tuning slowly goes beyond only while y gives no answer.");
+    EXCITATION_EXCURSION: Option<f64> = live("excitation.excursion", POSITIVE, "auto",
+        "How far auto tuning may move y from its start while it learns. auto is a twentieth of the span of the bounds.");
     EXCITATION_PERSISTENT: bool = live("excitation.persistent", Kind::Bool, "true",
         "Keep a small dither, so as to follow a changing plant. If false, dither and learning stop once the model is good.");
     EXCITATION_WARM_UP: usize = live("excitation.warm_up", Kind::Integer(1, 10_000_000), "200", "Excited ticks before LQG may engage.");

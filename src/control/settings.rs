@@ -61,6 +61,8 @@ impl LqgSettings {
 pub struct ExcitationSettings {
     /// d₀, the amplitude during warm-up and the most afterwards. Default: a tenth of the range between the command limits.
     pub amplitude: Option<f64>,
+    /// How far automatic tuning may move y while it learns. Default: a twentieth of the span of the bounds.
+    pub excursion: Option<f64>,
     /// Whether to go on once the model is good, so as to follow a changing plant. Default: true.
     pub persistent: bool,
     /// Loops that act on one another need different seeds. Default: 0.
@@ -69,6 +71,6 @@ pub struct ExcitationSettings {
 
 impl Default for ExcitationSettings {
     fn default() -> Self {
-        Self { amplitude: None, persistent: true, seed: 0 }
+        Self { amplitude: None, excursion: None, persistent: true, seed: 0 }
     }
 }

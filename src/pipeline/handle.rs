@@ -150,6 +150,7 @@ impl Pipeline {
         self.engine.restart(&self.settings, self.frozen || !self.supervisor.is_at_fault());
         self.supervisor.restart(!self.supervisor.doubts_model());
         self.monitor.stand_down();
+        self.standstill.restart();
         self.watchdog = Watchdog::default();
         if self.standing() == Standing::Proven {
             self.watchdog.arm(self.engine.noise_variance());
@@ -159,6 +160,7 @@ impl Pipeline {
     /// Control is taken or given up. A position from before the sensor was lost is then too old to send.
     fn change_hands(&mut self) {
         self.reference.restart();
+        self.standstill.driving = false;
         self.standstill.here.take_if(|_| self.supervisor.sensor_is_lost());
         self.rejoin(true);
     }
@@ -306,6 +308,7 @@ impl Pipeline {
     pub fn forget_input(&mut self) {
         if self.settings.mode == Mode::Observe {
             self.assume_safe();
+            self.standstill.note(None);
         }
     }
 
@@ -323,6 +326,7 @@ impl Pipeline {
         self.engine.reset(&self.settings);
         self.rejoin(self.supervisor.is_tripped());
         self.supervisor.restart(true);
+        self.standstill.restart();
         (self.watchdog, *self.monitor, self.whiteness, self.frozen) = Default::default();
         self.with_tuner(Automatic::reset);
     }

@@ -36,6 +36,7 @@ pub fn specification(settings: &Settings) -> Specification {
         max_effort: lqg.max_effort.filter(|_| lqg.max_error.is_none()),
         max_step: command.max_step,
         bounds: Bounds([watchdog.min, watchdog.max]),
+        max_speed: watchdog.max_speed.map(|speed| speed * tune.sample_time),
         auxiliary: settings.auxiliary.iter().map(|signal| Bounds([signal.min, signal.max])).collect(),
         disturbances: settings.orders.inputs - 1,
         rest: settings.rest(),
@@ -165,11 +166,12 @@ impl Port {
         &mut self,
         settings: &Settings,
         Demand { regime, reference, fallback, frozen }: Demand,
+        holding: Option<f64>,
         challenged: bool,
     ) {
         let controlled = settings.mode == Mode::Control;
         let wanted = regime != Regime::Safe && !(regime == Regime::Baseline && controlled);
-        self.demand = auto::Demand { reference, baseline: fallback, controlled, wanted, frozen, challenged };
+        self.demand = auto::Demand { reference, baseline: fallback, holding, controlled, wanted, frozen, challenged };
     }
 
     /// Passes on the notices, but for an interruption, which it returns.

@@ -135,6 +135,8 @@ pub struct WatchdogSettings {
     pub max: Option<f64>,
     /// The fastest that the reference moves, in units a second by [`TuneSettings::sample_time`]. Default: no limit.
     pub max_speed: Option<f64>,
+    /// The following error that stops a move, under automatic tuning. Default: no limit.
+    pub max_error: Option<f64>,
     /// What acts after a trip. Default: the baseline law.
     pub fallback: Fallback,
     /// Ticks of unbroken oscillation or saturation before a trip, at least 20. Default: 400.
@@ -143,7 +145,7 @@ pub struct WatchdogSettings {
 
 impl Default for WatchdogSettings {
     fn default() -> Self {
-        Self { min: None, max: None, max_speed: None, fallback: Fallback::Baseline, patience: 400 }
+        Self { min: None, max: None, max_speed: None, max_error: None, fallback: Fallback::Baseline, patience: 400 }
     }
 }
 
@@ -259,6 +261,8 @@ impl Settings {
         require(command.max_step.is_none_or(|step| step > 0.0), "command.slew_rate", "must be positive")?;
         for (name, limit) in [
             ("watchdog.max_speed", watchdog.max_speed),
+            ("watchdog.max_error", watchdog.max_error),
+            ("excitation.excursion", excitation.excursion),
             ("reference.max_acceleration", self.reference.max_acceleration),
         ] {
             require(limit.is_none_or(|limit| usable(limit) && limit > 0.0), name, "must be positive and finite")?;

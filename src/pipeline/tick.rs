@@ -3,7 +3,7 @@
 use super::sample::{Demand, Sample};
 use super::supervisor::{Regime, Standing};
 use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
-use super::{Tuning, automatic::Automatic, monitor::Evidence};
+use super::{Settings, Tuning, automatic::Automatic, monitor::Evidence};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
 
@@ -164,6 +164,11 @@ impl Pipeline {
         let controlling = self.settings.mode == Mode::Control;
         let mut inputs = [f64::NAN; Orders::MAX_INPUTS];
         inputs.iter_mut().zip(measured).for_each(|(input, &measured)| *input = measured);
+        self.standstill.note(if self.standstill.driving {
+            Some(self.applied)
+        } else {
+            Some(inputs[0]).filter(|&u| usable(u))
+        });
         match (controlling, usable(inputs[0])) {
             (false, true) => self.applied = inputs[0],
             (false, false) => self.assume_safe(),
@@ -233,12 +238,27 @@ impl Pipeline {
         law
     }
 
+    /// The command that held the plant when automatic tuning took over, where it stands in for `baseline.offset`.
+    fn holding(&mut self, law: Regime) -> Option<f64> {
+        let Settings { tuning, baseline, command, .. } = &self.settings;
+        let is_wanted = *tuning == Tuning::Auto && baseline.offset.is_none() && !command.is_position;
+        if !(is_wanted && self.is_in_charge() && law != Regime::Safe) {
+            return None;
+        }
+        let holding = self.standstill.holding().map(|holding| self.settings.limited(holding));
+        if !std::mem::replace(&mut self.standstill.driving, true) {
+            self.applied = holding.unwrap_or(self.applied);
+        }
+        holding
+    }
+
     /// What the tick is to command, which a tuner is asked here.
     #[inline]
     pub(super) fn demand(&mut self, law: Regime, tick: &mut Tick) -> Demand {
         let (goal, push) = (self.goal(law, tick), self.port().map_or(0.0, |port| port.auxiliary_push));
+        let holding = self.holding(law);
         let (gains, y) = (&self.settings.baseline, self.engine.outputs());
-        let offset = gains.offset.or(self.standstill.home).unwrap_or(self.settings.command.safe);
+        let offset = gains.offset.or(self.standstill.home).or(holding).unwrap_or(self.settings.command.safe);
         let fallback = match law {
             Regime::Safe if tick.command.is_nan() => self.applied,
             Regime::Safe => tick.command,
@@ -247,7 +267,7 @@ impl Pipeline {
         };
         let demand = Demand { regime: law, reference: goal, fallback, frozen: self.is_frozen() };
         if let Engine::Auto(port) = &mut self.engine {
-            port.ask(&self.settings, demand, self.monitor.is_suspicious());
+            port.ask(&self.settings, demand, holding, self.monitor.is_suspicious());
         }
         demand
     }

@@ -101,6 +101,9 @@ impl FromIterator<usize> for Members {
     }
 }
 
+/// Unless the user says otherwise, learning may move an output by this share of its room.
+const EXCURSION: f64 = 0.1;
+
 /// The least and the greatest value that an output may have.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Bounds(pub [Option<f64>; 2]);
@@ -112,6 +115,11 @@ impl Bounds {
             [Some(low), Some(high)] => Some((high - low) / 2.0),
             [low, high] => low.or(high).map(|bound| (bound - output).abs()).filter(|&room| room > 0.0),
         }
+    }
+
+    /// How far learning may move an output from `home`, unless the user says otherwise. Infinite with no bounds.
+    pub fn excursion(self, home: f64) -> f64 {
+        self.room(home).map_or(f64::INFINITY, |room| EXCURSION * room)
     }
 
     /// The distance from `from` to the one on the side of `towards`.
@@ -150,6 +158,8 @@ pub struct Specification {
     /// The most that the command may move in a tick.
     pub max_step: Option<f64>,
     pub bounds: Bounds,
+    /// The most that y may move in a tick.
+    pub max_speed: Option<f64>,
     /// The robot's auxiliary signals, and the number of its disturbances. All joints have the same.
     pub auxiliary: Vec<Bounds>,
     pub disturbances: usize,
@@ -171,6 +181,11 @@ pub struct Specification {
 impl Specification {
     pub fn reach(&self) -> Reach {
         self.limits.unwrap_or((f64::MIN / 4.0, f64::MAX / 4.0))
+    }
+
+    /// How far learning may move y from `home`.
+    pub fn excursion(&self, home: f64) -> f64 {
+        self.excitation.excursion.unwrap_or_else(|| self.bounds.excursion(home))
     }
 
     /// The most that the command may move in a sample, by the user's word and by what has been `found`.

@@ -21,6 +21,8 @@ pub struct Demand {
     pub reference: f64,
     /// What the user's own law would command.
     pub baseline: f64,
+    /// The command that it works about, if that is the one which held the plant and not the user's.
+    pub holding: Option<f64>,
     /// Whether the command is meant for the actuator, and whether the group's is wanted at all.
     pub controlled: bool,
     pub wanted: bool,
@@ -97,7 +99,7 @@ impl Tuner {
             trial: Trial::default(),
             chance: Dither::new(own.excitation.seed),
             moved_to: None,
-            probe: Probe::new(0.0, own.excitation.seed),
+            probe: Probe::new(0.0, own.rest, own.excitation.seed),
             step_test: StepTest::default(),
             heard: Heard::default(),
             held: None,

@@ -6,8 +6,8 @@ use crate::auto::probe::{Probe, Verdict};
 use crate::identify::batch::DELAYS_IN_RECORD;
 use crate::plan::{Duty, Members, Stage, Vague};
 
-/// While probing, an output is astray beyond these shares of the way to a bound, or of its room.
-const ASTRAY: (f64, f64) = (0.4, 0.15);
+/// While probing, an output is astray beyond these shares of the way to a bound, or of its excursion.
+const ASTRAY: (f64, f64) = (0.4, 0.9);
 /// Probing pauses at this share of the way to a bound, and whatever the model, y is caught at the second.
 const NEAR_BOUND: (f64, f64) = (0.6, 0.8);
 /// A silence is long from this many samples on, and a model misfits if its errors are this share of the answer wanted.
@@ -27,24 +27,25 @@ impl Tuner {
         let holds = veteran && self.channels.len() > 1;
         for index in members.iter() {
             let (joint, home) = (&mut self.joints[index], self.channels[index].output);
-            (joint.probe, joint.step_test) =
-                (Probe::new(home, self.specifications[index].excitation.seed), Default::default());
+            let own = &self.specifications[index];
+            joint.probe = Probe::new(home, joint.demand.holding.unwrap_or(own.rest), own.excitation.seed);
+            joint.step_test = Default::default();
             (joint.held, joint.resting) = (holds.then_some(home), false);
         }
         self.groups[slot].phase = Phase::Probing;
         self.groups[slot].controller.iter_mut().for_each(|controller| controller.take_up(Duty::Soft));
     }
 
-    /// Whether an output has gone these shares of the way to a bound, or of its room.
-    fn is_astray(&self, output: usize, (clearance, room): (f64, f64)) -> bool {
+    /// Whether an output has gone these shares of the way to a bound, or of its excursion.
+    fn is_astray(&self, output: usize, (clearance, excursion): (f64, f64)) -> bool {
         let (channel, bounds) = (&self.channels[output], Self::bounds(&self.specifications, output));
         let joint = self.joints.get(output);
         let home = joint.map_or(channel.home, |joint| joint.probe.home);
         let goal =
             joint.filter(|_| self.specifications[output].has_baseline).map_or(home, |joint| joint.demand.reference);
         let from = channel.output.max(home.min(goal)).min(home.max(goal));
-        let limit =
-            (room * bounds.room(home).unwrap_or(f64::INFINITY)).min(clearance * bounds.clearance(from, channel.output));
+        let allowed = self.specifications.get(output).map_or(bounds.excursion(home), |own| own.excursion(home));
+        let limit = (excursion * allowed).min(clearance * bounds.clearance(from, channel.output));
         (channel.output - from).abs() > limit.max(EVENT_NOISE * channel.noise.unwrap_or(0.0))
     }
 
@@ -87,7 +88,8 @@ impl Tuner {
     pub(super) fn centring(&self, joint: usize) -> f64 {
         let (own, Self { joints, .. }) = (&self.specifications[joint], self);
         let ((low, high), size) = (own.reach(), joints[joint].decision.1.abs().min(joints[joint].probe.amplitude(own)));
-        if self.group(joint).is_learning() { own.rest.max(low + size).min(high - size) - own.rest } else { 0.0 }
+        let rest = joints[joint].demand.holding.unwrap_or(own.rest);
+        if self.group(joint).is_learning() { rest.max(low + size).min(high - size) - rest } else { 0.0 }
     }
 
     /// Whether a law made for the wrong kind of plant, which is the last resort, is all that the group has. Until
@@ -103,7 +105,7 @@ impl Tuner {
         let has_law = group.controller.as_ref().is_some_and(|controller| controller.design().is_some());
         let is_unbounded = |index: usize| {
             let (own, joint) = (&self.specifications[index], &self.joints[index]);
-            own.bounds.room(joint.probe.home).is_none() && !own.has_baseline && joint.heard.sound
+            own.excursion(joint.probe.home).is_infinite() && !own.has_baseline && joint.heard.sound
         };
         // The user's own law is surer of keeping the plant up than one from a few samples.
         let needed = match self.specifications[slot].is_propped && self.is_behind(slot, 0) {
@@ -194,10 +196,16 @@ impl Tuner {
                 break;
             }
             let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
+            let broke_free = joint.probe.break_free(own, &self.channels[index]);
             let push = joint.probe.push(own, self.channels[index].output);
             let is_pausable = joint.held.is_some() || joint.probe.is_one_sided(own);
             if !(is_pausable && self.any_astray(Members::from_iter([index]), (NEAR_BOUND.0, f64::INFINITY))) {
                 self.joints[index].decision.1 = push;
+            }
+            // What a brake withstood says nothing of the plant.
+            if let Some(samples) = broke_free {
+                self.channels[index].history.keep_last(samples);
+                self.schedule(slot).disown();
             }
         }
         self.steer(slot, |joint| joint.held);
@@ -210,7 +218,7 @@ impl Tuner {
         let must_rest = is_wary && self.any_astray(alone, ASTRAY);
         let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
         for (channel, bounds) in self.channels[joints..].iter().zip(&own.auxiliary) {
-            joint.probe.heed(channel, *bounds);
+            joint.probe.heed_auxiliary(channel, *bounds);
         }
         match joint.probe.next_triplet(own, &self.channels[index], joint.heard, joints > 1) {
             Verdict::Slow => self.slow_down(index),
@@ -250,9 +258,10 @@ impl Tuner {
         let vague = self.vague(slot);
         for index in self.groups[slot].members.iter() {
             let room = self.controller(index).map_or(0.0, |(controller, place)| controller.plan.system.units[place]);
-            let (joint, bounds) = (&mut self.joints[index], self.specifications[index].bounds);
+            let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
             let (vague, centre) = (vague.filter(|_| !joint.demand.frozen), joint.held.unwrap_or(joint.probe.home));
-            joint.demand.reference = joint.step_test.next(vague, centre, (bounds, room), &mut joint.chance);
+            joint.demand.reference =
+                joint.step_test.next(vague, centre, (own.bounds, room, own.excitation.excursion), &mut joint.chance);
         }
         self.steer(slot, |joint| Some(joint.demand.reference));
     }
