@@ -1,7 +1,7 @@
 //! A plan at work: the paper's identifier, estimator and law for one group, sample by sample.
 
-use super::{identifier::Identifier, slope::Slope, surprise::Surprise};
-use crate::control::{Forecast, Lead, Motion, Reach, Steering};
+use super::{Restraint, identifier::Identifier, slope::Slope, surprise::Surprise};
+use crate::control::{Forecast, Lead, Limit, Motion, Reach, Steering};
 use crate::estimate::Belief;
 use crate::model::{Companion, Flaws, Model, Source};
 use crate::plan::{Design, Duty, FittedRow, Plan, Specification};
@@ -10,7 +10,7 @@ use crate::plan::{Design, Duty, FittedRow, Plan, Specification};
 const DEAD_ZONE_GAIN: f64 = 4.0;
 /// The law for paths stays in charge until a reference jumps by this share of a step.
 const JUMP: f64 = 0.1;
-/// Several dropped members are allowed for in turn, this many times.
+/// Members that do not get the law's command are allowed for in turn, this many times.
 const SWEEPS: usize = 4;
 
 /// The command that gets `force` past a dead zone.
@@ -28,6 +28,8 @@ fn force_of(flaws: &Flaws, command: f64) -> f64 {
 pub struct Member {
     /// Whether it no longer takes the law's commands.
     pub dropped: bool,
+    /// Whether the fault monitor's command takes the place of the law's for now.
+    pub overruled: bool,
     pub surprise: Surprise,
     /// Where its actuator is thought to be.
     actuator: f64,
@@ -309,14 +311,28 @@ impl Controller {
         }
         design.law.command(model, belief, &self.signals, steering);
 
-        // The dropped members' goals move until the law would command what they really get. The others' commands then
-        // allow for them (the conditioning of Hanus, Kinnaert and Henrotte, 1987).
+        // A member's goal moves until the law would command what it really gets. The others' commands then allow for
+        // that (the conditioning of Hanus, Kinnaert and Henrotte, 1987).
         let (feedback, first) = (&design.law.feedback, model.outputs());
-        for place in (0..SWEEPS).flat_map(|_| 0..model.commands).filter(|&place| self.members[place].dropped) {
-            let shift = (self.signals[first + place] - steering.commands[place]) / feedback.forward[place][place];
-            for (j, command) in steering.commands.iter_mut().enumerate().filter(|_| shift.is_finite()) {
-                *command += shift * feedback.forward[j][place];
+        room[..model.commands].fill(0.0);
+        for place in (0..SWEEPS).flat_map(|_| 0..model.commands) {
+            let (member, (low, high), command) =
+                (&self.members[place], steering.reach[place], steering.commands[place]);
+            let is_own = !(member.dropped || member.overruled);
+            let cut = if is_own { command.max(low).min(high) } else { self.signals[first + place] } - command;
+            let shift = cut / feedback.forward[place][place];
+            if shift.is_normal() {
+                steering
+                    .commands
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(j, command)| *command += shift * feedback.forward[j][place]);
+                room[place] += cut;
             }
+        }
+        // What a limit cuts off is still asked for, so that the watchdog sees it.
+        for place in (0..model.commands).filter(|&place| !self.members[place].dropped) {
+            steering.commands[place] -= room[place];
         }
 
         for (signal, (change, before)) in room.iter_mut().zip(&mut self.asked).enumerate() {
@@ -332,6 +348,16 @@ impl Controller {
     pub fn command_of(&self, place: usize) -> f64 {
         let force = self.steering.commands[place] * self.plan.system.units[self.model.outputs() + place];
         self.flaws(place).slewed(across_dead_zone(self.flaws(place), force), self.members[place].actuator)
+    }
+
+    /// The limit of a member, or of an auxiliary signal, for which the last goals were held back.
+    pub fn restraint(&self, place: usize) -> Option<Restraint> {
+        match self.steering.governed {
+            Some(Limit::Bounds(row, _)) if row >= self.members.len() => Some(Restraint::Auxiliary),
+            Some(Limit::Bounds(row, _)) => (row == place).then_some(Restraint::Bounds),
+            Some(Limit::Speed(row, _)) => (row == place).then_some(Restraint::Speed),
+            None => self.steering.braked.then_some(Restraint::Command),
+        }
     }
 
     /// What the other members' commands and outputs do to a member's output, as a command of its own.

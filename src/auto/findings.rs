@@ -23,6 +23,33 @@ pub struct Findings {
     pub setbacks: u64,
     /// How often it has had cause to probe or to plan again, and the latest cause. A routine fit is not counted.
     pub revisions: Option<(u64, Cause)>,
+    /// The limit for which the goal has lately been held back.
+    pub held_back: Option<Restraint>,
+}
+
+/// A limit for which a goal is reached later than it was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Restraint {
+    /// The output's bounds.
+    Bounds,
+    /// Its speed limit.
+    Speed,
+    /// The bounds of an auxiliary signal.
+    Auxiliary,
+    /// The command's limits, or its slew limit.
+    Command,
+}
+
+impl fmt::Display for Restraint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Bounds => "watchdog.min and watchdog.max",
+            Self::Speed => "watchdog.max_speed",
+            Self::Auxiliary => "auxiliary.min and auxiliary.max",
+            Self::Command => "the command's limits",
+        })
+    }
 }
 
 /// Why a group probes or plans again.

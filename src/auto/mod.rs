@@ -22,7 +22,7 @@ mod trial;
 mod tuner;
 
 pub use controller::Controller;
-pub use findings::{Cause, Findings};
+pub use findings::{Cause, Findings, Restraint};
 pub use request::{Report, Request};
 pub use sampler::{Averager, SpikeGate};
 pub use tuner::{Demand, Progress, Tuner};

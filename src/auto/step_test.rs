@@ -3,6 +3,7 @@
 
 use crate::control::Dither;
 use crate::plan::{Bounds, Vague};
+use std::f64::consts::FRAC_PI_2;
 
 /// A step is this share of the room, and at most the second share of the way to a bound.
 const SIZE: (f64, f64) = (0.05, 0.3);
@@ -10,12 +11,17 @@ const SIZE: (f64, f64) = (0.05, 0.3);
 const HOLD: (usize, usize) = (25, 120);
 /// All the steps together take at most this many samples.
 const LONGEST: usize = 600;
+/// The samples from one level to the next.
+pub const RAMP: usize = 50;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StepTest {
     /// The side that the reference is on, the samples that it is still to stay there, and those of all steps so far.
     side: f64,
+    /// The level that it left, and the samples of the ramp from there that have yet to go.
+    ramp: (f64, usize),
     left: usize,
+    size: f64,
     taken: usize,
     /// The samples since its last step.
     pub rested: usize,
@@ -30,24 +36,45 @@ impl StepTest {
         self.taken >= LONGEST
     }
 
-    /// Counts a sample, and gives its reference. With nothing `vague` that is the centre.
+    /// Whether the reference is away from the centre.
+    pub fn is_away(&self) -> bool {
+        self.side != 0.0 || self.ramp.1 > 0
+    }
+
+    /// Where the reference is, with its sides at ±1. Half a cosine leads from one level to the next.
+    fn level(&self) -> f64 {
+        let (from, left) = self.ramp;
+        self.side + (from - self.side) * (FRAC_PI_2 * left as f64 / RAMP as f64).sin().powi(2)
+    }
+
+    /// Counts a sample, and gives its reference. With nothing `vague` that is the centre. A step goes at most as `far`.
     pub fn next(
         &mut self,
         vague: Option<Vague>,
         centre: f64,
-        (bounds, room, excursion): (Bounds, f64, Option<f64>),
+        (bounds, room, far): (Bounds, f64, f64),
         chance: &mut Dither,
     ) -> f64 {
         let vague = vague.filter(|_| !self.is_over());
         self.rested = if vague.is_some() { 0 } else { self.rested + 1 };
-        let Some(Vague { settling, reach }) = vague else { return centre };
-        if self.left == 0 {
-            self.side = if self.side == 0.0 { chance.sign(1) } else { -self.side };
-            self.left = (settling.clamp(HOLD.0, HOLD.1) as f64 * (0.5 + 2.0 * chance.share())) as usize;
+        let side = match vague {
+            Some(_) if self.left > 0 => self.side,
+            Some(_) if self.side == 0.0 => chance.sign(1),
+            Some(_) => -self.side,
+            None => 0.0,
+        };
+        if side != self.side {
+            (self.ramp, self.side, self.left) = ((self.level(), RAMP), side, 0);
         }
-        (self.left, self.taken) = (self.left - 1, self.taken + 1);
-        let size = (SIZE.0.min(reach / 2.0) * room).min(SIZE.1 * bounds.clearance(centre, self.side * f64::MAX));
-        centre + self.side * excursion.map_or(size, |excursion| size.min(excursion / 2.0))
+        if let Some(Vague { settling, reach }) = vague {
+            if self.left == 0 {
+                self.left = RAMP / 2 + (settling.clamp(HOLD.0, HOLD.1) as f64 * (0.5 + 2.0 * chance.share())) as usize;
+                self.size = (SIZE.0.min(reach / 2.0) * room).min(far);
+            }
+            (self.left, self.taken) = (self.left - 1, self.taken + 1);
+        }
+        self.ramp.1 = self.ramp.1.saturating_sub(1);
+        centre + self.level() * self.size.min(SIZE.1 * bounds.clearance(centre, self.level().signum() * f64::MAX))
     }
 }
 
@@ -56,12 +83,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn steps_go_both_ways_keep_clear_of_a_bound_and_end() {
+    fn steps_are_smooth_go_both_ways_keep_clear_of_a_bound_and_end() {
         let (mut test, chance) = (StepTest::default(), &mut Dither::new(1));
         let (vague, bounds) = (Some(Vague { settling: 40, reach: 1.0 }), Bounds([Some(-1.0), Some(1.0)]));
-        let mut levels: Vec<f64> = (0..700).map(|_| test.next(vague, 0.9, (bounds, 1.0, None), chance)).collect();
-        assert!(test.is_over() && levels.split_off(LONGEST).iter().all(|&level| level == 0.9));
-        assert!(levels.iter().all(|level| [0.85, 0.93].iter().any(|side| (level - side).abs() < 1e-12)));
-        assert!((6..=30).contains(&levels.windows(2).filter(|pair| pair[0] != pair[1]).count()));
+        let levels: Vec<f64> = (0..700).map(|_| test.next(vague, 0.9, (bounds, 1.0, 1.0), chance)).collect();
+        assert!(test.is_over() && !test.is_away() && levels[LONGEST + RAMP..].iter().all(|&level| level == 0.9));
+        let (least, most) = levels.iter().fold((1.0, 0.0), |(least, most), &level| (level.min(least), level.max(most)));
+        assert!((least - 0.85_f64).abs() < 1e-12 && (most - 0.93_f64).abs() < 1e-12);
+        assert!(levels.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.0032));
     }
 }

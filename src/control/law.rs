@@ -1,6 +1,6 @@
 //! The whole LQG law of a group: its filter, its feedback, and what shapes the goals that it steers for.
 
-use super::{Feedback, Governor, Motion};
+use super::{Feedback, Governor, Limit, Motion};
 use crate::estimate::{Belief, Filter};
 use crate::model::{Companion, Grid, vector::dot};
 
@@ -35,13 +35,25 @@ pub struct Steering {
     stay: Vec<f64>,
     /// u_k before limits.
     pub commands: Vec<f64>,
+    /// The limit for which the governor held the goals back, and whether they were held back for the brakes' sake.
+    pub governed: Option<Limit>,
+    pub braked: bool,
 }
 
 impl Steering {
     pub fn new(model: &Companion, reach: Vec<Reach>) -> Self {
         let (zeros, m) = (vec![0.0; model.signals], model.commands);
         let (motions, commands) = (vec![Motion::default(); m], vec![0.0; m]);
-        Self { known: zeros.clone(), goals: zeros.clone(), stay: zeros, motions, reach, commands }
+        Self {
+            known: zeros.clone(),
+            goals: zeros.clone(),
+            stay: zeros,
+            motions,
+            reach,
+            commands,
+            governed: None,
+            braked: false,
+        }
     }
 }
 
@@ -78,7 +90,8 @@ impl Law {
         let m = model.commands;
         (0..m).for_each(|j| steering.stay[j] = steering.known[j] - outputs[j]);
         let share = self.approach(model, belief, &steering.stay[..m], steering);
-        let Steering { known, motions, goals, stay, commands, .. } = steering;
+        let Steering { known, motions, goals, stay, commands, governed, braked, .. } = steering;
+        (*governed, *braked) = (None, share < 1.0);
         goals.copy_from_slice(known);
         for j in 0..m {
             let lead = |(i, [_, speed, acceleration]): (usize, &Motion)| {
@@ -89,8 +102,12 @@ impl Law {
         if !self.governor.is_idle() {
             stay.copy_from_slice(known);
             stay[..m].copy_from_slice(&outputs[..m]);
-            let share = self.governor.share(model, &self.feedback, belief, [stay, goals]);
-            (0..m).for_each(|j| goals[j] += (share - 1.0) * (goals[j] - stay[j]));
+            if let Some((share, limit)) =
+                self.governor.share((model, &self.feedback, belief), &known[..m], [stay, goals])
+            {
+                (0..m).for_each(|j| goals[j] += (share - 1.0) * (goals[j] - stay[j]));
+                *governed = Some(limit);
+            }
         }
         (0..m).for_each(|j| commands[j] = self.feedback.command(belief, goals, j));
     }

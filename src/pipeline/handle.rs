@@ -2,14 +2,14 @@
 
 use super::supervisor::{Standing, Supervisor};
 use super::{
-    Health, Mode, Settings, Status, Tuning, automatic::Automatic, disturbances::DisturbanceGate, engine::Engine,
-    monitor::Monitor,
+    Health, Mode, Reason, Settings, Status, Tuning, automatic::Automatic, disturbances::DisturbanceGate,
+    engine::Engine, monitor::Monitor,
 };
 use super::{angle::Unwrapper, pacer::Pacer, reference::Reference, standstill::Standstill};
-use super::{watchdog::Watchdog, whiteness::Whiteness};
+use super::{following::Following, obstacle::Obstacle, watchdog::Watchdog, whiteness::Whiteness};
 use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Orders};
-use crate::tune::{Findings, Report, Request, Row};
+use crate::tune::{Findings, Report, Request, Restraint, Row};
 use crate::{Error, error::require};
 
 /// Up to this many skipped ticks are bridged by prediction; more make a break in the history.
@@ -55,6 +55,12 @@ pub struct Pipeline {
     pub(super) reference: Reference,
     pub(super) pacer: Pacer,
     pub(super) standstill: Standstill,
+    pub(super) following: Following,
+    pub(super) obstacle: Obstacle,
+    /// The goal that it has put in the reference's place at this tick.
+    pub(super) detour: Option<f64>,
+    /// The limit that last held the goal back, and the seconds for which that is still reported.
+    pub(super) held_back: Option<(Restraint, f64)>,
     /// The input that is acting on the plant, and the dither that the limits left in it.
     pub(super) applied: f64,
     pub(super) applied_dither: f64,
@@ -86,6 +92,10 @@ impl Pipeline {
             reference: Reference::default(),
             pacer: Pacer::default(),
             standstill: Standstill::default(),
+            following: Following::default(),
+            obstacle: Obstacle::Clear,
+            detour: None,
+            held_back: None,
             applied: settings.command.safe,
             applied_dither: 0.0,
             settings,
@@ -169,7 +179,7 @@ impl Pipeline {
     /// automatic tuning also forgets where it was going, and for a pose any reference that came meanwhile.
     fn rejoin(&mut self, ends_reference: bool) {
         self.pacer.restart();
-        self.standstill.home = None;
+        (self.standstill.home, self.following, self.obstacle) = Default::default();
         self.port().into_iter().for_each(|port| port.notices.stand_by = true);
         let is_stale = self.settings.reference.is_pose || !self.reference.is_for_later;
         if (ends_reference && is_stale && self.settings.tuning == Tuning::Auto) || self.reference.holds {
@@ -226,14 +236,20 @@ impl Pipeline {
 
     /// Before a tick under automatic tuning: the reference as a function of the ticks from now, for feed-forward.
     pub fn foresee(&mut self, path: impl Fn(f64) -> f64) {
-        if !self.supervisor.is_tripped() {
+        if self.is_free() {
             self.automatic.iter_mut().for_each(|automatic| automatic.tuner.foresee(0, &path));
         }
     }
 
+    /// Whether the goal is the reference.
+    pub(super) fn is_free(&self) -> bool {
+        !self.supervisor.is_tripped() && !self.obstacle.is_met()
+    }
+
     /// What automatic tuning has found and chosen.
     pub fn findings(&self) -> Option<Findings> {
-        if let Engine::Auto(port) = &self.engine { Some(port.findings) } else { None }
+        let held_back = self.held_back.map(|(restraint, _)| restraint);
+        if let Engine::Auto(port) = &self.engine { Some(Findings { held_back, ..port.findings }) } else { None }
     }
 
     /// Reports ticks that were due but not made, during which the last command stayed in force.
@@ -356,7 +372,12 @@ impl Pipeline {
     /// The supervisor's state.
     #[inline]
     pub fn status(&self) -> Status {
-        self.supervisor.status(&self.settings, self.standing())
+        let status = self.supervisor.status(&self.settings, self.standing());
+        match status.reason {
+            Reason::Qualified if self.obstacle.blocks() => Status { reason: Reason::Blocked, ..status },
+            Reason::Qualified if self.following.is_behind => Status { reason: Reason::FollowingError, ..status },
+            _ => status,
+        }
     }
 
     #[inline]

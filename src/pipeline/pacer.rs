@@ -34,6 +34,15 @@ impl Pacer {
         self.follower.map_or(self.speed, |follower| follower.motion[1])
     }
 
+    pub fn is_on_path(&self) -> bool {
+        self.path_speed.is_some()
+    }
+
+    /// Whether what it last gave is not what was wanted.
+    pub fn holds_back(&self) -> bool {
+        self.follower.is_some()
+    }
+
     /// Counts a tick that was not made.
     pub fn skip(&mut self) {
         self.age += 1.0;

@@ -162,16 +162,16 @@ impl Port {
         self.sample = Some(Sample { inputs, ..*sample });
     }
 
+    /// `more` has what only automatic tuning is told.
     pub fn ask(
         &mut self,
         settings: &Settings,
         Demand { regime, reference, fallback, frozen }: Demand,
-        holding: Option<f64>,
-        challenged: bool,
+        more: auto::Demand,
     ) {
         let controlled = settings.mode == Mode::Control;
         let wanted = regime != Regime::Safe && !(regime == Regime::Baseline && controlled);
-        self.demand = auto::Demand { reference, baseline: fallback, holding, controlled, wanted, frozen, challenged };
+        self.demand = auto::Demand { reference, baseline: fallback, controlled, wanted, frozen, ..more };
     }
 
     /// Passes on the notices, but for an interruption, which it returns.

@@ -74,6 +74,12 @@ pub enum Reason {
     OtherJoint,
     /// An auxiliary signal left its bounds.
     AuxiliaryOutOfBounds,
+    /// Something is in y's way, and the loop only leans on it.
+    Blocked,
+    /// y fell too far behind its reference, and is held where it was.
+    FollowingError,
+    /// y answers the command, but not as it is wired to.
+    Miswired,
 }
 
 impl Reason {
@@ -96,6 +102,9 @@ impl Reason {
             Self::NotEnabled => "not_enabled",
             Self::OtherJoint => "other_joint",
             Self::AuxiliaryOutOfBounds => "auxiliary_out_of_bounds",
+            Self::Blocked => "blocked",
+            Self::FollowingError => "following_error",
+            Self::Miswired => "miswired",
         }
     }
 }
@@ -124,6 +133,15 @@ impl fmt::Display for Reason {
             Self::NotEnabled => "enable.topic is not true, so the safe command applies and nothing is learned",
             Self::OtherJoint => "another joint has tripped, so this one is stopped",
             Self::AuxiliaryOutOfBounds => "an auxiliary signal left the bounds auxiliary.min and auxiliary.max",
+            Self::Blocked => "y is blocked, so the loop only leans on the obstacle until it gives way or the reference comes back",
+            Self::FollowingError => {
+                "the following error passed watchdog.max_error, so the move is stopped until the reference makes a step or \
+                 comes back"
+            }
+            Self::Miswired => {
+                "y goes the wrong way, so the safe command applies: look for a reversed encoder or motor, and for commands \
+                 or sensors that are crossed between joints. If the plant has changed, reset"
+            }
         })
     }
 }

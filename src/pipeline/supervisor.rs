@@ -165,7 +165,9 @@ impl Supervisor {
     pub fn regime(&self, settings: &Settings, standing: Standing) -> Regime {
         match self.tripped() {
             _ if self.sensor_is_lost() || self.disabled => Regime::Safe,
-            Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen) => Regime::Safe,
+            Some(Reason::BaselineFailed | Reason::InternalFault | Reason::SensorFrozen | Reason::Miswired) => {
+                Regime::Safe
+            }
             Some(_) if settings.watchdog.fallback == Fallback::Safe || settings.command.hold => Regime::Safe,
             Some(_) if !self.is_holding() => Regime::Baseline,
             _ if standing == Standing::Proven => Regime::Lqg,

@@ -4,8 +4,16 @@ use super::sample::{Demand, Sample};
 use super::supervisor::{Regime, Standing};
 use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
 use super::{Settings, Tuning, automatic::Automatic, monitor::Evidence};
+use super::{
+    following::Following,
+    obstacle::{Contact, Obstacle},
+};
+use crate::auto::{self, Restraint};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};
+
+/// A limit that has held the goal back is reported for this many seconds more, so that the report does not flicker.
+const REPORTED: f64 = 0.5;
 
 /// What came in at one tick, as the loop is to see it.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +67,7 @@ impl Pipeline {
         }
         let reference = if self.reference.admits(&self.settings, reference) { reference } else { f64::NAN };
         let seen = self.sense(output, inputs, reference);
+        Following::coordinate(std::slice::from_mut(self));
         self.with_tuner(|automatic, joints| automatic.observe(joints, true));
         self.judge(&seen)
     }
@@ -90,11 +99,12 @@ impl Pipeline {
             }
             (output, reference) = self.unwrapper.apply(output, reference, self.settings.bounds());
         }
-        let reference = self.pace(output, reference);
+        let reference = self.follow(output, reference);
         if self.settings.command.is_position && !output.is_nan() && self.standstill.home.is_none() {
             // The plant may have been moved, and the driver then holds it there.
             (self.standstill.home, self.applied, *self.monitor) = (Some(output), output, Default::default());
         }
+        let reference = self.avoid(output, reference);
         self.examine(output, self.reference.refuge.unwrap_or(reference));
         let sample = self.sample(output, inputs);
         self.engine.estimate_state(&sample);
@@ -105,6 +115,24 @@ impl Pipeline {
     #[inline]
     fn is_in_charge(&self) -> bool {
         self.settings.mode == Mode::Control && !self.supervisor.is_tripped() && !self.supervisor.disabled
+    }
+
+    /// The reference that is followed, which is the given one unless a following error has stopped the move.
+    #[inline]
+    fn follow(&mut self, output: f64, given: f64) -> f64 {
+        // A path has its own tolerances.
+        let is_watched = |_: &f64| self.status().state == State::Engaged && !self.pacer.is_on_path();
+        let Some(most) = self.settings.watchdog.max_error.filter(is_watched) else {
+            self.following = Following::default();
+            return self.pace(output, given);
+        };
+        let followed = self.pace(output, self.following.stop.unwrap_or(given));
+        if !output.is_nan() {
+            let back = self.monitor.scales().map_or(0.0, |(plain, _)| plain);
+            let allowance = self.engine.pace().unwrap_or(self.settings.watchdog.patience) / 4;
+            self.following.watch(most, output, [given, followed], (back, allowance));
+        }
+        followed
     }
 
     /// The reference within the speed limit. It waits while no law is there to follow it.
@@ -120,6 +148,33 @@ impl Pipeline {
         self.pacer.next(&Limits::of(settings), output, reference, may_move)
     }
 
+    /// Lets an obstacle keep the goal short of the reference. When that ends, the reference starts again from y.
+    #[inline]
+    fn avoid(&mut self, output: f64, reference: f64) -> f64 {
+        if !self.is_in_charge() {
+            self.obstacle = Obstacle::Clear;
+        }
+        let goal = self.obstacle.goal(output, reference, self.applied);
+        if std::mem::replace(&mut self.detour, goal).is_some() && goal.is_none() {
+            self.pacer.restart();
+            return self.pace(output, reference);
+        }
+        reference
+    }
+
+    /// Backs off from whatever y has met on its way to the reference.
+    #[cold]
+    fn meet_obstacle(&mut self, output: f64, reference: f64) -> Option<()> {
+        let ((plain, slack), Settings { command, .. }) = (self.monitor.scales()?, &self.settings);
+        let (step, ticks) = (plain.copysign(reference - output), self.engine.pace()? / 2);
+        let (reach, push) = (command.min.zip(command.max)?, (step * self.monitor.model()?.b_sum(0)).signum());
+        if self.is_in_charge() && !output.is_nan() && matches!(self.obstacle, Obstacle::Clear) {
+            self.obstacle.meet(Contact { place: output, step, ticks, reach, push, slack });
+            self.engine.unlearn();
+        }
+        Some(())
+    }
+
     /// Asks whether y answers the command.
     fn examine(&mut self, output: f64, reference: f64) {
         let in_charge = self.settings.mode == Mode::Control
@@ -132,6 +187,7 @@ impl Pipeline {
                 self.engine.unlearn();
                 self.interrupt(false)
             }
+            Evidence::Resists => _ = self.meet_obstacle(output, reference),
             Evidence::Spoilt => self.engine.unlearn(),
             Evidence::Fault(reason) if in_charge => {
                 if self.monitor.model().is_some() {
@@ -156,7 +212,7 @@ impl Pipeline {
 
     /// Whether learning and the dither are stopped, by the user or for the fault monitor.
     pub(super) fn is_frozen(&self) -> bool {
-        self.frozen || self.monitor.is_suspicious() || self.supervisor.is_tripped()
+        self.frozen || self.monitor.is_suspicious() || !self.is_free()
     }
 
     /// y_k with the inputs that acted on it.
@@ -230,7 +286,12 @@ impl Pipeline {
             self.watchdog.arm(self.engine.noise_variance());
         }
         let law = self.supervisor.regime(&self.settings, standing);
-        match (law == Regime::Lqg && self.settings.mode == Mode::Control, self.monitor.model().is_some()) {
+        if law == Regime::Probing {
+            self.monitor.trust_wiring();
+        }
+        // A reading that stands still at an obstacle is no news.
+        let is_watched = law == Regime::Lqg && self.settings.mode == Mode::Control && !self.obstacle.is_met();
+        match (is_watched, self.monitor.model().is_some()) {
             (true, false) => self.vouch(),
             (false, true) => self.monitor.stand_down(),
             _ => {}
@@ -267,7 +328,13 @@ impl Pipeline {
         };
         let demand = Demand { regime: law, reference: goal, fallback, frozen: self.is_frozen() };
         if let Engine::Auto(port) = &mut self.engine {
-            port.ask(&self.settings, demand, holding, self.monitor.is_suspicious());
+            let (challenged, reach) = (self.monitor.is_suspicious() || self.obstacle.is_met(), self.obstacle.reach());
+            let overruled = self.monitor.command(&self.settings).is_some();
+            port.ask(
+                &self.settings,
+                demand,
+                auto::Demand { holding, challenged, overruled, reach, ..Default::default() },
+            );
         }
         demand
     }
@@ -284,12 +351,30 @@ impl Pipeline {
             tick.integral_action = tick.status.state == State::Engaged && self.integrates();
         }
         self.guard(law, self.monitor.command(&self.settings).unwrap_or(wanted), tick);
+        self.note_restraint(tick);
+    }
+
+    /// Keeps the limit that holds the goal back, until that one has not done so for a while.
+    #[inline]
+    fn note_restraint(&mut self, tick: &Tick) {
+        let Engine::Auto(port) = &self.engine else { return };
+        let paced = self.pacer.holds_back().then_some(Restraint::Speed);
+        let now = port.findings.held_back.or(paced).or(tick.saturated.then_some(Restraint::Command));
+        let before = self.held_back.map(|(limit, left)| (limit, left - self.settings.tune.sample_time));
+        self.held_back = match (before.filter(|(_, left)| *left > 0.0), now) {
+            _ if tick.status.reason != Reason::Qualified => None,
+            (Some((limit, _)), Some(now)) if limit == now => Some((limit, REPORTED)),
+            (before, now) => before.or(now.map(|limit| (limit, REPORTED))),
+        };
     }
 
     /// What the law is to steer for. After a trip that is no longer the reference.
     fn goal(&mut self, law: Regime, tick: &mut Tick) -> f64 {
         if !self.supervisor.is_tripped() {
             self.reference.release();
+            if let Some(goal) = self.detour {
+                return goal;
+            }
         } else if law != Regime::Safe {
             let output = self.engine.outputs()[0];
             self.reference.refuge.is_none().then(|| self.pacer.restart());

@@ -109,6 +109,11 @@ const EXCURSION: f64 = 0.1;
 pub struct Bounds(pub [Option<f64>; 2]);
 
 impl Bounds {
+    /// Those of one of a robot's outputs: a joint's, or after them an auxiliary signal's.
+    pub fn of(joints: &[Specification], output: usize) -> Self {
+        joints.get(output).map_or_else(|| joints[0].auxiliary[output - joints.len()], |own| own.bounds)
+    }
+
     /// Half the space between them, or the distance from `output` to the only one.
     pub fn room(self, output: f64) -> Option<f64> {
         match self.0 {

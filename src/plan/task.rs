@@ -6,6 +6,7 @@ use super::row::{ANSWERS, Fitter};
 use super::search::Choice;
 use super::system::Realisation;
 use super::{Bounds, Data, Design, Duty, FittedRow, Members, Specification, System, partition::partition};
+use crate::control::{Governor, Limit};
 use crate::model::{Model, Plant, Source};
 
 /// A new law for the same plant may be this many times slower than the last.
@@ -18,6 +19,8 @@ const USUAL_STEP: f64 = 0.125;
 const SETBACK: f64 = 0.15;
 /// The governor keeps an auxiliary signal this share of the way back from each bound, for what the model lacks.
 const MARGIN: f64 = 0.25;
+/// A reference may move at the speed limit, so the governor lets y catch up with it at this multiple.
+const CATCH_UP: f64 = 1.05;
 
 /// How far the joints that are planned for have got.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -122,11 +125,6 @@ impl Task {
         Self { specifications, members, stage: Stage::Observing, stride, incumbent, ..Self::default() }
     }
 
-    fn bounds(&self, output: usize) -> Bounds {
-        let all = &self.specifications;
-        all.get(output).map_or_else(|| all[0].auxiliary[output - all.len()], |own| own.bounds)
-    }
-
     fn level(&self, source: Source) -> f64 {
         self.levels.iter().find(|(own, _)| *own == source).map_or(0.0, |(_, level)| *level)
     }
@@ -142,7 +140,9 @@ impl Task {
             }
             Source::Output(output) => {
                 let Some(row) = rows.iter().find(|row| row.output == output) else { return 0.0 };
-                self.bounds(output).room(self.level(source)).unwrap_or_else(|| self.assumed_room(row))
+                Bounds::of(&self.specifications, output)
+                    .room(self.level(source))
+                    .unwrap_or_else(|| self.assumed_room(row))
             }
         }
     }
@@ -254,19 +254,24 @@ impl Task {
         let system = System::new(&own, (joints, first.disturbances), &|source| self.unit(source, rows), &level)
             .filter(|system| system.members == members)?;
         // A rehearsal starts from zero, so it has the limits about the level at which each output rests.
-        let rest = |place: usize| {
-            let (bounds, room) = (self.bounds(system.rows[place].output), system.units[place]);
-            bounds.inside(level(system.sources[place]), room) / room
+        let limit = |place: usize, is_rehearsed: bool| {
+            let (bounds, room) = (Bounds::of(&self.specifications, system.rows[place].output), system.units[place]);
+            let rest = bounds.inside(level(system.sources[place]), room);
+            let margin = if place < members.len() { 0.0 } else { MARGIN };
+            let kept = |bound: f64| (bound - margin * (bound - rest) - f64::from(is_rehearsed) * rest) / room;
+            let [low, high] = bounds.0.map(|bound| bound.map(kept));
+            low.or(high).map(|_| Limit::Bounds(place, (low.unwrap_or(f64::MIN), high.unwrap_or(f64::MAX))))
         };
-        let limit = |(place, row): (usize, &FittedRow)| {
-            let kept = |bound: f64| (1.0 - MARGIN) * (bound / system.units[place] - rest(place));
-            let [low, high] = self.bounds(row.output).0.map(|bound| bound.map(kept));
-            low.or(high).map(|_| (place, (low.unwrap_or(f64::MIN), high.unwrap_or(f64::MAX))))
+        let speed = |(place, joint): (usize, usize)| {
+            let most = CATCH_UP * self.specifications[joint].max_speed? * f64::from(self.stride);
+            Some(Limit::Speed(place, most / system.units[place]))
         };
+        let bounds = (0..system.rows.len()).filter_map(|place| limit(place, false));
+        let limits: Vec<Limit> = bounds.chain(members.iter().enumerate().filter_map(speed)).collect();
         let restraint = if changed { 0 } else { self.restraint };
         let brief = Brief {
             specifications: members.iter().map(|joint| &self.specifications[joint]).collect(),
-            limits: system.rows.iter().enumerate().skip(members.len()).filter_map(limit).collect(),
+            limits: (members.len()..system.rows.len()).filter_map(|place| limit(place, true)).collect(),
             step: self.step.map_or(USUAL_STEP, |step| step.clamp(USUAL_STEP / 4.0, 1.0)),
             interval: self.interval,
             restraint: SETBACK * f64::from(restraint),
@@ -291,7 +296,9 @@ impl Task {
             usual.filter(|usual| system.rows.iter().all(FittedRow::is_determined) && designer.bears_slack(usual));
         let vague = self.vague(members, rows, usual.map(|usual| (usual.risk, designer.reachable.min(USUAL_STEP))));
         let (sound, Designer { nominal, job, .. }) = (usual.is_some(), designer);
-        designs.iter_mut().for_each(|design| design.law.governor.raise(rest));
+        for Design { law, .. } in &mut designs {
+            law.governor = Governor::new(&nominal.model, &law.feedback, &limits, job.dwells[1]);
+        }
         let (step, dwell, stride, stage) = (job.step, job.dwells[0], self.stride, self.stage);
         Some(Plan { system, nominal, designs, sound, coupled: members, vague, step, dwell, stride, stage, restraint })
     }

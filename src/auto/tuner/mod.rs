@@ -10,7 +10,7 @@ use super::channel::{Channel, Inputs};
 use super::group::{Group, Phase};
 use super::probe::{Heard, Probe};
 use super::{Averager, Cause, Controller, Report, Request, schedule::Schedule, step_test::StepTest, trial::Trial};
-use crate::control::{Dither, Lead};
+use crate::control::{Dither, Lead, Reach};
 use crate::model::Source;
 use crate::plan::{FittedRow, Members, Row, Specification, Task};
 pub use view::Progress;
@@ -29,6 +29,9 @@ pub struct Demand {
     /// Whether probing is stopped, and whether the fault monitor has doubts about the joint.
     pub frozen: bool,
     pub challenged: bool,
+    /// Whether that monitor gives the command, and limits for it that are narrower than the user's.
+    pub overruled: bool,
+    pub reach: Option<Reach>,
 }
 
 #[derive(Clone, Debug)]
@@ -303,7 +306,7 @@ impl Tuner {
         let idle = !group.members.iter().any(|joint| takes(&joints[joint]) && joints[joint].informed);
         if let Some(controller) = &mut group.controller {
             for (member, joint) in controller.members.iter_mut().zip(group.members.iter()) {
-                member.dropped = !idle && !takes(&joints[joint]);
+                (member.dropped, member.overruled) = (!idle && !takes(&joints[joint]), joints[joint].demand.overruled);
             }
             // Brakes or hands may have held the plant meanwhile, which the estimator has taken for a load.
             if group.idle && !idle && controller.started {
@@ -322,7 +325,8 @@ impl Tuner {
         let Group { members, controller: Some(controller), hummed, .. } = &mut self.groups[slot] else { return };
         for (place, index) in members.iter().enumerate() {
             let Some(goal) = goal(&self.joints[index]) else { return };
-            controller.aim(place, goal, &mut self.joints[index].lead, self.specifications[index].reach());
+            let Joint { lead, demand, .. } = &mut self.joints[index];
+            controller.aim(place, goal, lead, demand.reach.unwrap_or(self.specifications[index].reach()));
         }
         if let Some(duty) = controller.wanted_duty().filter(|_| !*hummed) {
             controller.take_up(duty);
@@ -336,6 +340,7 @@ impl Tuner {
     /// samples the model takes.
     pub fn decision(&self, joint: usize) -> (f64, f64) {
         let ((command, dither), group) = (self.joints[joint].decision, self.group(joint));
+        let command = self.joints[joint].demand.reach.map_or(command, |(low, high)| command.clamp(low, high));
         let by_law = !command.is_nan() || (group.is_engaged() && group.sampled);
         (if by_law { command } else { self.joints[joint].demand.baseline + self.centring(joint) }, dither)
     }

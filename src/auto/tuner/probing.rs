@@ -3,8 +3,13 @@
 use super::{Tuner, sensing::EVENT_NOISE};
 use crate::auto::group::Phase;
 use crate::auto::probe::{Probe, Verdict};
+use crate::auto::{
+    probe::{GENTLE_SIZE, SPEED_SHARE},
+    step_test::RAMP,
+};
 use crate::identify::batch::DELAYS_IN_RECORD;
-use crate::plan::{Duty, Members, Stage, Vague};
+use crate::plan::{Bounds, Duty, Members, Stage, Vague};
+use std::f64::consts::PI;
 
 /// While probing, an output is astray beyond these shares of the way to a bound, or of its excursion.
 const ASTRAY: (f64, f64) = (0.4, 0.9);
@@ -38,7 +43,7 @@ impl Tuner {
 
     /// Whether an output has gone these shares of the way to a bound, or of its excursion.
     fn is_astray(&self, output: usize, (clearance, excursion): (f64, f64)) -> bool {
-        let (channel, bounds) = (&self.channels[output], Self::bounds(&self.specifications, output));
+        let (channel, bounds) = (&self.channels[output], Bounds::of(&self.specifications, output));
         let joint = self.joints.get(output);
         let home = joint.map_or(channel.home, |joint| joint.probe.home);
         let goal =
@@ -155,7 +160,8 @@ impl Tuner {
             let (stepping, usable) = (company.iter().any(is_due), self.usable(company));
             for joint in company.iter() {
                 let tested = matches!(self.group(joint).phase, Phase::StepTest);
-                self.joints[joint].resting = if tested { !stepping } else { self.has_told(joint) };
+                self.joints[joint].resting =
+                    if tested { !stepping && !self.joints[joint].step_test.is_away() } else { self.has_told(joint) };
             }
             let is_ready = |index: usize| {
                 let joint = &self.joints[index];
@@ -257,11 +263,17 @@ impl Tuner {
     pub(super) fn step_test(&mut self, slot: usize) {
         let vague = self.vague(slot);
         for index in self.groups[slot].members.iter() {
-            let room = self.controller(index).map_or(0.0, |(controller, place)| controller.plan.system.units[place]);
+            let Some((controller, place)) = self.controller(index) else { return };
+            let (room, frequency) = (controller.plan.system.units[place], PI / RAMP as f64);
+            let gain = controller.models[place].frequency_response(0, frequency).norm_sqr().sqrt();
+            let stride = f64::from(self.stride(index));
             let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
             let (vague, centre) = (vague.filter(|_| !joint.demand.frozen), joint.held.unwrap_or(joint.probe.home));
-            joint.demand.reference =
-                joint.step_test.next(vague, centre, (own.bounds, room, own.excitation.excursion), &mut joint.chance);
+            // The ramps are as gentle as the probing: in their size, their speed and the command that they take.
+            let far = (own.excursion(centre) / 2.0)
+                .min(own.max_speed.map_or(f64::MAX, |speed| SPEED_SHARE * speed * stride / frequency))
+                .min(GENTLE_SIZE * (own.reach().1 - own.reach().0) * gain);
+            joint.demand.reference = joint.step_test.next(vague, centre, (own.bounds, room, far), &mut joint.chance);
         }
         self.steer(slot, |joint| Some(joint.demand.reference));
     }

@@ -3,7 +3,7 @@
 use super::{Tuner, signals};
 use crate::auto::group::{Group, Phase};
 use crate::auto::{Controller, channel::Channel};
-use crate::plan::Duty;
+use crate::plan::{Bounds, Duty};
 
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
 const EVENT_STEP: f64 = 0.03;
@@ -40,7 +40,7 @@ impl Tuner {
             let row = group.controller.as_ref().and_then(|controller| Some((controller, controller.row_of(output)?)));
             let expected = row.filter(|(own, _)| every_tick && own.started).map(|(own, row)| own.prediction(row));
             let room = row.map(|(controller, row)| controller.plan.system.units[row]);
-            let room = room.or_else(|| Self::bounds(specifications, output).room(channels[output].output));
+            let room = room.or_else(|| Bounds::of(specifications, output).room(channels[output].output));
             channels[output].measure(expected, room.filter(|_| every_tick && specifications[slot].reject_spikes));
         }
         let is_known = |y: usize| !channels[y].output.is_nan() || joints.get(y).is_some_and(|j| !j.demand.wanted);

@@ -4,7 +4,7 @@ use super::Tuner;
 use crate::auto::group::Phase;
 use crate::auto::{Controller, Findings};
 use crate::identify::{Doubt, Prediction};
-use crate::plan::{Bounds, Duty, Specification};
+use crate::plan::{Bounds, Duty};
 
 /// A loop is given up when it has rung violently this many times with no calm between.
 const LAST_RINGING: u32 = 6;
@@ -21,11 +21,6 @@ pub enum Progress {
 }
 
 impl Tuner {
-    pub(super) fn bounds(specifications: &[Specification], output: usize) -> Bounds {
-        let auxiliary = || specifications[0].auxiliary[output - specifications.len()];
-        specifications.get(output).map_or_else(auxiliary, |own| own.bounds)
-    }
-
     /// The controller that has a row for an output, and that row's place in it.
     pub fn controller(&self, output: usize) -> Option<(&Controller, usize)> {
         let controller = self.groups[self.joints.get(output).map_or(0, |joint| joint.group)].controller.as_deref()?;
@@ -87,6 +82,7 @@ impl Tuner {
             margins: controller.design().map(|design| design.margins[place]),
             wary: controller.duty() >= Duty::Wary,
             assumed_room: unbounded.then_some(controller.plan.system.units[place]),
+            held_back: controller.restraint(place).filter(|_| group.is_engaged()),
             ..counts
         }
     }

@@ -37,6 +37,8 @@ pub enum Evidence {
     Spoilt,
     /// A reading that stood still has proved false.
     Jumped,
+    /// It answers, but has withstood most of the command.
+    Resists,
     Fault(Reason),
 }
 
@@ -50,6 +52,8 @@ struct Habits {
     side_push: f64,
     /// The force that stiction has been found to withstand.
     slack: f64,
+    /// Whether y has been seen to go the way that it is pushed.
+    wired: bool,
 }
 
 impl Habits {
@@ -78,6 +82,16 @@ impl Monitor {
     /// The probing is about to pause, so a reading that it has kept moving may well come to rest.
     pub fn expect_rest(&mut self) {
         self.habits.repeats.excuse_turns();
+    }
+
+    /// The model is being learned from this very plant.
+    pub fn trust_wiring(&mut self) {
+        self.habits.wired = true;
+    }
+
+    /// The least move of y that is unmistakable, and the force that stiction may withstand.
+    pub fn scales(&self) -> Option<(f64, f64)> {
+        self.watch.as_ref().map(|watch| (watch.plain, watch.slack(&self.habits)))
     }
 
     /// Takes up a model that y is known to obey.

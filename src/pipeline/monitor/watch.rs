@@ -20,6 +20,8 @@ const SHORTEST_LEG: usize = 3;
 const PINNED: f64 = 0.1;
 /// It is winding up if y does not show this share of the push.
 const WOUND_UP: f64 = 0.8;
+/// It goes the wrong way if it lacks this multiple. Only a load that the command could not hold does the same.
+const CONTRARY: f64 = 1.3;
 /// Short of a limit, it may do so for this many times as long as an answer takes.
 const LONGEST_WINDING: usize = 3;
 /// A challenge is unanswered if what y shows has less than these shares of the command: along with it, and in all.
@@ -75,7 +77,7 @@ pub struct Watch {
     /// Readings in a row that lie far from a doubted one.
     jumps: u32,
     /// The least move that is unmistakable, and the samples in which half the range makes it.
-    plain: f64,
+    pub plain: f64,
     leg: usize,
     /// The load when y last answered.
     load: f64,
@@ -162,14 +164,15 @@ impl Watch {
         command: f64,
     ) -> Evidence {
         let limits = settings.command.min.zip(settings.command.max).unwrap_or_default();
-        if self.reading_was_false(habits, output, limits) {
-            return Evidence::Jumped;
+        let verdict = self.settle_sensor(habits, output, limits);
+        if verdict == Evidence::Jumped {
+            return verdict;
         }
         self.actuator = self.flaws.slewed(command, self.actuator);
         let Some((mean, [force, ..])) =
             self.averager.add(output, &[self.flaws.past_dead_zone(self.actuator) + habits.side_push])
         else {
-            return Evidence::Nothing;
+            return verdict;
         };
         self.follow_sensor(settings, habits, force, self.is_content(habits, reference));
 
@@ -206,6 +209,7 @@ impl Watch {
                 self.inquiry = if clear { Inquiry::Overloaded } else { Inquiry::None };
                 Evidence::Nothing
             }
+            Inquiry::None if verdict == Evidence::Resists => verdict,
             Inquiry::None | Inquiry::Overloaded => {
                 self.follow_drive(settings, habits, limits, (mean - reference).abs())
             }
@@ -228,22 +232,25 @@ impl Watch {
         }
     }
 
-    /// Ends the doubt in a sensor that stirs, and returns whether it was frozen until now, and not merely stuck.
-    fn reading_was_false(&mut self, habits: &mut Habits, output: f64, (low, high): Reach) -> bool {
-        let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return false };
+    /// Ends the doubt in a sensor that stirs, which was either frozen until now, blocked or merely stuck.
+    fn settle_sensor(&mut self, habits: &mut Habits, output: f64, (low, high): Reach) -> Evidence {
+        let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return Evidence::Nothing };
         let moved = (output - reading).abs();
         self.jumps = if moved > self.plain { self.jumps + 1 } else { 0 };
         if !(moved > STIRRED * self.plain || habits.repeats.is_lively()) || (1..=LONGEST_SPIKE).contains(&self.jumps) {
-            return false;
+            return Evidence::Nothing;
         }
         let lasted = std::mem::take(&mut self.still) > self.wait();
         (self.inquiry, self.jumps) = (Inquiry::None, 0);
-        let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return true };
+        let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return Evidence::Jumped };
+        if withstood > MOST_SLACK * (high - low) {
+            return Evidence::Resists;
+        }
         // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
         let slack =
             (challenge.unanswered() * (high - low)).clamp(SLACK_GROWTH.0 * withstood, SLACK_GROWTH.1 * withstood);
         habits.slack = habits.slack.max(if lasted { slack.min(MOST_SLACK * (high - low)) } else { 0.0 });
-        false
+        Evidence::Nothing
     }
 
     fn friction(&self, habits: &Habits) -> f64 {
@@ -251,7 +258,7 @@ impl Watch {
         self.flaws.friction.filter(|_| sticks).unwrap_or(0.0)
     }
 
-    fn slack(&self, habits: &Habits) -> f64 {
+    pub fn slack(&self, habits: &Habits) -> f64 {
         habits.slack.max(FRICTION_SLACK * self.friction(habits))
     }
 
@@ -302,7 +309,7 @@ impl Watch {
     /// Counts the samples in which the command pushes against an error and y shows nothing of it, and doubts the drive
     /// once that has lasted.
     #[inline]
-    fn follow_drive(&mut self, settings: &Settings, habits: &Habits, (low, high): Reach, error: f64) -> Evidence {
+    fn follow_drive(&mut self, settings: &Settings, habits: &mut Habits, (low, high): Reach, error: f64) -> Evidence {
         let (range, [shown, given]) = (high - low, self.balance.sides());
         let (push, lacking) = (given - self.load, given - shown - self.load);
         // A drive that is off shows as the safe command, and a brake as the load.
@@ -314,6 +321,7 @@ impl Watch {
             let spoilt = self.is_suspicious();
             (self.winding, self.inquiry) = (0, Inquiry::None);
             let answers = self.age > self.wait() && self.still == 0 && self.balance.shows_answer(range);
+            habits.wired |= answers;
             return if spoilt {
                 Evidence::Spoilt
             } else if answers {
@@ -326,6 +334,12 @@ impl Watch {
         let limit = if push > 0.0 { high } else { low };
         let given = given - habits.side_push;
         let pinned = (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range;
+        if pinned && !habits.wired && lacking / push > CONTRARY {
+            return Evidence::Fault(Reason::Miswired);
+        }
+        if pinned && matches!(self.inquiry, Inquiry::Overloaded) {
+            return Evidence::Resists;
+        }
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
             self.inquiry = Inquiry::Drive(Challenge::growing(
                 if pinned { limit } else { given },

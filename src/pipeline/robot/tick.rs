@@ -2,8 +2,8 @@
 
 use super::Robot;
 use crate::model::{Orders, vector::usable};
-use crate::pipeline::supervisor::Regime;
 use crate::pipeline::{Mode, Pipeline, Reason, State, Tick};
+use crate::pipeline::{following::Following, supervisor::Regime};
 
 /// The longest that probing waits for a sample, in seconds, since a push goes on meanwhile.
 const LONGEST_WAIT: f64 = 0.01;
@@ -85,7 +85,7 @@ impl Robot {
 
     /// Before a tick under automatic tuning: a joint's reference as a function of the ticks from now.
     pub fn foresee(&mut self, joint: usize, path: impl Fn(f64) -> f64) {
-        let is_free = self.joints.get(joint).is_some_and(|own| !own.supervisor.is_tripped());
+        let is_free = self.joints.get(joint).is_some_and(|own| own.is_free());
         self.automatic.iter_mut().filter(|_| is_free).for_each(|automatic| automatic.tuner.foresee(joint, &path));
     }
 
@@ -108,6 +108,7 @@ impl Robot {
             let reference = if joint.reference.refused.is_some() { f64::NAN } else { element(references, index) };
             self.seen.push(joint.sense(output, &own_inputs(inputs, index, count), reference));
         }
+        Following::coordinate(&mut self.joints);
         self.automatic.iter_mut().for_each(|automatic| automatic.observe(&mut self.joints, true));
         self.ticks.clear();
         self.regimes.clear();

@@ -1,0 +1,148 @@
+//! What a loop does when y resists its whole effort. An estimator takes an obstacle for a load, and would push against it
+//! for ever and lunge when it gave way. So the loop backs off until the command stops falling, which shows the true load,
+//! and then leans on the obstacle with little more than that.
+
+use crate::control::Reach;
+
+/// It leans with this share of the range. A step back that relieves the command by less has found the load.
+const LEAN: f64 = 0.05;
+/// A soft obstacle takes several steps back, and at most this many.
+const MOST_STEPS: u32 = 6;
+
+/// Where y was stopped, and how to back off from there.
+#[derive(Clone, Copy, Debug)]
+pub struct Contact {
+    pub place: f64,
+    /// One step of y towards the obstacle, and the ticks for that.
+    pub step: f64,
+    pub ticks: u32,
+    /// The command's limits, the sign of a push against the obstacle, and the friction that a push must overcome.
+    pub reach: Reach,
+    pub push: f64,
+    pub slack: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Obstacle {
+    #[default]
+    Clear,
+    /// The ticks so far, and the mean command at the end of the last step and of this one.
+    Backing(Contact, u32, [f64; 2]),
+    /// The furthest that the command may go.
+    Leaning(Contact, f64),
+    /// It has proved to be a load that takes nearly all of the command, and stays so until that eases.
+    Load(Contact),
+}
+
+impl Contact {
+    /// What is left of the command for pushing, as a share of the range.
+    fn spare(&self, command: f64) -> f64 {
+        let (low, high) = self.reach;
+        (if self.push > 0.0 { high - command } else { command - low }) / (high - low)
+    }
+
+    /// The steps by which a value lies beyond the place.
+    fn beyond(&self, value: f64) -> f64 {
+        (value - self.place) / self.step
+    }
+}
+
+impl Obstacle {
+    pub fn meet(&mut self, contact: Contact) {
+        if let Self::Clear = self {
+            *self = Self::Backing(contact, 0, [f64::NAN, 0.0]);
+        }
+    }
+
+    /// Whether it has taken the goal out of the reference's hands.
+    #[inline]
+    pub fn is_met(&self) -> bool {
+        matches!(self, Self::Backing(..) | Self::Leaning(..))
+    }
+
+    #[inline]
+    pub fn blocks(&self) -> bool {
+        matches!(self, Self::Leaning(..))
+    }
+
+    /// The limits of the command, while they are narrower than the user's.
+    #[inline]
+    pub fn reach(&self) -> Option<Reach> {
+        let Self::Leaning(Contact { reach: (low, high), push, .. }, most) = *self else { return None };
+        Some(if push > 0.0 { (low, most.min(high)) } else { (most.max(low), high) })
+    }
+
+    /// Takes y_k, the reference and u_{k−1}, and gives the goal while the obstacle decides it.
+    #[inline]
+    pub fn goal(&mut self, output: f64, reference: f64, command: f64) -> Option<f64> {
+        match *self {
+            Self::Clear => return None,
+            Self::Load(contact) if contact.spare(command) < 4.0 * LEAN => return None,
+            Self::Backing(contact, gone, means) if contact.beyond(reference) > -f64::from(gone / contact.ticks + 1) => {
+                return Some(self.back_off(contact, gone + 1, means, command));
+            }
+            Self::Leaning(contact, _)
+                if contact.beyond(reference) > 0.0 && (output.is_nan() || contact.beyond(output) < 1.0) =>
+            {
+                return Some(contact.place + contact.step * contact.beyond(reference).min(2.0));
+            }
+            _ => *self = Self::Clear,
+        }
+        None
+    }
+
+    /// Each step moves for half of its time, and measures the command in the last quarter.
+    fn back_off(&mut self, contact: Contact, gone: u32, [before, mut mean]: [f64; 2], command: f64) -> f64 {
+        let (steps, within, range) = (gone / contact.ticks, gone % contact.ticks, contact.reach.1 - contact.reach.0);
+        mean += (command - mean) / f64::from(within.saturating_sub(3 * contact.ticks / 4).max(1));
+        *self = Self::Backing(contact, gone, [before, mean]);
+        if within + 1 == contact.ticks {
+            let has_found_load = contact.push * (before - mean) < LEAN * range || steps + 1 >= MOST_STEPS;
+            *self = match has_found_load {
+                false => Self::Backing(contact, gone, [mean, 0.0]),
+                true if contact.spare(mean) < 2.0 * LEAN => Self::Load(contact),
+                true => Self::Leaning(contact, mean + contact.push * (LEAN * range + contact.slack)),
+            };
+        }
+        contact.place
+            - contact.step * (f64::from(steps) + (2.0 * f64::from(within) / f64::from(contact.ticks)).min(1.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Backs off from y = 1 with a law that gives this command for each goal.
+    fn backed_off(command: impl Fn(f64) -> f64) -> Obstacle {
+        let (mut obstacle, mut goal) = (Obstacle::Clear, 1.0);
+        obstacle.meet(Contact { place: 1.0, step: 0.1, ticks: 20, reach: (-10.0, 10.0), push: 1.0, slack: 0.0 });
+        while matches!(obstacle, Obstacle::Backing(..)) {
+            goal = obstacle.goal(goal, 2.0, command(goal)).unwrap();
+        }
+        obstacle
+    }
+
+    #[test]
+    fn it_leans_on_a_hard_or_a_soft_obstacle_with_little_more_than_the_load() {
+        for stiffness in [1e4, 28.0] {
+            let pushed = |goal: f64| 3.0 + (7.0 - stiffness * (1.0 - goal)).max(0.0);
+            assert_eq!(backed_off(pushed).reach(), Some((-10.0, 4.0)));
+        }
+    }
+
+    #[test]
+    fn a_load_keeps_the_whole_command_and_is_not_tried_again_until_it_eases() {
+        let mut obstacle = backed_off(|goal| 9.0 + goal);
+        assert!(obstacle.goal(1.0, 2.0, 10.0).is_none() && matches!(obstacle, Obstacle::Load(_)));
+        assert!(obstacle.goal(1.0, 2.0, 0.0).is_none() && matches!(obstacle, Obstacle::Clear));
+    }
+
+    #[test]
+    fn leaning_ends_when_y_gets_past_or_the_reference_comes_back() {
+        for (output, reference, goal) in [(1.05, 2.0, Some(1.2)), (1.11, 2.0, None), (1.0, 0.9, None)] {
+            let mut obstacle = backed_off(|_| 3.0);
+            assert_eq!((obstacle.goal(output, reference, 4.0), obstacle.blocks()), (goal, goal.is_some()));
+        }
+    }
+}
