@@ -6,6 +6,7 @@ use crate::files::{listed, printable};
 use crate::identify::Estimate;
 use crate::model::{Model, polynomial::is_cancelled};
 use crate::pipeline::{Mode, Reason, Robot, Settings, State, Status, Tuning};
+use crate::tune::{Findings, Restraint};
 use crate::words::{decay_and_angle, figure, rounded};
 use std::f64::consts::TAU;
 
@@ -111,6 +112,16 @@ pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
     [plant(&estimate, Some(period), 2), law(margins, period), rest].concat()
 }
 
+/// The limit for which a joint's goal has lately been held back.
+pub fn held_back(robot: &Robot, joint: usize) -> Option<Restraint> {
+    robot.findings_of(joint)?.held_back
+}
+
+/// The first joint whose goal has, with that limit.
+pub fn first_held_back(robot: &Robot) -> Option<(usize, Restraint)> {
+    (0..robot.joints().len()).find_map(|joint| Some((joint, held_back(robot, joint)?)))
+}
+
 /// The reason for a joint's state, and under automatic tuning what has been found or what to do.
 pub fn of_joint(robot: &Robot, config: &Config, joint: usize) -> String {
     let Status { state, reason, .. } = robot.status_of(joint);
@@ -120,14 +131,20 @@ pub fn of_joint(robot: &Robot, config: &Config, joint: usize) -> String {
         (_, Some(signal)) if reason == Reason::AuxiliaryOutOfBounds => format!("{reason}: {signal}"),
         _ if config.joints[joint].settings.tuning == Tuning::Manual => reason.to_string(),
         (State::WarmingUp, _) => "probing the plant".into(),
-        (State::Unqualified, _) => "probing has stopped, since y gave no clear answer. Check that the actuator listens, and that \
-                               the limits let it move; for a very slow plant, lower rate_hz or raise watchdog.patience. \
+        _ if matches!(reason, Reason::Miswired | Reason::Blocked | Reason::FollowingError) => reason.to_string(),
+        (State::Unqualified, _) => {
+            "probing has stopped, since y gave no clear answer. Check that its own actuator listens. \
+                               If y moves too little for its noise or friction, raise excitation.excursion or \
+                               excitation.amplitude; for a very slow plant, lower rate_hz or raise watchdog.patience. \
                                Then reset or restart"
-            .into(),
+                .into()
+        }
         (State::Engaged | State::Observing, _) => {
             let found = phrases(robot, config, joint).into_iter().map(|(label, phrase)| format!("{label} {phrase}"));
             let found = found.collect::<Vec<_>>().join(", ");
-            if found.is_empty() { reason.to_string() } else { format!("{reason}: {found}") }
+            let held =
+                held_back(robot, joint).map_or(String::new(), |limit| format!("the goal is held back for {limit}; "));
+            held + &if found.is_empty() { reason.to_string() } else { format!("{reason}: {found}") }
         }
         _ => reason.to_string(),
     }
@@ -142,20 +159,39 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
         }
         _ if config.joints.len() == 1 => of_joint(robot, config, 0),
         State::SensorLost if robot.faulty_auxiliary().is_some() => of_joint(robot, config, joint),
-        State::Engaged | State::Observing | State::Disabled | State::SensorLost => status.reason.to_string(),
+        State::Engaged if status.reason != Reason::Qualified => {
+            config.joints[joint].label() + &status.reason.to_string()
+        }
+        State::Engaged => first_held_back(robot).map_or(status.reason.to_string(), |(joint, limit)| {
+            format!("{}the goal is held back for {limit}", config.joints[joint].label())
+        }),
+        State::Observing | State::Disabled | State::SensorLost => status.reason.to_string(),
         _ => config.joints[joint].label() + &of_joint(robot, config, joint),
     }
 }
 
-/// For each joint, the revisions that have been told of.
+/// Says that a sensor, measured at this rate, is not as fast as `rate_hz`.
+pub fn wrong_rate(config: &Config, hertz: f64) -> String {
+    let (given, measured) = (config.sample_time.recip(), rounded(hertz, 2));
+    let side = if hertz < given { "slower" } else { "faster" };
+    format!(
+        "the sensor is {side} than rate_hz, at about {measured} Hz against {}: set rate_hz to its rate",
+        rounded(given, 4)
+    )
+}
+
+/// For each joint, the revisions that have been told of, and whether a slow sensor has.
 #[derive(Default)]
-pub struct Revisions([u64; Robot::MAX_JOINTS]);
+pub struct Revisions([(u64, bool); Robot::MAX_JOINTS]);
 
 impl Revisions {
     /// Tells why each group has had cause to probe or plan again, once for each time.
     pub fn tell(&mut self, robot: &Robot, config: &Config, mut tell: impl FnMut(String)) {
-        for (index, (joint, told)) in config.joints.iter().zip(&mut self.0).enumerate() {
-            let revisions = robot.findings_of(index).and_then(|found| found.revisions);
+        for (index, (joint, (told, is_slow))) in config.joints.iter().zip(&mut self.0).enumerate() {
+            let Findings { revisions, sensor_period, .. } = robot.findings_of(index).unwrap_or_default();
+            if let (false, Some(ticks)) = (std::mem::replace(is_slow, sensor_period.is_some()), sensor_period) {
+                tell(joint.label() + &wrong_rate(config, (ticks * config.sample_time).recip()));
+            }
             let before = std::mem::replace(told, revisions.map_or(0, |(count, _)| count));
             let Some((_, cause)) = revisions.filter(|&(count, _)| count != before) else { continue };
             match robot.group_of(index) {

@@ -15,6 +15,8 @@ pub struct Channel {
     pub history: History,
     pub averager: Averager,
     pub cadence: Cadence,
+    /// The mean ticks between readings, once they have proved slower than the ticks.
+    pub sensor_period: Option<f64>,
     gate: SpikeGate,
     /// This tick's y, which is NaN if missing, and its inputs at k − 1: a joint's command, then the disturbances.
     pub reading: (f64, Inputs),
@@ -40,6 +42,7 @@ impl Channel {
             history: History::new(memory, inputs),
             averager: Averager::new(1),
             cadence: Cadence::default(),
+            sensor_period: None,
             gate: SpikeGate::default(),
             reading: (f64::NAN, Inputs::default()),
             prediction: Prediction::of(f64::NAN, 0.0),

@@ -25,6 +25,8 @@ pub struct Findings {
     pub revisions: Option<(u64, Cause)>,
     /// The limit for which the goal has lately been held back.
     pub held_back: Option<Restraint>,
+    /// The ticks from one reading to the next, if the sensor has proved slower than the ticks.
+    pub sensor_period: Option<f64>,
 }
 
 /// A limit for which a goal is reached later than it was asked for.

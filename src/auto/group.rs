@@ -71,7 +71,11 @@ impl Group {
 
     /// The controller, if it may take over with no more probing.
     pub fn sound(&self) -> Option<&Controller> {
-        self.controller.as_deref().filter(|controller| controller.plan.sound)
+        self.controller.as_deref().filter(|controller| controller.plan.sound && !controller.plan.crossed)
+    }
+
+    pub fn is_crossed(&self) -> bool {
+        self.controller.as_ref().is_some_and(|controller| controller.plan.crossed)
     }
 
     pub fn duty(&self) -> Duty {

@@ -23,6 +23,8 @@ mod tuner;
 
 pub use controller::Controller;
 pub use findings::{Cause, Findings, Restraint};
+#[cfg(feature = "cli")]
+pub use probe::{FIRST_SIZE, GENTLE_SIZE, SPEED_SHARE};
 pub use request::{Report, Request};
 pub use sampler::{Averager, SpikeGate};
 pub use tuner::{Demand, Progress, Tuner};

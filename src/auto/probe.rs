@@ -8,7 +8,7 @@ use crate::control::Dither;
 use crate::plan::{Bounds, Specification};
 
 /// Sizes, as shares of the range between the limits: the first, and the largest while y answers.
-const FIRST_SIZE: f64 = 0.015;
+pub const FIRST_SIZE: f64 = 0.015;
 pub const GENTLE_SIZE: f64 = 0.1;
 /// Growth from one triplet to the next. Beyond the gentle size it is slow.
 const SIZE_GROWTH: f64 = 2.0;
@@ -323,7 +323,7 @@ impl Probe {
     pub fn slow_down(&mut self, factor: f64) {
         let scaled = |samples: usize| (samples as f64 / factor).round() as usize;
         (self.hold, self.leg, self.gone) = ((self.hold / factor).max(1.0), scaled(self.leg).max(1), scaled(self.gone));
-        (self.size, self.survey) = (self.size / SIZE_GROWTH, None);
+        (self.size, self.allowed, self.survey) = (self.size / SIZE_GROWTH, f64::INFINITY, None);
     }
 
     /// Whether its legs would bear half as many samples.

@@ -61,6 +61,15 @@ impl Cadence {
         self.quickest = self.quickest.into_iter().chain((least > 0).then_some(most)).min();
         (least > 1 && most - least <= 1 && Some(least) <= self.quickest).then_some(most)
     }
+
+    /// Whether every tick has been seen to bring a new reading.
+    pub fn keeps_up(&self) -> bool {
+        self.quickest == Some(1)
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.intervals.iter().map(|&ticks| f64::from(ticks)).sum::<f64>() / self.intervals.len() as f64
+    }
 }
 
 /// Sums `stride` ticks into one sample.

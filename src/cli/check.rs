@@ -1,6 +1,6 @@
 //! `armax-lqg check`: everything that the node checks at start-up, with no ROS.
 
-use super::Outcome;
+use super::{Outcome, first_start};
 use crate::config::sources::{Reading, Source, nodes_in};
 use crate::config::{Config, Joint, ModelFile, Topic, model_file, table, yaml};
 use crate::files::listed;
@@ -61,6 +61,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         let tuning =
             if automatic { "tuning auto".into() } else { format!("orders {}", config.joints[0].settings.orders) };
         outcome.text += &format!("{} is valid for {node}: mode {mode}, {tuning}\n", file.display());
+        outcome.text.extend(config.joints.iter().filter_map(first_start::describe));
     }
     Ok(outcome)
 }

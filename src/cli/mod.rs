@@ -5,6 +5,7 @@ mod arguments;
 mod cautions;
 mod check;
 mod expect;
+mod first_start;
 mod identified;
 mod identify;
 mod json;

@@ -3,7 +3,7 @@
 use super::control_loop::ControlLoop;
 use super::problems::Inspector;
 use crate::findings::{self, Phrases};
-use crate::pipeline::{State, Status};
+use crate::pipeline::{Reason, State, Status};
 use anyhow::Result;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
@@ -40,7 +40,12 @@ fn figures(control: &ControlLoop, joint: usize) -> Phrases {
     ];
     values.extend(findings::phrases(&control.robot, &control.config, joint));
     if let Some(found) = control.robot.findings_of(joint) {
-        values.extend([("plans", found.plans.to_string()), ("setbacks", found.setbacks.to_string())]);
+        let held_back = findings::held_back(&control.robot, joint).map_or("none".into(), |limit| limit.to_string());
+        values.extend([
+            ("held_back", held_back),
+            ("plans", found.plans.to_string()),
+            ("setbacks", found.setbacks.to_string()),
+        ]);
     }
     values
 }
@@ -53,6 +58,7 @@ fn entry(node: &str, name: String, status: Status, remarks: &[String], figures: 
         level: match status.state {
             State::Fallback | State::SensorLost => ERROR,
             State::Unqualified => WARN,
+            State::Engaged if status.reason != Reason::Qualified => WARN,
             _ if remarks.len() > 1 => WARN,
             _ => OK,
         },

@@ -5,6 +5,7 @@ use super::graph::Graph;
 use super::inlet::Inlet;
 use crate::config::table;
 use crate::files::listed;
+use crate::findings;
 use crate::pipeline::{Mode, Pipeline, Reason};
 use std::time::Duration;
 
@@ -95,11 +96,13 @@ impl Inspector {
         } else if silent || lacks_a_joint {
             problems.push(Self::explain_silence(node, &control.graph, sensor, sensor.messages > messages));
         } else if self.sensor_rate > 0.0 && self.sensor_rate * config.sample_time < SLOW_SENSOR {
-            problems.push("the sensor is slower than rate_hz: set rate_hz to its rate".into());
+            problems.push(findings::wrong_rate(config, self.sensor_rate));
         } else if config.parameters.text(table::TRIGGER) == "sensor"
             && self.sensor_rate * config.sample_time * SLOW_SENSOR > 1.0
         {
-            problems.push("the sensor is faster than rate_hz, so the sample time and the slew rate are wrong: set rate_hz to its rate".into());
+            problems.push(
+                findings::wrong_rate(config, self.sensor_rate) + ", or the sample time and the slew rate are wrong",
+            );
         }
         if missed > ticks / MANY_MISSED {
             problems.push(

@@ -3,7 +3,8 @@
 use super::messages::Snapshot;
 use crate::config::Config;
 use crate::findings;
-use crate::pipeline::{Robot, State, Status};
+use crate::pipeline::{Reason, Robot, State, Status};
+use crate::tune::Restraint;
 use anyhow::Result;
 use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
@@ -17,7 +18,8 @@ pub struct Telemetry {
     pub integral_stood_down: Vec<bool>,
     /// What was last announced: the robot's state and whether it awaited its URDF, and each joint's state and group.
     announced: Option<(Status, bool)>,
-    joints_announced: Vec<Option<(Status, Option<usize>)>>,
+    held_back: Option<(usize, Restraint)>,
+    joints_announced: Vec<Option<(Status, Option<usize>, Option<Restraint>)>>,
     revisions: findings::Revisions,
     estimate: Publisher<msg::StateEstimate>,
     model: Publisher<msg::Model>,
@@ -51,6 +53,7 @@ impl Telemetry {
             every: 1,
             integral_stood_down: vec![false; config.joints.len()],
             announced: None,
+            held_back: None,
             joints_announced: vec![None; config.joints.len()],
             revisions: findings::Revisions::default(),
             estimate: node.create_publisher("~/state_estimate", deep.clone())?,
@@ -72,7 +75,8 @@ impl Telemetry {
     ) {
         if let Some((publisher, _)) = &self.robot {
             let changed = self.joints_announced.iter_mut().enumerate().fold(false, |changed, (joint, announced)| {
-                let now = (robot.status_of(joint), robot.group_of(joint).first().copied());
+                let now =
+                    (robot.status_of(joint), robot.group_of(joint).first().copied(), findings::held_back(robot, joint));
                 announced.replace(now) != Some(now) || changed
             });
             if changed {
@@ -80,7 +84,9 @@ impl Telemetry {
             }
         }
         let status = robot.status().0;
-        if self.announced.replace((status, config.awaits_description)) == Some((status, config.awaits_description)) {
+        let (now, held_back) = ((status, config.awaits_description), findings::first_held_back(robot));
+        let is_news = self.announced.replace(now) != Some(now);
+        if std::mem::replace(&mut self.held_back, held_back) == held_back && !is_news {
             return;
         }
         let cause = cause.filter(|_| status.state == State::SensorLost);
@@ -90,6 +96,8 @@ impl Telemetry {
             log::warn!("{assumption}");
         }
         match status.state {
+            _ if !is_news => log::debug!("{state}: {message}"),
+            State::Engaged if status.reason != Reason::Qualified => log::warn!("{state}: {message}"),
             State::Fallback => log::error!("{state}: {message}. Call {}/resume to go on", self.node_name),
             State::SensorLost if tick == 0 => log::info!("waiting for the sensor"),
             State::SensorLost | State::Unqualified => log::warn!("{state}: {message}"),

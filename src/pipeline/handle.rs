@@ -374,8 +374,8 @@ impl Pipeline {
     pub fn status(&self) -> Status {
         let status = self.supervisor.status(&self.settings, self.standing());
         match status.reason {
-            Reason::Qualified if self.obstacle.blocks() => Status { reason: Reason::Blocked, ..status },
             Reason::Qualified if self.following.is_behind => Status { reason: Reason::FollowingError, ..status },
+            Reason::Qualified if self.obstacle.blocks() => Status { reason: Reason::Blocked, ..status },
             _ => status,
         }
     }

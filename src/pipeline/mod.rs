@@ -31,6 +31,8 @@ pub(crate) use {
 };
 
 pub use handle::Pipeline;
+#[cfg(feature = "cli")]
+pub(crate) use port::specification;
 pub use robot::{Reading, Robot, RobotReport, RobotRequest};
 pub use settings::{
     AuxiliarySettings, BaselineSettings, CommandSettings, Fallback, InitialReference, Mode, ReferenceSettings,

@@ -3,6 +3,7 @@
 //! and then leans on the obstacle with little more than that.
 
 use crate::control::Reach;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 /// It leans with this share of the range. A step back that relieves the command by less has found the load.
 const LEAN: f64 = 0.05;
@@ -104,8 +105,8 @@ impl Obstacle {
                 true => Self::Leaning(contact, mean + contact.push * (LEAN * range + contact.slack)),
             };
         }
-        contact.place
-            - contact.step * (f64::from(steps) + (2.0 * f64::from(within) / f64::from(contact.ticks)).min(1.0))
+        let share = (PI * f64::from(within) / f64::from(contact.ticks)).min(FRAC_PI_2).sin().powi(2);
+        contact.place - contact.step * (f64::from(steps) + share)
     }
 }
 

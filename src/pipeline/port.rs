@@ -147,6 +147,7 @@ impl Port {
         match self.progress {
             Progress::Learning => Standing::Learning,
             Progress::GivenUp(doubt) => Standing::Unqualified(doubt.map_or(Reason::UnstableLoop, Reason::Undetermined)),
+            Progress::Crossed => Standing::Unqualified(Reason::Miswired),
             Progress::Ready => Standing::Proven,
             Progress::Ringing => Standing::Failed(Reason::Oscillating),
         }

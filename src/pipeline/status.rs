@@ -139,8 +139,8 @@ impl fmt::Display for Reason {
                  comes back"
             }
             Self::Miswired => {
-                "y goes the wrong way, so the safe command applies: look for a reversed encoder or motor, and for commands \
-                 or sensors that are crossed between joints. If the plant has changed, reset"
+                "y does not answer its own command as it should: look for a reversed encoder or motor, and for commands \
+                 or sensors that are crossed between joints. Then reset"
             }
         })
     }

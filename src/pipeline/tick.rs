@@ -4,10 +4,7 @@ use super::sample::{Demand, Sample};
 use super::supervisor::{Regime, Standing};
 use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
 use super::{Settings, Tuning, automatic::Automatic, monitor::Evidence};
-use super::{
-    following::Following,
-    obstacle::{Contact, Obstacle},
-};
+use super::{following::Following, obstacle::Contact, obstacle::Obstacle};
 use crate::auto::{self, Restraint};
 use crate::identify::Prediction;
 use crate::model::{Orders, vector::usable};

@@ -11,6 +11,8 @@ const FAINT: (f64, f64) = (0.01, 0.3);
 const JUDGED_AT: [f64; 3] = [0.01, 0.05, 0.3];
 /// The largest group, which bounds the time of a plan and of a tick. The weakest links are cut to keep to it.
 pub const LARGEST_GROUP: usize = 12;
+/// Two joints are crossed if each other's commands move them this many times more than their own do.
+const CROSSED: f64 = 1.5;
 
 /// What a link does to the output, as a share of what the row's first does, or 0 if that is not worth its states.
 /// `unit` gives the size of each signal.
@@ -20,6 +22,17 @@ pub fn strength(row: &FittedRow, index: usize, unit: &impl Fn(Source) -> f64) ->
     };
     let strength = JUDGED_AT.map(|w| effect(index, w) / effect(0, w)).into_iter().fold(0.0, f64::max);
     if strength > (FAINT.0 * (1 + row.links[index].1) as f64).min(FAINT.1) { strength } else { 0.0 }
+}
+
+/// Whether two joints of a mechanism have each other's commands. Its inertia and stiffness are positive definite, so
+/// that |G₁₂ G₂₁| < |G₁₁ G₂₂| in any units, and crossing turns that round.
+pub fn are_crossed(pair: [&FittedRow; 2]) -> bool {
+    let share = |row: &FittedRow, other: &FittedRow, frequency: f64| {
+        let effect = |index: usize| row.fit.model().frequency_response(index, frequency).norm_sqr().sqrt();
+        let link = row.links.iter().position(|&(source, _)| source == Source::Input(other.output));
+        link.map_or(0.0, |index| effect(index) / effect(0))
+    };
+    JUDGED_AT.iter().all(|&w| share(pair[0], pair[1], w) * share(pair[1], pair[0], w) > CROSSED)
 }
 
 /// The sets of joints that the links of their rows tie together.
@@ -72,6 +85,15 @@ mod tests {
     fn a_link_is_judged_by_the_range_of_its_command() {
         let unit = |source: Source| if source == Source::Input(1) { 10.0 } else { 1.0 };
         assert_eq!(groups(&chain(&[0.01, 0.2, 0.0]), unit), [vec![0, 1], vec![2]]);
+    }
+
+    #[test]
+    fn joints_are_crossed_by_the_product_of_their_couplings_and_not_by_either() {
+        let row = |own: usize, share: f64| {
+            known(own, &[-0.9], &[(Source::Input(own), &[1.0]), (Source::Input(1 - own), &[share])])
+        };
+        assert!(are_crossed([&row(0, 0.8), &row(1, -4.0)]));
+        assert!(!are_crossed([&row(0, 0.02), &row(1, -40.0)]));
     }
 
     #[test]

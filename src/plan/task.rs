@@ -2,10 +2,11 @@
 
 use super::change::Challenger;
 use super::design::{Brief, Designer, RISK};
+use super::partition::{are_crossed, partition};
 use super::row::{ANSWERS, Fitter};
 use super::search::Choice;
 use super::system::Realisation;
-use super::{Bounds, Data, Design, Duty, FittedRow, Members, Specification, System, partition::partition};
+use super::{Bounds, Data, Design, Duty, FittedRow, Members, Specification, System};
 use crate::control::{Governor, Limit};
 use crate::model::{Model, Plant, Source};
 
@@ -92,6 +93,8 @@ pub struct Plan {
     pub designs: Vec<Design>,
     /// Whether the model is determined, and its errors cannot make that law's loop unstable.
     pub sound: bool,
+    /// Whether a member answers another joint's command in place of its own.
+    pub crossed: bool,
     /// The joints that the members are coupled to, themselves included. They are more if no law for all would do.
     pub coupled: Members,
     pub vague: Option<Vague>,
@@ -235,6 +238,17 @@ impl Task {
         self.stage != Stage::Probing || own.is_informed_by(self.data.len(), self.stride)
     }
 
+    /// Only a mechanism's joints, which are known by their speed limits, must each answer their own command most.
+    fn is_crossed(&self, members: Members, rows: &[FittedRow]) -> bool {
+        let is_joint =
+            |row: &&FittedRow| self.specifications.get(row.output).is_some_and(|own| own.max_speed.is_some());
+        let joints = rows.iter().filter(is_joint);
+        let mut own = joints.clone().filter(|row| members.place_of(row.output).is_some());
+        self.stage != Stage::Engaged
+            && self.is_informed()
+            && own.any(|row| joints.clone().any(|other| are_crossed([row, other])))
+    }
+
     /// Whether coupled joints need steps, given their law's risk and their reach if they have a sound one.
     fn vague(&self, members: Members, rows: &[FittedRow], law: Option<(f64, f64)>) -> Option<Vague> {
         let own = rows.iter().filter(|row| members.place_of(row.output).is_some());
@@ -300,6 +314,7 @@ impl Task {
             law.governor = Governor::new(&nominal.model, &law.feedback, &limits, job.dwells[1]);
         }
         let (step, dwell, stride, stage) = (job.step, job.dwells[0], self.stride, self.stage);
-        Some(Plan { system, nominal, designs, sound, coupled: members, vague, step, dwell, stride, stage, restraint })
+        let (crossed, coupled) = (self.is_crossed(members, rows), members);
+        Some(Plan { system, nominal, designs, sound, crossed, coupled, vague, step, dwell, stride, stage, restraint })
     }
 }

@@ -2,11 +2,8 @@
 
 use super::{Tuner, sensing::EVENT_NOISE};
 use crate::auto::group::Phase;
-use crate::auto::probe::{Probe, Verdict};
-use crate::auto::{
-    probe::{GENTLE_SIZE, SPEED_SHARE},
-    step_test::RAMP,
-};
+use crate::auto::probe::{GENTLE_SIZE, Probe, SPEED_SHARE, Verdict};
+use crate::auto::step_test::RAMP;
 use crate::identify::batch::DELAYS_IN_RECORD;
 use crate::plan::{Bounds, Duty, Members, Stage, Vague};
 use std::f64::consts::PI;
@@ -191,6 +188,12 @@ impl Tuner {
     pub(super) fn probe(&mut self, slot: usize) {
         self.catch(slot);
         let members = self.groups[slot].members;
+        if self.groups[slot].is_crossed() {
+            self.groups[slot].phase = Phase::GivenUp;
+            members.iter().for_each(|joint| self.joints[joint].held = Some(self.joints[joint].probe.home));
+            members.iter().for_each(|joint| self.joints[joint].decision.1 = 0.0);
+            return self.steer(slot, |joint| joint.held);
+        }
         for index in members.iter() {
             let joint = &self.joints[index];
             if joint.demand.frozen || !joint.demand.wanted || (joint.resting && joint.probe.is_between_triplets()) {

@@ -3,7 +3,7 @@
 use super::{Tuner, signals};
 use crate::auto::group::{Group, Phase};
 use crate::auto::{Controller, channel::Channel};
-use crate::plan::{Bounds, Duty};
+use crate::plan::{Bounds, Duty, Members};
 
 /// Something has happened when y has moved by this share of a step, and by this many times its noise.
 const EVENT_STEP: f64 = 0.03;
@@ -132,20 +132,29 @@ impl Tuner {
     fn follow_sensor(&mut self, slot: usize) {
         let members = self.groups[slot].members;
         let period = |channel: &mut Channel| channel.cadence.next(channel.reading.0);
-        let period = members.iter().filter_map(|joint| period(&mut self.channels[joint])).max();
-        let Some(period) = period.filter(|&period| period > self.stride(slot)) else { return };
-        let is_free = match self.groups[slot].phase {
-            Phase::Probing => self.joints[slot].held.is_none(),
-            Phase::Observing => self.groups[slot].controller.is_none(),
-            _ => false,
+        let period = members.iter().filter_map(|joint| Some((period(&mut self.channels[joint])?, joint))).max();
+        let Some((period, slowest)) = period.filter(|&(period, _)| period > self.stride(slot)) else { return };
+        let is_free = |&own: &usize| {
+            let has_no_law = match self.groups[own].phase {
+                Phase::Probing => self.joints[own].held.is_none(),
+                Phase::Observing => self.groups[own].controller.is_none(),
+                _ => false,
+            };
+            has_no_law && self.joints[own].group == own && (own == slot || !self.channels[own].cadence.keeps_up())
         };
-        if is_free {
-            let factor = f64::from(period) / f64::from(self.stride(slot));
-            members.iter().for_each(|joint| self.joints[joint].probe.slow_down(factor));
+        // Joints that share the sensor must stay in step, or they could not be fitted together.
+        let slots: Members = self.company(slot).iter().filter(is_free).collect();
+        if slots.place_of(slot).is_none() {
+            return;
+        }
+        self.channels[slowest].sensor_period = Some(self.channels[slowest].cadence.mean());
+        for slot in slots.iter() {
+            let (members, factor) = (self.groups[slot].members, f64::from(period) / f64::from(self.stride(slot)));
             self.outputs(members).for_each(|output| self.channels[output].history.clear());
-            members
-                .iter()
-                .for_each(|joint| (self.joints[joint].heard, self.channels[joint].noise) = Default::default());
+            for joint in members.iter() {
+                self.joints[joint].probe.slow_down(factor);
+                (self.joints[joint].heard, self.channels[joint].noise) = Default::default();
+            }
             self.resample(slot, period);
         }
     }

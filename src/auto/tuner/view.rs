@@ -15,6 +15,8 @@ pub enum Progress {
     Learning,
     /// Probing has ended, for this lack in the model, or else for lack of a law that is surely stable.
     GivenUp(Option<Doubt>),
+    /// It has ended, since two joints answer each other's commands.
+    Crossed,
     Ready,
     /// No law has stopped the ringing.
     Ringing,
@@ -39,6 +41,7 @@ impl Tuner {
             Phase::Engaged | Phase::OnTrial { .. } => Progress::Ready,
             Phase::Observing if group.sound().is_some() => Progress::Ready,
             Phase::Observing | Phase::Probing | Phase::StepTest => Progress::Learning,
+            Phase::GivenUp if group.is_crossed() => Progress::Crossed,
             Phase::GivenUp => Progress::GivenUp(match &group.controller {
                 Some(controller) => controller.plan.system.rows.iter().find_map(|row| row.fit.estimate.doubt),
                 None => Some(Doubt::WeakResponse { input: 0 }),
@@ -73,6 +76,7 @@ impl Tuner {
             plans: group.plans,
             setbacks: group.setbacks,
             revisions: group.revisions,
+            sensor_period: self.channels[joint].sensor_period,
             ..Findings::default()
         };
         let Some((controller, place)) = self.controller(joint) else { return counts };

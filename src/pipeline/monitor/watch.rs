@@ -20,7 +20,7 @@ const SHORTEST_LEG: usize = 3;
 const PINNED: f64 = 0.1;
 /// It is winding up if y does not show this share of the push.
 const WOUND_UP: f64 = 0.8;
-/// It goes the wrong way if it lacks this multiple. Only a load that the command could not hold does the same.
+/// y goes the wrong way if it lacks this multiple of the greatest push. Only a load that no command could hold does that.
 const CONTRARY: f64 = 1.3;
 /// Short of a limit, it may do so for this many times as long as an answer takes.
 const LONGEST_WINDING: usize = 3;
@@ -312,6 +312,12 @@ impl Watch {
     fn follow_drive(&mut self, settings: &Settings, habits: &mut Habits, (low, high): Reach, error: f64) -> Evidence {
         let (range, [shown, given]) = (high - low, self.balance.sides());
         let (push, lacking) = (given - self.load, given - shown - self.load);
+        let (limit, own) = (if push > 0.0 { high } else { low }, given - habits.side_push);
+        let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
+        let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
+        if !habits.wired && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
+            return Evidence::Fault(Reason::Miswired);
+        }
         // A drive that is off shows as the safe command, and a brake as the load.
         let least = push.abs().min((given - settings.command.safe).abs());
         let winding = error > self.plain / 2.0
@@ -331,18 +337,12 @@ impl Watch {
             };
         }
         self.winding += 1;
-        let limit = if push > 0.0 { high } else { low };
-        let given = given - habits.side_push;
-        let pinned = (self.flaws.past_dead_zone(limit) - given).abs() < PINNED * range;
-        if pinned && !habits.wired && lacking / push > CONTRARY {
-            return Evidence::Fault(Reason::Miswired);
-        }
         if pinned && matches!(self.inquiry, Inquiry::Overloaded) {
             return Evidence::Resists;
         }
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
             self.inquiry = Inquiry::Drive(Challenge::growing(
-                if pinned { limit } else { given },
+                if pinned { limit } else { own },
                 self.leg,
                 self.model.orders.delay,
                 1.0,

@@ -67,12 +67,12 @@ fn check_auxiliary<'a>(all: impl Iterator<Item = &'a Settings> + Clone) -> Resul
 fn gravity(Status { state, reason }: Status) -> u8 {
     match state {
         State::Observing => 0,
-        State::Engaged => 1,
-        State::WarmingUp => 2,
-        State::Unqualified => 3,
-        State::SensorLost => 4,
-        State::Disabled => 5,
-        State::Fallback => 6 + u8::from(reason != Reason::OtherJoint),
+        State::Engaged => 1 + u8::from(reason != Reason::Qualified),
+        State::WarmingUp => 3,
+        State::Unqualified => 4,
+        State::SensorLost => 5,
+        State::Disabled => 6,
+        State::Fallback => 7 + u8::from(reason != Reason::OtherJoint),
     }
 }
 

@@ -1,0 +1,47 @@
+//! What a first start under automatic tuning will do to each joint, from its settings alone.
+
+use crate::auto::{FIRST_SIZE, GENTLE_SIZE, SPEED_SHARE};
+use crate::config::Joint;
+use crate::pipeline::{Mode, Tuning, specification};
+use crate::plan::Bounds;
+use crate::words::rounded;
+
+/// The lines for one joint. There are none if it only observes, is tuned by hand, or waits for its limits.
+pub fn describe(joint: &Joint) -> Option<String> {
+    let (settings, own) = (&joint.settings, specification(&joint.settings));
+    let (low, high) = own.limits.filter(|_| settings.tuning == Tuning::Auto && settings.mode == Mode::Control)?;
+    let number = |value: f64| rounded(value, 3);
+    let far = match (own.excitation.excursion, own.bounds) {
+        (None, Bounds([None, None])) => "as far as the pushes take it, since it has no bounds".into(),
+        (None, Bounds([None, _] | [_, None])) => "a tenth of the way to its bound".into(),
+        _ => format!("within about ±{} of where it starts", number(own.excursion(0.0))),
+    };
+    let fast = settings.watchdog.max_speed.map_or("not limited".into(), |most| {
+        format!("about {} a second while learning, and {} at work", number(SPEED_SHARE * most), number(most))
+    });
+    let (first, most) = (FIRST_SIZE * (high - low), own.excitation.amplitude);
+    let pushes = match most {
+        Some(most) => format!("from ±{} up to ±{}", number(first.min(most)), number(most)),
+        None => format!(
+            "from ±{} up to ±{}, and slowly more only if y does not answer",
+            number(first),
+            number(GENTLE_SIZE * (high - low))
+        ),
+    };
+    let stop = match settings.command.hold {
+        true => "the joint is held where it is".into(),
+        false => format!("the command is {}", number(settings.command.safe)),
+    };
+    Some(format!(
+        "{}with no model, a first start moves y for {} s or more\n  \
+         how far:   {far} (excitation.excursion)\n  \
+         how fast:  {fast} (watchdog.max_speed)\n  \
+         pushes:    {pushes} (excitation.amplitude)\n  \
+         to hold y: any command from {} to {} (command.min, command.max)\n  \
+         stopped:   {stop} (command.safe)\n",
+        joint.label(),
+        rounded(f64::from(own.warm_up) * own.sample_time, 2),
+        number(low),
+        number(high),
+    ))
+}
