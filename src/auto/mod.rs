@@ -23,8 +23,9 @@ mod tuner;
 
 pub use controller::Controller;
 pub use findings::{Cause, Findings, Restraint};
+pub use probe::SERVO_SCALE;
 #[cfg(feature = "cli")]
-pub use probe::{FIRST_SIZE, GENTLE_SIZE, SPEED_SHARE};
+pub use probe::{SPEED_SHARE, sizes};
 pub use request::{Report, Request};
 pub use sampler::{Averager, SpikeGate};
 pub use tuner::{Demand, Progress, Tuner};

@@ -8,8 +8,10 @@ use crate::control::Dither;
 use crate::plan::{Bounds, Specification};
 
 /// Sizes, as shares of the range between the limits: the first, and the largest while y answers.
-pub const FIRST_SIZE: f64 = 0.015;
-pub const GENTLE_SIZE: f64 = 0.1;
+const FIRST_SIZE: f64 = 0.015;
+pub const GENTLE_SIZE: f64 = 0.09;
+/// A servo's command is a place, which it goes to with its whole force, so its pushes are this much smaller.
+pub const SERVO_SCALE: f64 = 1.0 / 16.0;
 /// Growth from one triplet to the next. Beyond the gentle size it is slow.
 const SIZE_GROWTH: f64 = 2.0;
 const SLOW_GROWTH: f64 = 1.15;
@@ -35,7 +37,7 @@ const LONGEST_HOLD: f64 = 64.0;
 const SURVEY_HOLDS: f64 = 10.0;
 const SURVEY_SPREAD: [f64; 2] = [2.5, 6.0];
 /// This share of its triplets have this share of the size.
-const SMALLER: (f64, f64) = (0.3, 0.55);
+const SMALLER: (f64, f64) = (0.4, 0.55);
 
 /// What the planner has made of the probing so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -110,15 +112,21 @@ fn target(bounds: Bounds, home: f64, excursion: f64) -> f64 {
     (CLEARANCE_SHARE * bounds.nearest(home)).max(LEAST_ANSWER * bounds.excursion(home)).min(ANSWER * excursion)
 }
 
+/// The first size, and the largest while y answers.
+pub fn sizes(specification: &Specification) -> (f64, f64) {
+    let scale = if specification.is_servo { SERVO_SCALE } else { 1.0 };
+    (scale * FIRST_SIZE, scale * GENTLE_SIZE)
+}
+
 impl Probe {
-    pub fn new(home: f64, rest: f64, seed: u64) -> Self {
-        let mut chance = Dither::new(seed);
+    pub fn new(home: f64, rest: f64, specification: &Specification) -> Self {
+        let (mut chance, (size, ceiling)) = (Dither::new(specification.excitation.seed), sizes(specification));
         Self {
             home,
             rest,
-            size: FIRST_SIZE,
+            size,
             hold: 1.0,
-            ceiling: GENTLE_SIZE,
+            ceiling,
             allowed: f64::INFINITY,
             stirring: None,
             breakaway: 0.0,
@@ -187,9 +195,10 @@ impl Probe {
         }
         let samples = self.stirring.take()? + 1;
         if samples < self.leg {
-            self.sign *= self.direction() * self.size / FIRST_SIZE;
+            let (first, gentle) = sizes(specification);
+            self.sign *= self.direction() * self.size / first;
             (self.leg, self.gone, self.hold) = (samples, samples, 1.0);
-            (self.breakaway, self.size, self.ceiling) = (self.size, FIRST_SIZE, GENTLE_SIZE);
+            (self.breakaway, self.size, self.ceiling) = (self.size, first, gentle);
             return Some(2 * samples);
         }
         None
@@ -257,7 +266,8 @@ impl Probe {
         let (low, high) = specification.reach();
         let largest = specification.excitation.amplitude.map_or(self.ceiling, |given| given / (high - low));
         let largest = largest.min(self.allowed).min(0.5);
-        self.size = self.size.min(self.allowed);
+        // What swung may have been moved by another joint, so a limit on the size eases with time.
+        (self.size, self.allowed) = (self.size.min(self.allowed), self.allowed * SLOW_GROWTH.sqrt());
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
         // It is the answer if y rings, or has been pushed far by a command that can only push.
         let pushed = self.is_ringing() || (self.is_one_sided(specification) && drift > target);

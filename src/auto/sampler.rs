@@ -79,11 +79,13 @@ pub struct Averager {
     ticks: u32,
     outputs: (f64, f64),
     inputs: [f64; Orders::MAX_INPUTS],
+    /// The last y, and the ticks for which it may yet stand in for a missing one.
+    held: (f64, u32),
 }
 
 impl Averager {
     pub fn new(stride: u32) -> Self {
-        Self { stride, ticks: 0, outputs: (0.0, 0.0), inputs: [0.0; Orders::MAX_INPUTS] }
+        Self { stride, ticks: 0, outputs: (0.0, 0.0), inputs: [0.0; Orders::MAX_INPUTS], held: (0.0, 0) }
     }
 
     /// Those that have the same complete their samples at the same ticks.
@@ -91,18 +93,21 @@ impl Averager {
         (self.stride, self.ticks)
     }
 
-    /// The means, once a sample is complete. y is NaN if it was missing throughout.
+    /// The means, once a sample is complete. A reading stands until the next, or for one sample: that evens out the ages of
+    /// a slow sensor's readings. y is NaN if none stood throughout.
     pub fn add(&mut self, output: f64, inputs: &[f64]) -> Option<(f64, [f64; Orders::MAX_INPUTS])> {
         if self.stride == 1 {
             return Some((output, std::array::from_fn(|input| inputs.get(input).copied().unwrap_or(0.0))));
         }
-        if !output.is_nan() {
-            self.outputs = (self.outputs.0 + output, self.outputs.1 + 1.0);
+        self.held = if output.is_nan() { (self.held.0, self.held.1.saturating_sub(1)) } else { (output, self.stride) };
+        if self.held.1 > 0 {
+            self.outputs = (self.outputs.0 + self.held.0, self.outputs.1 + 1.0);
         }
         self.inputs.iter_mut().zip(inputs).for_each(|(sum, input)| *sum += input);
         self.ticks += 1;
         (self.ticks >= self.stride).then(|| {
-            let Self { outputs, inputs, ticks, .. } = std::mem::replace(self, Self::new(self.stride));
+            let Self { outputs, inputs, ticks, .. } =
+                std::mem::replace(self, Self { held: self.held, ..Self::new(self.stride) });
             (outputs.0 / outputs.1, inputs.map(|sum| sum / f64::from(ticks)))
         })
     }

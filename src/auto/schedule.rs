@@ -4,6 +4,8 @@ use std::time::Duration;
 
 /// The time that a plan is given: this much, and this much more for each row.
 const ALLOWANCE: (f64, f64) = (0.012, 40e-6);
+/// A planner is starved once it has taken this many times as long.
+const STARVED: u64 = 4;
 
 /// Where the one piece of planning that may be under way stands.
 #[derive(Clone, Debug)]
@@ -21,11 +23,13 @@ pub struct Schedule<R> {
     serial: u64,
     /// Whether to ask again once the present request is answered.
     again: bool,
+    /// The ticks that are left before the planner counts as starved.
+    patience: u64,
 }
 
 impl<R> Default for Schedule<R> {
     fn default() -> Self {
-        Self { stage: Stage::Idle, serial: 0, again: false }
+        Self { stage: Stage::Idle, serial: 0, again: false, patience: 0 }
     }
 }
 
@@ -59,6 +63,7 @@ impl<R> Schedule<R> {
     pub fn start(&mut self, rows: usize, loops: f64, sample_time: f64) -> (u64, Duration) {
         let ticks = (loops * (ALLOWANCE.0 + ALLOWANCE.1 * rows as f64) / sample_time).ceil();
         (self.stage, self.serial) = (Stage::Running(ticks as u64, None), self.serial + 1);
+        self.patience = STARVED.saturating_mul(ticks as u64);
         (self.serial, Duration::from_secs_f64(ticks * sample_time))
     }
 
@@ -73,10 +78,14 @@ impl<R> Schedule<R> {
         matches!(self.stage, Stage::Running(0 | 1, None))
     }
 
+    pub fn is_starved(&self) -> bool {
+        self.patience == 0 && self.is_waiting()
+    }
+
     /// Counts a tick. Gives the report that is due, and whether it still counts.
     pub fn tick(&mut self) -> Option<(R, bool)> {
         let Stage::Running(left, slot) = &mut self.stage else { return None };
-        *left = left.saturating_sub(1);
+        (*left, self.patience) = (left.saturating_sub(1), self.patience.saturating_sub(1));
         let (serial, report) = slot.take_if(|_| *left == 0)?;
         self.stage = if std::mem::take(&mut self.again) { Stage::Wanted } else { Stage::Idle };
         Some((report, serial == self.serial))

@@ -1,6 +1,6 @@
 //! What a first start under automatic tuning will do to each joint, from its settings alone.
 
-use crate::auto::{FIRST_SIZE, GENTLE_SIZE, SPEED_SHARE};
+use crate::auto::{SPEED_SHARE, sizes};
 use crate::config::Joint;
 use crate::pipeline::{Mode, Tuning, specification};
 use crate::plan::Bounds;
@@ -19,14 +19,10 @@ pub fn describe(joint: &Joint) -> Option<String> {
     let fast = settings.watchdog.max_speed.map_or("not limited".into(), |most| {
         format!("about {} a second while learning, and {} at work", number(SPEED_SHARE * most), number(most))
     });
-    let (first, most) = (FIRST_SIZE * (high - low), own.excitation.amplitude);
-    let pushes = match most {
+    let [first, gentle] = <[f64; 2]>::from(sizes(&own)).map(|size| size * (high - low));
+    let pushes = match own.excitation.amplitude {
         Some(most) => format!("from ±{} up to ±{}", number(first.min(most)), number(most)),
-        None => format!(
-            "from ±{} up to ±{}, and slowly more only if y does not answer",
-            number(first),
-            number(GENTLE_SIZE * (high - low))
-        ),
+        None => format!("from ±{} up to ±{}, and slowly more only if y does not answer", number(first), number(gentle)),
     };
     let stop = match settings.command.hold {
         true => "the joint is held where it is".into(),

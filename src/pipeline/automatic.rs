@@ -177,7 +177,7 @@ impl Automatic {
         self.tuner.command();
         self.hear(joints);
         for (index, joint) in joints.iter_mut().enumerate() {
-            if joint.applied_dither != 0.0 && self.tuner.is_resting(index) {
+            if joint.applied_dither != 0.0 && self.tuner.decision(index).1 == 0.0 {
                 joint.monitor.expect_rest();
             }
         }

@@ -55,6 +55,8 @@ pub struct Pipeline {
     pub(super) reference: Reference,
     pub(super) pacer: Pacer,
     pub(super) standstill: Standstill,
+    /// Whether another joint of the robot is still being learned, and could not bear a move.
+    pub(super) waits: bool,
     pub(super) following: Following,
     pub(super) obstacle: Obstacle,
     /// The goal that it has put in the reference's place at this tick.
@@ -92,6 +94,7 @@ impl Pipeline {
             reference: Reference::default(),
             pacer: Pacer::default(),
             standstill: Standstill::default(),
+            waits: false,
             following: Following::default(),
             obstacle: Obstacle::Clear,
             detour: None,

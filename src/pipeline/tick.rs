@@ -141,7 +141,7 @@ impl Pipeline {
             self.reference.refuge.is_none().then(|| self.pacer.restart());
             return reference;
         }
-        let may_move = self.standing() == Standing::Proven || settings.baseline.kp != 0.0;
+        let may_move = (self.standing() == Standing::Proven && !self.waits) || settings.baseline.kp != 0.0;
         self.pacer.next(&Limits::of(settings), output, reference, may_move)
     }
 

@@ -24,6 +24,7 @@ pub fn specification() -> Specification {
         disturbances: 0,
         rest: 0.0,
         is_servo: false,
+        max_speed: None,
         is_propped: false,
         has_baseline: false,
         excitation: ExcitationSettings::default(),

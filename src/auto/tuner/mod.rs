@@ -102,7 +102,7 @@ impl Tuner {
             trial: Trial::default(),
             chance: Dither::new(own.excitation.seed),
             moved_to: None,
-            probe: Probe::new(0.0, own.rest, own.excitation.seed),
+            probe: Probe::new(0.0, own.rest, own),
             step_test: StepTest::default(),
             heard: Heard::default(),
             held: None,

@@ -30,7 +30,7 @@ impl Tuner {
         for index in members.iter() {
             let (joint, home) = (&mut self.joints[index], self.channels[index].output);
             let own = &self.specifications[index];
-            joint.probe = Probe::new(home, joint.demand.holding.unwrap_or(own.rest), own.excitation.seed);
+            joint.probe = Probe::new(home, joint.demand.holding.unwrap_or(own.rest), own);
             joint.step_test = Default::default();
             (joint.held, joint.resting) = (holds.then_some(home), false);
         }
@@ -196,7 +196,10 @@ impl Tuner {
         }
         for index in members.iter() {
             let joint = &self.joints[index];
-            if joint.demand.frozen || !joint.demand.wanted || (joint.resting && joint.probe.is_between_triplets()) {
+            if joint.demand.frozen
+                || !joint.demand.wanted
+                || (joint.probe.is_between_triplets() && self.is_resting(index))
+            {
                 continue;
             }
             if joint.probe.is_between_triplets() && !self.next_triplet(index) {

@@ -56,9 +56,10 @@ impl Tuner {
         in_charge.then(|| (group.dwell() as u32).saturating_mul(self.stride(joint)))
     }
 
-    /// Whether a joint's probing waits, so that a reading which it has kept moving may well come to rest.
-    pub fn is_resting(&self, joint: usize) -> bool {
-        self.joints[joint].resting && self.group(joint).is_learning()
+    /// Whether a joint's probing waits, for other joints or for a plan.
+    pub(super) fn is_resting(&self, joint: usize) -> bool {
+        let is_starved = || self.schedules.iter().any(|schedule| schedule.is_starved());
+        self.joints[joint].resting || is_starved()
     }
 
     /// Whether the model in use lacks orders that the user has since asked for.

@@ -12,6 +12,8 @@ pub struct Challenge {
     /// The command that the triplets are made about, and the index of the first one's size.
     centre: f64,
     first: usize,
+    /// What all the sizes are multiplied by.
+    scale: f64,
     leg: usize,
     /// The samples that a triplet takes with the wait for its answer, and those gone.
     round: usize,
@@ -21,9 +23,9 @@ pub struct Challenge {
 
 impl Challenge {
     /// All the sizes above the `tried` share of the range.
-    pub fn growing(centre: f64, leg: usize, delay: usize, tried: f64) -> Self {
-        let first = SIZES.partition_point(|&size| size <= tried).min(SIZES.len() - 1);
-        Self { centre, first, leg, round: delay + 6 * leg, gone: 0, agreement: Agreement::default() }
+    pub fn growing(centre: f64, scale: f64, leg: usize, delay: usize, tried: f64) -> Self {
+        let first = SIZES.partition_point(|&size| scale * size <= tried).min(SIZES.len() - 1);
+        Self { centre, first, scale, leg, round: delay + 6 * leg, gone: 0, agreement: Agreement::default() }
     }
 
     /// Takes a sample's shown and given command, and returns whether the challenge goes on.
@@ -35,12 +37,12 @@ impl Challenge {
 
     /// The size of the last triplet that is over, as a share of the range.
     pub fn unanswered(&self) -> f64 {
-        (self.gone / self.round).checked_sub(1).map_or(0.0, |over| SIZES[self.first + over])
+        (self.gone / self.round).checked_sub(1).map_or(0.0, |over| self.scale * SIZES[self.first + over])
     }
 
     /// The command before limits.
     pub fn command(&self, (low, high): Reach) -> Option<f64> {
-        let size = SIZES.get(self.first + self.gone / self.round)? * (high - low);
+        let size = SIZES.get(self.first + self.gone / self.round)? * self.scale * (high - low);
         // A limit that cut one side alone would leave a push behind. Near one, there is no other way to ask.
         let room = (high - self.centre).min(self.centre - low);
         let size = if room > size / 2.0 { size.min(room) } else { size };

@@ -1,7 +1,7 @@
 //! The watch on one law: what raises a suspicion, and what settles it.
 
 use super::{Evidence, Habits, Nominal, balance::Balance, challenge::Challenge, reckoning::Reckoning};
-use crate::auto::{Averager, SpikeGate};
+use crate::auto::{Averager, SERVO_SCALE, SpikeGate};
 use crate::control::Reach;
 use crate::model::{Flaws, Model, Sliding};
 use crate::pipeline::{Reason, Settings};
@@ -42,6 +42,11 @@ const SLACK_GROWTH: (f64, f64) = (1.3, 5.0);
 
 pub fn longest_leg(settings: &Settings) -> u32 {
     settings.watchdog.patience / 8
+}
+
+/// The share of the command's range that a challenge may use.
+fn scale(settings: &Settings) -> f64 {
+    if settings.command.is_position { SERVO_SCALE } else { 1.0 }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -124,7 +129,8 @@ impl Watch {
 
     /// How far the model's y has moved at each sample, under half the range for `leg` samples and then the reverse.
     fn trial(&self, settings: &Settings, leg: usize) -> impl Iterator<Item = f64> {
-        let (most, mut force, mut trial) = (settings.half_range().unwrap_or(0.0), 0.0, Reckoning::new());
+        let (most, mut force, mut trial) =
+            (scale(settings) * settings.half_range().unwrap_or(0.0), 0.0, Reckoning::new());
         let given = settings.command.max_step.map(|step| step * f64::from(self.averager.stride));
         let step = given.into_iter().chain(self.flaws.rate_limit).fold(2.0 * most, f64::min);
         (0..self.model.orders.delay + 3 * leg).map(move |sample| {
@@ -300,7 +306,7 @@ impl Watch {
                 std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
             let leg =
                 legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
-            let challenge = Challenge::growing(centre, leg, self.model.orders.delay, tried);
+            let challenge = Challenge::growing(centre, scale(settings), leg, self.model.orders.delay, tried);
             self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
             (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
         }
@@ -343,6 +349,7 @@ impl Watch {
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
             self.inquiry = Inquiry::Drive(Challenge::growing(
                 if pinned { limit } else { own },
+                scale(settings),
                 self.leg,
                 self.model.orders.delay,
                 1.0,

@@ -102,8 +102,11 @@ impl Robot {
         let admitted = self.automatic.as_mut().is_none_or(|automatic| automatic.admit(&mut self.joints, auxiliary));
         let complete = self.hear(outputs) && admitted;
         let references = if self.admits(references) { references } else { &[] };
+        let is_learned = |tick: &Tick| tick.status.state == State::WarmingUp;
+        let waits = count > 1 && self.automatic.is_some() && self.ticks.iter().any(is_learned);
         self.seen.clear();
         for (index, joint) in self.joints.iter_mut().enumerate() {
+            joint.waits = waits;
             let output = if complete { element(outputs, index) } else { f64::NAN };
             let reference = if joint.reference.refused.is_some() { f64::NAN } else { element(references, index) };
             self.seen.push(joint.sense(output, &own_inputs(inputs, index, count), reference));
