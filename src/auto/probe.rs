@@ -22,6 +22,8 @@ const LEAST_ANSWER: f64 = 0.1;
 const CLEARANCE_SHARE: f64 = 0.3;
 /// It is to move at this share of its speed limit.
 pub const SPEED_SHARE: f64 = 0.25;
+/// Half a push must get this share of the answer, or else the size grows by the second, up to the third.
+const PROPORTIONAL: (f64, f64, f64) = (0.25, 1.6, 0.3);
 /// An answer below this share of the one wanted is too faint to wait for the end of the survey.
 const FAINT: f64 = 0.05;
 /// y has moved once it has spanned this share of the answer that is wanted.
@@ -36,6 +38,8 @@ const LONGEST_HOLD: f64 = 64.0;
 /// a sound model, since friction and backlash swallow them.
 const SURVEY_HOLDS: f64 = 10.0;
 const SURVEY_SPREAD: [f64; 2] = [2.5, 6.0];
+/// Once the model is sound, a short triplet is followed by a rest, to make up this many samples.
+const SHORTEST_ROUND: usize = 24;
 /// This share of its triplets have this share of the size.
 const SMALLER: (f64, f64) = (0.4, 0.55);
 
@@ -69,6 +73,16 @@ pub enum Verdict {
     Silent,
 }
 
+/// Whether half a push gets about half the answer. If it does not, friction or a dead zone takes most of the push, and
+/// a model would have far too little gain.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Proportion {
+    Unknown,
+    /// The last triplet got this answer, and is being repeated at half its size.
+    Asked(f64),
+    Shown,
+}
+
 #[derive(Clone, Debug)]
 pub struct Probe {
     /// y at the start, and the command that the triplets are made about.
@@ -83,6 +97,7 @@ pub struct Probe {
     /// While y seems stuck, the samples since it last lay still. Then the size at which it broke free.
     stirring: Option<usize>,
     breakaway: f64,
+    proportion: Proportion,
     /// Samples of the survey still to go, once it has begun. It counts on below zero.
     pub survey: Option<i64>,
     /// The present triplet: its sign and share of the size, the samples in a leg, those gone, and y at its start.
@@ -90,6 +105,8 @@ pub struct Probe {
     leg: usize,
     gone: usize,
     start: f64,
+    /// The samples that it takes at least, with a rest after it.
+    shortest: usize,
     /// The least and the greatest y so far.
     seen: (f64, f64),
     /// The samples for which y hardly moved at first.
@@ -130,11 +147,13 @@ impl Probe {
             allowed: f64::INFINITY,
             stirring: None,
             breakaway: 0.0,
+            proportion: Proportion::Unknown,
             survey: None,
             sign: chance.sign(1),
             leg: 1,
             gone: 0,
             start: home,
+            shortest: 0,
             seen: (home, home),
             silence: 0,
             chance,
@@ -181,7 +200,7 @@ impl Probe {
     }
 
     pub fn is_between_triplets(&self) -> bool {
-        self.gone >= 4 * self.leg
+        self.gone >= (4 * self.leg).max(self.shortest)
     }
 
     /// If y seemed stuck and has just moved, goes on as though the triplet had started with the movement, and starts
@@ -205,7 +224,7 @@ impl Probe {
     }
 
     fn direction(&self) -> f64 {
-        if matches!(self.gone / self.leg, 1 | 2) { -1.0 } else { 1.0 }
+        [1.0, -1.0, -1.0, 1.0].get(self.gone / self.leg).copied().unwrap_or(0.0)
     }
 
     /// This sample's addition to the command.
@@ -236,6 +255,28 @@ impl Probe {
         self.heed(swing, target(bounds, channel.home, 2.0 * bounds.excursion(channel.home)));
     }
 
+    /// Settles whether the largest size is in proportion. Gives the answer to go on with, or none if it has chosen the
+    /// next triplet itself.
+    fn check_proportion(&mut self, answer: f64, noise: f64, may_ask: bool) -> Option<f64> {
+        let (least, growth, largest) = PROPORTIONAL;
+        match self.proportion {
+            Proportion::Unknown if may_ask && (self.ceiling..largest).contains(&self.size) => {
+                (self.proportion, self.sign) = (Proportion::Asked(answer), self.sign / 2.0);
+            }
+            Proportion::Asked(whole) if answer + noise / 2.0 <= least * (whole + noise / 2.0) || whole <= 0.0 => {
+                (self.ceiling, self.hold) = (largest.min(growth * self.size), (self.hold / growth).max(1.0));
+                (self.proportion, self.size, self.leg) = (Proportion::Unknown, self.ceiling, self.hold as usize);
+                self.sign = self.chance.sign(1);
+            }
+            Proportion::Asked(whole) => {
+                self.proportion = Proportion::Shown;
+                return Some(whole);
+            }
+            _ => return Some(answer),
+        }
+        None
+    }
+
     /// Sizes the next triplet by the answer to the last.
     pub fn next_triplet(
         &mut self,
@@ -252,12 +293,20 @@ impl Probe {
         if let Some(speed) = specification.max_speed {
             self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
         }
+        let is_free = self.survey.is_none() && self.sign != 0.0 && specification.excitation.amplitude.is_none();
+        let is_long = heard.telling_hold.is_some_and(|hold| self.hold >= hold);
+        let has_answered = answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target);
+        let may_ask = is_free && channel.noise.is_some() && (has_answered || is_long);
+        let Some(answer) = self.check_proportion(answer, noise, may_ask) else {
+            (self.gone, self.start, self.stirring) = (0, output, None);
+            return verdict;
+        };
         // More force is tried only where a longer push has not helped.
         let silent = answer <= 0.0 && heard.telling_hold.is_none();
         let stuck = silent && self.hold >= STUCK_HOLD;
         let overdue = self.survey.is_some_and(|left| left < 0 && !heard.sound) && answer < target;
         if self.size >= self.ceiling && self.sign != 0.0 && (stuck || (overdue && target.is_finite())) {
-            self.ceiling *= SLOW_GROWTH;
+            self.ceiling *= if stuck { HOLD_GROWTH } else { SLOW_GROWTH };
         }
         if self.size >= self.ceiling && answer < FAINT * target {
             self.ceiling = self.ceiling.max(HOLD_GROWTH * self.breakaway);
@@ -293,7 +342,7 @@ impl Probe {
             self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
         } else if !fleeing
             && (answer > 0.7 * target
-                || (self.size >= largest && heard.telling_hold.is_some_and(|hold| self.hold >= hold)))
+                || (self.size >= largest && is_long))
         {
             self.hold = self.leg as f64;
             self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(specification.warm_up / stride)) as i64);
@@ -326,6 +375,7 @@ impl Probe {
         // A flaw shows only in how the answer changes with the size.
         self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
         (self.gone, self.start) = (0, output);
+        self.shortest = if heard.sound && self.survey.is_some() { SHORTEST_ROUND } else { 0 };
         verdict
     }
 
@@ -334,6 +384,7 @@ impl Probe {
         let scaled = |samples: usize| (samples as f64 / factor).round() as usize;
         (self.hold, self.leg, self.gone) = ((self.hold / factor).max(1.0), scaled(self.leg).max(1), scaled(self.gone));
         (self.size, self.allowed, self.survey) = (self.size / SIZE_GROWTH, f64::INFINITY, None);
+        self.proportion = Proportion::Unknown;
     }
 
     /// Whether its legs would bear half as many samples.

@@ -42,9 +42,12 @@ impl SpikeGate {
 pub struct Cadence {
     latest: f64,
     age: u32,
-    /// The ticks between the latest readings that were new.
+    is_repeated: bool,
+    /// The least change that has followed a repeat.
+    count: Option<f64>,
+    /// The ticks between the latest readings that were new, or 0 where that says nothing of the sensor.
     intervals: [u32; 6],
-    /// The longest interval in the quickest such run. Slower news than that is an encoder that creeps from count to count.
+    /// The longest interval in the quickest such run.
     quickest: Option<u32>,
 }
 
@@ -52,11 +55,18 @@ impl Cadence {
     /// Takes y, and gives the sensor's period in ticks if that is steady and more than one.
     pub fn next(&mut self, output: f64) -> Option<u32> {
         self.age = self.age.saturating_add(1);
-        if output.is_nan() || std::mem::replace(&mut self.latest, output) == output {
+        if output.is_nan() {
             return None;
         }
+        let change = (output - std::mem::replace(&mut self.latest, output)).abs();
+        let was_repeated = std::mem::replace(&mut self.is_repeated, change == 0.0);
+        if self.is_repeated {
+            return None;
+        }
+        // An encoder that creeps repeats itself too, but then moves by one count.
+        let creeps = was_repeated && change < 1.5 * *self.count.insert(self.count.map_or(change, |own| own.min(change)));
         self.intervals.rotate_right(1);
-        self.intervals[0] = std::mem::take(&mut self.age);
+        self.intervals[0] = std::mem::take(&mut self.age) * u32::from(!creeps);
         let (least, most) = (*self.intervals.iter().min()?, *self.intervals.iter().max()?);
         self.quickest = self.quickest.into_iter().chain((least > 0).then_some(most)).min();
         (least > 1 && most - least <= 1 && Some(least) <= self.quickest).then_some(most)
@@ -119,9 +129,11 @@ mod tests {
 
     #[test]
     fn an_encoder_that_creeps_is_no_slow_sensor() {
-        let creep = |mut cadence: Cadence| (0..50).filter_map(|k| cadence.next(f64::from(100 + k / 4))).last();
-        let mut lively = Cadence::default();
+        let period = |mut cadence: Cadence, power: u32| {
+            (0..50_u32).filter_map(|k| cadence.next(f64::from(100 + (k / 4).pow(power)))).last()
+        };
+        let (new, mut lively) = (Cadence::default(), Cadence::default());
         (0..10).for_each(|k| _ = lively.next(f64::from(k)));
-        assert_eq!([Cadence::default(), lively].map(creep), [Some(4), None]);
+        assert_eq!([period(new, 2), period(new, 1), period(lively, 2)], [Some(4), None, None]);
     }
 }

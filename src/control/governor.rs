@@ -118,8 +118,8 @@ impl Governor {
     ) -> Option<(f64, Limit)> {
         for check in &mut self.checks {
             let Limit::Bounds(row, (low, high)) = check.limit else { continue };
-            check.allowed =
-                references.get(row).map_or((low, high), |&r| (low.max(low.midpoint(r)), high.min(high.midpoint(r))));
+            let half_way = |&r: &f64| (low.max(low.midpoint(r.min(stay[row]))), high.min(high.midpoint(r.max(stay[row]))));
+            check.allowed = references.get(row).map_or((low, high), half_way);
         }
         self.predict(plant, 1, goals);
         if self.checks.iter().all(|check| check.excess(1.0).0 <= 0.0) {

@@ -4,7 +4,7 @@ use super::{Evidence, Habits, Nominal, balance::Balance, challenge::Challenge, r
 use crate::auto::{Averager, SERVO_SCALE, SpikeGate};
 use crate::control::Reach;
 use crate::model::{Flaws, Model, Sliding};
-use crate::pipeline::{Reason, Settings};
+use crate::pipeline::{Reason, Settings, Tuning};
 
 /// A move is unmistakable at this share of the span of the bounds, this many counts, and this many times the noise.
 const PLAIN_SPAN: f64 = 0.01;
@@ -170,7 +170,7 @@ impl Watch {
         command: f64,
     ) -> Evidence {
         let limits = settings.command.min.zip(settings.command.max).unwrap_or_default();
-        let verdict = self.settle_sensor(habits, output, limits);
+        let verdict = self.settle_sensor(settings, habits, output, limits);
         if verdict == Evidence::Jumped {
             return verdict;
         }
@@ -239,7 +239,7 @@ impl Watch {
     }
 
     /// Ends the doubt in a sensor that stirs, which was either frozen until now, blocked or merely stuck.
-    fn settle_sensor(&mut self, habits: &mut Habits, output: f64, (low, high): Reach) -> Evidence {
+    fn settle_sensor(&mut self, settings: &Settings, habits: &mut Habits, output: f64, (low, high): Reach) -> Evidence {
         let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return Evidence::Nothing };
         let moved = (output - reading).abs();
         self.jumps = if moved > self.plain { self.jumps + 1 } else { 0 };
@@ -249,7 +249,7 @@ impl Watch {
         let lasted = std::mem::take(&mut self.still) > self.wait();
         (self.inquiry, self.jumps) = (Inquiry::None, 0);
         let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return Evidence::Jumped };
-        if withstood > MOST_SLACK * (high - low) {
+        if withstood > MOST_SLACK * (high - low) && settings.tuning == Tuning::Auto {
             return Evidence::Resists;
         }
         // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
@@ -321,7 +321,8 @@ impl Watch {
         let (limit, own) = (if push > 0.0 { high } else { low }, given - habits.side_push);
         let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
         let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
-        if !habits.wired && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
+        let is_unproven = !habits.wired && settings.tuning == Tuning::Auto;
+        if is_unproven && error > self.plain / 2.0 && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
             return Evidence::Fault(Reason::Miswired);
         }
         // A drive that is off shows as the safe command, and a brake as the load.
