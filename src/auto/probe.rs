@@ -12,7 +12,7 @@ const FIRST_SIZE: f64 = 0.015;
 pub const GENTLE_SIZE: f64 = 0.09;
 /// A servo's command is a place, which it goes to with its whole force, so its pushes are this much smaller.
 pub const SERVO_SCALE: f64 = 1.0 / 16.0;
-/// Growth from one triplet to the next. Beyond the gentle size it is slow.
+/// Growth from one triplet to the next. Far beyond the gentle size it is slow, since a brake may be about to open.
 const SIZE_GROWTH: f64 = 2.0;
 const SLOW_GROWTH: f64 = 1.15;
 const HOLD_GROWTH: f64 = 1.45;
@@ -32,6 +32,8 @@ const LEAST_MOVE: f64 = 0.15;
 const NOISE_SPAN: f64 = 6.0;
 /// A plant that is silent under gentle triplets this long may be stuck.
 const STUCK_HOLD: f64 = 12.0;
+/// What couples joints, as a spring does, shows only under legs this many times longer than one loop needs.
+const COMPANY_HOLD: f64 = 3.0;
 /// A leg longer than this is a sign to take fewer samples.
 const LONGEST_HOLD: f64 = 64.0;
 /// The survey lasts this many of its longest legs, and its shortest is this many times shorter. Short ones wait for
@@ -294,7 +296,8 @@ impl Probe {
             self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
         }
         let is_free = self.survey.is_none() && self.sign != 0.0 && specification.excitation.amplitude.is_none();
-        let is_long = heard.telling_hold.is_some_and(|hold| self.hold >= hold);
+        let is_long =
+            heard.telling_hold.is_some_and(|hold| self.hold >= hold * if in_company { COMPANY_HOLD } else { 1.0 });
         let has_answered = answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target);
         let may_ask = is_free && channel.noise.is_some() && (has_answered || is_long);
         let Some(answer) = self.check_proportion(answer, noise, may_ask) else {
@@ -306,7 +309,7 @@ impl Probe {
         let stuck = silent && self.hold >= STUCK_HOLD;
         let overdue = self.survey.is_some_and(|left| left < 0 && !heard.sound) && answer < target;
         if self.size >= self.ceiling && self.sign != 0.0 && (stuck || (overdue && target.is_finite())) {
-            self.ceiling *= if stuck { HOLD_GROWTH } else { SLOW_GROWTH };
+            self.ceiling *= if stuck && self.size < 2.0 * GENTLE_SIZE { HOLD_GROWTH } else { SLOW_GROWTH };
         }
         if self.size >= self.ceiling && answer < FAINT * target {
             self.ceiling = self.ceiling.max(HOLD_GROWTH * self.breakaway);
@@ -340,10 +343,7 @@ impl Probe {
         } else if !fleeing && answer > 0.7 * target && channel.noise.is_none() {
             // It may be only noise, which a smaller size would not mend, but neither would it harm.
             self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
-        } else if !fleeing
-            && (answer > 0.7 * target
-                || (self.size >= largest && is_long))
-        {
+        } else if !fleeing && (answer > 0.7 * target || (self.size >= largest && is_long)) {
             self.hold = self.leg as f64;
             self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(specification.warm_up / stride)) as i64);
         } else if fleeing {

@@ -64,7 +64,8 @@ impl Cadence {
             return None;
         }
         // An encoder that creeps repeats itself too, but then moves by one count.
-        let creeps = was_repeated && change < 1.5 * *self.count.insert(self.count.map_or(change, |own| own.min(change)));
+        let creeps =
+            was_repeated && change < 1.5 * *self.count.insert(self.count.map_or(change, |own| own.min(change)));
         self.intervals.rotate_right(1);
         self.intervals[0] = std::mem::take(&mut self.age) * u32::from(!creeps);
         let (least, most) = (*self.intervals.iter().min()?, *self.intervals.iter().max()?);

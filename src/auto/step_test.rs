@@ -20,11 +20,18 @@ pub struct StepTest {
     side: f64,
     /// The level that it left, and the samples of the ramp from there that have yet to go.
     ramp: (f64, usize),
+    /// The same for the distance from the centre at which y was found.
+    offset: (f64, usize),
     left: usize,
     size: f64,
     taken: usize,
     /// The samples since its last step.
     pub rested: usize,
+}
+
+/// The share of a ramp's height that is still to go, with this many samples left. It is half a cosine.
+fn remainder(left: usize) -> f64 {
+    (FRAC_PI_2 * left as f64 / RAMP as f64).sin().powi(2)
 }
 
 impl StepTest {
@@ -36,15 +43,19 @@ impl StepTest {
         self.taken >= LONGEST
     }
 
+    pub fn start_from(&mut self, offset: f64) {
+        self.offset = (offset, RAMP);
+    }
+
     /// Whether the reference is away from the centre.
     pub fn is_away(&self) -> bool {
         self.side != 0.0 || self.ramp.1 > 0
     }
 
-    /// Where the reference is, with its sides at ±1. Half a cosine leads from one level to the next.
+    /// Where the reference is, with its sides at ±1.
     fn level(&self) -> f64 {
         let (from, left) = self.ramp;
-        self.side + (from - self.side) * (FRAC_PI_2 * left as f64 / RAMP as f64).sin().powi(2)
+        self.side + (from - self.side) * remainder(left)
     }
 
     /// Counts a sample, and gives its reference. With nothing `vague` that is the centre. A step goes at most as `far`.
@@ -73,7 +84,8 @@ impl StepTest {
             }
             (self.left, self.taken) = (self.left - 1, self.taken + 1);
         }
-        self.ramp.1 = self.ramp.1.saturating_sub(1);
+        (self.ramp.1, self.offset.1) = (self.ramp.1.saturating_sub(1), self.offset.1.saturating_sub(1));
+        let centre = centre + self.offset.0 * remainder(self.offset.1);
         centre + self.level() * self.size.min(SIZE.1 * bounds.clearance(centre, self.level().signum() * f64::MAX))
     }
 }

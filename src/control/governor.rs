@@ -118,7 +118,8 @@ impl Governor {
     ) -> Option<(f64, Limit)> {
         for check in &mut self.checks {
             let Limit::Bounds(row, (low, high)) = check.limit else { continue };
-            let half_way = |&r: &f64| (low.max(low.midpoint(r.min(stay[row]))), high.min(high.midpoint(r.max(stay[row]))));
+            let half_way =
+                |&r: &f64| (low.max(low.midpoint(r.min(stay[row]))), high.min(high.midpoint(r.max(stay[row]))));
             check.allowed = references.get(row).map_or((low, high), half_way);
         }
         self.predict(plant, 1, goals);

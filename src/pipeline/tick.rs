@@ -142,6 +142,10 @@ impl Pipeline {
             return reference;
         }
         let may_move = (self.standing() == Standing::Proven && !self.waits) || settings.baseline.kp != 0.0;
+        // The law is to take over from wherever probing has left y.
+        if !may_move && self.standing() == Standing::Learning && settings.tuning == Tuning::Auto && !output.is_nan() {
+            self.pacer.restart();
+        }
         self.pacer.next(&Limits::of(settings), output, reference, may_move)
     }
 

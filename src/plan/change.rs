@@ -9,6 +9,9 @@ use crate::model::Source;
 const BEATS: (f64, f64) = (40.0, 0.05);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
+/// A plant at work may become this many times weaker, and keeps each link that has this share of its own command's effect.
+const WEAKER: f64 = 10.0;
+const STRONG: f64 = 0.3;
 
 /// Rows to replace the incumbent's.
 pub struct Challenger {
@@ -47,6 +50,22 @@ impl Incumbent {
         self.rows.iter().zip(rows).any(|pair| apart(pair, self.bandwidth) || apart(pair, 2.0 * self.bandwidth))
     }
 
+    /// Whether these rows can be the same machine. A fit in a closed loop may find the law's inverse in place of the
+    /// plant: that has the wrong sign and little gain, and a law made for it would run away.
+    fn may_become(&self, rows: &[FittedRow], data: &Data) -> bool {
+        let response =
+            |row: &FittedRow, link: usize| row.fit.model().frequency_response(link, self.bandwidth.min(1.0) / 2.0);
+        let keeps = |(old, new): (&FittedRow, &FittedRow)| {
+            let ratio = response(new, 0) / response(old, 0);
+            let effect =
+                |link: usize| response(old, link).norm_sqr().sqrt() * data.span(old.links[link].0).unwrap_or(0.0);
+            let is_kept = |link: usize| new.links.iter().any(|(source, _)| *source == old.links[link].0);
+            ratio.re * WEAKER > 1.0
+                && (1..old.links.len()).all(|link| is_kept(link) || effect(link) < STRONG * effect(0))
+        };
+        !self.is_proven || self.rows.iter().zip(rows).all(keeps)
+    }
+
     /// Whether other coefficients would explain the data far better, and better than its own fit ever did.
     fn misfits(&self, data: &Data) -> bool {
         let logs = self.rows.iter().map(|row| {
@@ -63,6 +82,7 @@ impl Incumbent {
         fit: impl Fn(&Data) -> Option<Vec<FittedRow>>,
         step: impl Fn(usize) -> f64,
     ) -> Option<Challenger> {
+        let fit = |data: &Data| fit(data).filter(|rows| self.may_become(rows, data));
         // A delay shows only in a record several times as long.
         let delay = self.rows.iter().map(|row| row.fit.model().orders.delay).max()?;
         let start = self.recent.map(|start| start.min(data.len().saturating_sub(DELAYS_IN_RECORD * delay)));

@@ -74,7 +74,9 @@ impl Fitter<'_> {
             return Some(self.judged(output, links, fit, false));
         }
         let record = data.record(output, &plain);
-        let earlier = earlier.filter(|row| row.links == plain && given.admits(row.fit.model().orders));
+        // A fit that has found no answer would only lead the search back to itself.
+        let earlier =
+            earlier.filter(|row| row.response < ANSWERS && row.links == plain && given.admits(row.fit.model().orders));
         let fit = Fit::of(&record, given, earlier.map(|row| &row.fit))?;
         // A command that cannot move y beyond its noise has at most been seen to shake something loose.
         let strongest = frequencies().map(|w| fit.model().frequency_response(0, w).norm_sqr()).fold(0.0, f64::max);

@@ -40,6 +40,8 @@ pub enum Stage {
 pub struct Incumbent {
     pub rows: Vec<FittedRow>,
     pub bandwidth: f64,
+    /// Whether its law has been holding a plant whose every output answers a command of its own.
+    pub is_proven: bool,
     /// Whether the data hold all that it was fitted to, and whether it has moved far since.
     pub subsumed: bool,
     pub drifted: bool,

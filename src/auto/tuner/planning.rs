@@ -156,6 +156,7 @@ impl Tuner {
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),
+            is_proven: group.is_engaged() && self.channels.len() == self.joints.len(),
             subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),
             drifted: drift > DRIFTED,
             alarmed: group.activity.urgent.is_some() || (group.ringings > 0 && group.activity.surprised.is_some()),

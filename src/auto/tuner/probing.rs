@@ -175,6 +175,7 @@ impl Tuner {
                 let is_free = joint.probe.is_one_sided(own) || own.has_baseline;
                 joint.held = stepping.then_some(if is_free { joint.demand.reference } else { joint.probe.home });
                 joint.resting = false;
+                joint.step_test.start_from(joint.held.map_or(0.0, |centre| self.channels[index].output - centre));
                 let group = &mut self.groups[index];
                 group.phase = if stepping { Phase::StepTest } else { Phase::Engaged };
                 group.controller.iter_mut().for_each(|controller| controller.take_up(Duty::Steps));
