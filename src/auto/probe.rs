@@ -33,14 +33,14 @@ const NOISE_SPAN: f64 = 6.0;
 /// A plant that is silent under gentle triplets this long may be stuck.
 const STUCK_HOLD: f64 = 12.0;
 /// What couples joints, as a spring does, shows only under legs this many times longer than one loop needs.
-const COMPANY_HOLD: f64 = 3.0;
+const COMPANY_HOLD: f64 = 2.0;
 /// A leg longer than this is a sign to take fewer samples.
 const LONGEST_HOLD: f64 = 64.0;
 /// The survey lasts this many of its longest legs, and its shortest is this many times shorter. Short ones wait for
 /// a sound model, since friction and backlash swallow them.
 const SURVEY_HOLDS: f64 = 10.0;
 const SURVEY_SPREAD: [f64; 2] = [2.5, 6.0];
-/// Once the model is sound, a short triplet is followed by a rest, to make up this many samples.
+/// Once the model of a single loop is sound, a short triplet is followed by a rest, to make up this many ticks.
 const SHORTEST_ROUND: usize = 24;
 /// This share of its triplets have this share of the size.
 const SMALLER: (f64, f64) = (0.4, 0.55);
@@ -288,25 +288,30 @@ impl Probe {
         in_company: bool,
     ) -> Verdict {
         let (history, stride, output) = (&channel.history, channel.averager.stride, channel.output);
-        let (answer, drift) = answer_and_drift(history, self.gone);
+        // The first leg of a triplet at half the size still shows the end of the one before.
+        let ignored = if matches!(self.proportion, Proportion::Asked(_)) { self.leg } else { 0 };
+        let (answer, drift) = answer_and_drift(history, self.gone.saturating_sub(ignored));
         let noise = NOISE_SPAN * channel.noise.unwrap_or(0.0);
         let (answer, drift) = (answer - noise, drift - noise);
         let (mut verdict, target) = (Verdict::Answered, self.target(specification));
         if let Some(speed) = specification.max_speed {
             self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
         }
+        // A triplet that broke y free was larger than the size, and says nothing of it.
+        let (answer, drift) = if self.sign.abs() > 1.0 { (0.0, 0.0) } else { (answer, drift) };
         let is_free = self.survey.is_none() && self.sign != 0.0 && specification.excitation.amplitude.is_none();
         let is_long =
             heard.telling_hold.is_some_and(|hold| self.hold >= hold * if in_company { COMPANY_HOLD } else { 1.0 });
-        let has_answered = answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target);
-        let may_ask = is_free && channel.noise.is_some() && (has_answered || is_long);
+        let has_answered = answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target || heard.telling_hold.is_some());
+        // A delay would move a short triplet's answer into the next one.
+        let may_ask = is_free && channel.noise.is_some() && self.hold >= STUCK_HOLD / 2.0 && (has_answered || is_long);
         let Some(answer) = self.check_proportion(answer, noise, may_ask) else {
             (self.gone, self.start, self.stirring) = (0, output, None);
             return verdict;
         };
         // More force is tried only where a longer push has not helped.
         let silent = answer <= 0.0 && heard.telling_hold.is_none();
-        let stuck = silent && self.hold >= STUCK_HOLD;
+        let stuck = silent && drift <= 0.0 && self.hold >= STUCK_HOLD;
         let overdue = self.survey.is_some_and(|left| left < 0 && !heard.sound) && answer < target;
         if self.size >= self.ceiling && self.sign != 0.0 && (stuck || (overdue && target.is_finite())) {
             self.ceiling *= if stuck && self.size < 2.0 * GENTLE_SIZE { HOLD_GROWTH } else { SLOW_GROWTH };
@@ -359,9 +364,10 @@ impl Probe {
                 && self.hold * f64::from(stride) > f64::from(specification.patience) * if silent { 1.0 } else { 4.0 }
             {
                 verdict = Verdict::Silent;
-            } else if self.hold > LONGEST_HOLD {
-                verdict = Verdict::Slow;
             }
+        }
+        if verdict == Verdict::Answered && self.survey.is_none() && self.hold > LONGEST_HOLD {
+            verdict = Verdict::Slow;
         }
         let share = if self.survey.is_some() {
             SURVEY_SPREAD[usize::from(heard.sound)].powf(-self.chance.share())
@@ -375,7 +381,7 @@ impl Probe {
         // A flaw shows only in how the answer changes with the size.
         self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
         (self.gone, self.start) = (0, output);
-        self.shortest = if heard.sound && self.survey.is_some() { SHORTEST_ROUND } else { 0 };
+        self.shortest = if heard.sound && self.survey.is_some() && !in_company { SHORTEST_ROUND / stride as usize } else { 0 };
         verdict
     }
 

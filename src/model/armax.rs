@@ -118,7 +118,7 @@ impl Model {
     pub(crate) fn settling(&self) -> Option<f64> {
         let [stiffness, damping, mass] = self.a_moments();
         Some(damping / stiffness)
-            .filter(|time| (0.0..SLOWEST_SETTLING).contains(time) && mass / damping < DAMPED * time)
+            .filter(|time| stiffness > 0.0 && (0.0..SLOWEST_SETTLING).contains(time) && mass / damping < DAMPED * time)
     }
 
     /// a, if what pulls y back to rest were only this share as strong. Quick motions hardly show the difference.

@@ -5,6 +5,8 @@ use crate::model::{Model, vector::usable};
 
 /// After a trip, y is held at least this share of the span of the bounds inside them.
 const INSET: f64 = 0.05;
+/// A speed at its bound takes at least this share of the greatest command.
+const PULL: f64 = 0.04;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reference {
@@ -23,6 +25,14 @@ pub struct Reference {
     /// The latest reference, if it was refused for lying outside the bounds.
     pub refused: Option<f64>,
     pub timed_out: bool,
+}
+
+/// Whether y settles under a steady command, and takes a fair one to be kept at a bound. A position may be fitted with a
+/// faint pull too.
+fn is_speed(settings: &Settings, model: &Model) -> bool {
+    let (min, max) = settings.bounds();
+    let holding = (min.abs().max(max.abs()) / model.dc_gain(0)).abs();
+    !settings.reference.is_pose && model.settling().is_some() && Some(holding / PULL) > settings.half_range()
 }
 
 impl Reference {
@@ -67,7 +77,7 @@ impl Reference {
         }
         match settings.reference.initial {
             Some(InitialReference::Value(value)) if !settings.unwrap_angle => return *self.refuge.insert(value),
-            None if model.and_then(Model::settling).is_some()
+            None if model.is_some_and(|model| is_speed(settings, model))
                 && (settings.bounds().0..=settings.bounds().1).contains(&0.0) =>
             {
                 output = 0.0

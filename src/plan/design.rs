@@ -12,6 +12,8 @@ use std::collections::BTreeMap;
 /// The search starts from the best two of every third crossover, and then tries at most this many laws.
 const COARSE: usize = 3;
 const MOST_TRIED: usize = 70;
+/// Each regulator takes memory for every sample of delay. This many of those are kept.
+const REMEMBERED: usize = 600;
 /// A start is given up once it is sure to cost this many times the best so far.
 const PROMISING: f64 = 1.3;
 /// With several outputs, the search looks at one in this many of the frequencies.
@@ -220,6 +222,9 @@ impl<'a> Designer<'a> {
         let filter = self.filters.entry((choice.filter, choice.wander, choice.coloured)).or_insert_with(|| {
             weights.filter(frequency(choice.filter), wander, |row| choice.coloured && job.noise[row].1)
         });
+        if self.feedbacks.len() * model.shared_delay() > REMEMBERED {
+            self.feedbacks.clear();
+        }
         let solved =
             self.feedbacks.entry([choice.regulator, choice.easing, choice.urgent.into()]).or_insert_with(|| {
                 let mut costs = weights.costs(frequency(choice.regulator), easing, job.dwells[1]);

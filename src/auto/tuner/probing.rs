@@ -3,7 +3,7 @@
 use super::{Tuner, sensing::EVENT_NOISE};
 use crate::auto::group::Phase;
 use crate::auto::probe::{GENTLE_SIZE, Probe, SPEED_SHARE, Verdict};
-use crate::auto::step_test::RAMP;
+use crate::auto::step_test::ramp;
 use crate::identify::batch::DELAYS_IN_RECORD;
 use crate::plan::{Bounds, Duty, Members, Stage, Vague};
 use std::f64::consts::PI;
@@ -271,7 +271,7 @@ impl Tuner {
         let vague = self.vague(slot);
         for index in self.groups[slot].members.iter() {
             let Some((controller, place)) = self.controller(index) else { return };
-            let (room, frequency) = (controller.plan.system.units[place], PI / RAMP as f64);
+            let (room, frequency) = (controller.plan.system.units[place], PI / ramp(vague) as f64);
             let gain = controller.models[place].frequency_response(0, frequency).norm_sqr().sqrt();
             let stride = f64::from(self.stride(index));
             let (joint, own) = (&mut self.joints[index], &self.specifications[index]);

@@ -86,6 +86,8 @@ pub struct Watch {
     leg: usize,
     /// The load when y last answered.
     load: f64,
+    /// How far y has moved towards its reference.
+    progress: f64,
     inquiry: Inquiry,
 }
 
@@ -108,6 +110,7 @@ impl Watch {
             plain: 0.0,
             leg: 0,
             load: 0.0,
+            progress: 0.0,
             inquiry: Inquiry::None,
         }
     }
@@ -186,6 +189,11 @@ impl Watch {
         let suspect = self.gate.judge(mean, expected, Some(self.plain / PLAIN_SPAN)).0.suspect;
         let mean = if mean.is_nan() || suspect { expected } else { mean };
         habits.see(mean);
+        let (before, plain) = (self.balance.outputs.ago(0), self.plain);
+        if (reference - before).abs() > plain / 2.0 {
+            self.progress += (mean - before) * (reference - before).signum();
+            habits.wired |= self.progress > plain;
+        }
         self.balance.add(&self.model, mean, force, SHORTEST_LEG as f64 / self.leg as f64);
         self.age += 1;
 
