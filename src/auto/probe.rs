@@ -302,7 +302,8 @@ impl Probe {
         let is_free = self.survey.is_none() && self.sign != 0.0 && specification.excitation.amplitude.is_none();
         let is_long =
             heard.telling_hold.is_some_and(|hold| self.hold >= hold * if in_company { COMPANY_HOLD } else { 1.0 });
-        let has_answered = answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target || heard.telling_hold.is_some());
+        let has_answered =
+            answer > noise / 2.0 && (drift < 2.0 * answer || drift < 0.02 * target || heard.telling_hold.is_some());
         // A delay would move a short triplet's answer into the next one.
         let may_ask = is_free && channel.noise.is_some() && self.hold >= STUCK_HOLD / 2.0 && (has_answered || is_long);
         let Some(answer) = self.check_proportion(answer, noise, may_ask) else {
@@ -381,7 +382,8 @@ impl Probe {
         // A flaw shows only in how the answer changes with the size.
         self.sign *= if self.survey.is_some() && self.chance.share() < SMALLER.0 { SMALLER.1 } else { 1.0 };
         (self.gone, self.start) = (0, output);
-        self.shortest = if heard.sound && self.survey.is_some() && !in_company { SHORTEST_ROUND / stride as usize } else { 0 };
+        self.shortest =
+            if heard.sound && self.survey.is_some() && !in_company { SHORTEST_ROUND / stride as usize } else { 0 };
         verdict
     }
 

@@ -11,17 +11,17 @@ const SIZE: (f64, f64) = (0.05, 0.3);
 const HOLD: (usize, usize) = (25, 120);
 /// All the steps together take at most this many samples.
 const LONGEST: usize = 600;
-/// The samples from one level to the next, at least and at most.
-const RAMP: (usize, usize) = (10, 50);
+/// The samples from one level to the next.
+pub const RAMP: usize = 50;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StepTest {
     /// The side that the reference is on, the samples that it is still to stay there, and those of all steps so far.
     side: f64,
-    /// The level that it left, and the share of the ramp from there that has yet to go.
-    ramp: (f64, f64),
+    /// The level that it left, and the samples of the ramp from there that have yet to go.
+    ramp: (f64, usize),
     /// The same for the distance from the centre at which y was found.
-    offset: (f64, f64),
+    offset: (f64, usize),
     left: usize,
     size: f64,
     taken: usize,
@@ -29,14 +29,9 @@ pub struct StepTest {
     pub rested: usize,
 }
 
-/// The samples of a ramp. A plant that settles needs no gentler one than half of the time for that.
-pub fn ramp(vague: Option<Vague>) -> usize {
-    vague.filter(|vague| vague.settling > 0).map_or(RAMP.1, |vague| (vague.settling / 2).clamp(RAMP.0, RAMP.1))
-}
-
-/// The share of a ramp's height that is still to go, with this share of its time left. It is half a cosine.
-fn remainder(left: f64) -> f64 {
-    (FRAC_PI_2 * left).sin().powi(2)
+/// The share of a ramp's height that is still to go, with this many samples left. It is half a cosine.
+fn remainder(left: usize) -> f64 {
+    (FRAC_PI_2 * left as f64 / RAMP as f64).sin().powi(2)
 }
 
 impl StepTest {
@@ -49,12 +44,12 @@ impl StepTest {
     }
 
     pub fn start_from(&mut self, offset: f64) {
-        self.offset = (offset, 1.0);
+        self.offset = (offset, RAMP);
     }
 
     /// Whether the reference is away from the centre.
     pub fn is_away(&self) -> bool {
-        self.side != 0.0 || self.ramp.1 > 0.0
+        self.side != 0.0 || self.ramp.1 > 0
     }
 
     /// Where the reference is, with its sides at ±1.
@@ -80,16 +75,16 @@ impl StepTest {
             None => 0.0,
         };
         if side != self.side {
-            (self.ramp, self.side, self.left) = ((self.level(), 1.0), side, 0);
+            (self.ramp, self.side, self.left) = ((self.level(), RAMP), side, 0);
         }
         if let Some(Vague { settling, reach }) = vague {
             if self.left == 0 {
-                self.left = ramp(vague) / 2 + (settling.clamp(HOLD.0, HOLD.1) as f64 * (0.5 + 2.0 * chance.share())) as usize;
+                self.left = RAMP / 2 + (settling.clamp(HOLD.0, HOLD.1) as f64 * (0.5 + 2.0 * chance.share())) as usize;
                 self.size = (SIZE.0.min(reach / 2.0) * room).min(far);
             }
             (self.left, self.taken) = (self.left - 1, self.taken + 1);
         }
-        [self.ramp.1, self.offset.1] = [self.ramp.1, self.offset.1].map(|left| (left - 1.0 / ramp(vague) as f64).max(0.0));
+        (self.ramp.1, self.offset.1) = (self.ramp.1.saturating_sub(1), self.offset.1.saturating_sub(1));
         let centre = centre + self.offset.0 * remainder(self.offset.1);
         centre + self.level() * self.size.min(SIZE.1 * bounds.clearance(centre, self.level().signum() * f64::MAX))
     }
@@ -102,9 +97,9 @@ mod tests {
     #[test]
     fn steps_are_smooth_go_both_ways_keep_clear_of_a_bound_and_end() {
         let (mut test, chance) = (StepTest::default(), &mut Dither::new(1));
-        let (vague, bounds) = (Some(Vague { settling: 100, reach: 1.0 }), Bounds([Some(-1.0), Some(1.0)]));
+        let (vague, bounds) = (Some(Vague { settling: 40, reach: 1.0 }), Bounds([Some(-1.0), Some(1.0)]));
         let levels: Vec<f64> = (0..700).map(|_| test.next(vague, 0.9, (bounds, 1.0, 1.0), chance)).collect();
-        assert!(test.is_over() && !test.is_away() && levels[LONGEST + RAMP.1..].iter().all(|&level| level == 0.9));
+        assert!(test.is_over() && !test.is_away() && levels[LONGEST + RAMP..].iter().all(|&level| level == 0.9));
         let (least, most) = levels.iter().fold((1.0, 0.0), |(least, most), &level| (level.min(least), level.max(most)));
         assert!((least - 0.85_f64).abs() < 1e-12 && (most - 0.93_f64).abs() < 1e-12);
         assert!(levels.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.0032));

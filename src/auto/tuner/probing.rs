@@ -3,7 +3,7 @@
 use super::{Tuner, sensing::EVENT_NOISE};
 use crate::auto::group::Phase;
 use crate::auto::probe::{GENTLE_SIZE, Probe, SPEED_SHARE, Verdict};
-use crate::auto::step_test::ramp;
+use crate::auto::step_test::RAMP;
 use crate::identify::batch::DELAYS_IN_RECORD;
 use crate::plan::{Bounds, Duty, Members, Stage, Vague};
 use std::f64::consts::PI;
@@ -174,7 +174,8 @@ impl Tuner {
                 let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
                 let is_free = joint.probe.is_one_sided(own) || own.has_baseline;
                 joint.held = stepping.then_some(if is_free { joint.demand.reference } else { joint.probe.home });
-                joint.resting = false;
+                // A step test's ramps must not pass for the start of a path.
+                (joint.resting, joint.lead) = Default::default();
                 joint.step_test.start_from(joint.held.map_or(0.0, |centre| self.channels[index].output - centre));
                 let group = &mut self.groups[index];
                 group.phase = if stepping { Phase::StepTest } else { Phase::Engaged };
@@ -271,7 +272,7 @@ impl Tuner {
         let vague = self.vague(slot);
         for index in self.groups[slot].members.iter() {
             let Some((controller, place)) = self.controller(index) else { return };
-            let (room, frequency) = (controller.plan.system.units[place], PI / ramp(vague) as f64);
+            let (room, frequency) = (controller.plan.system.units[place], PI / RAMP as f64);
             let gain = controller.models[place].frequency_response(0, frequency).norm_sqr().sqrt();
             let stride = f64::from(self.stride(index));
             let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
