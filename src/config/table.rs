@@ -150,11 +150,11 @@ table! {
     WATCHDOG_MIN: Option<f64> = live("watchdog.min", ANY, "none", "The lowest y allowed under control.");
     WATCHDOG_MAX: Option<f64> = live("watchdog.max", ANY, "none", "The highest y allowed under control.");
     WATCHDOG_MAX_SPEED: Option<f64> = live("watchdog.max_speed", POSITIVE, "auto",
-        "The fastest that any reference moves, in y's units a second. auto is none, or with auto tuning the URDF's \
+        "The fastest that any reference moves, in y's units a second. Auto tuning keeps y to it too. auto is none, or with auto tuning the URDF's \
          velocity limit for a position.");
     WATCHDOG_MAX_ERROR: Option<f64> = live("watchdog.max_error", POSITIVE, "auto",
-        "The following error that stops a trajectory. auto is 2.5 % of the span of the bounds for an action's \
-         goal, and none for the topic.");
+        "The following error that stops a move. auto is 2.5 % of the span of the bounds for an action's \
+         goal, and otherwise none.");
     WATCHDOG_FALLBACK: String = live("watchdog.fallback", Kind::Choice(&["baseline", "safe"]), "baseline", "What acts after a trip, until ~/resume.");
     WATCHDOG_PATIENCE: usize = live("watchdog.patience", Kind::Integer(20, 100_000_000), "400", "Ticks of unbroken oscillation or saturation before a trip.");
 

@@ -17,7 +17,7 @@ pub struct Contact {
     /// One step of y towards the obstacle, and the ticks for that.
     pub step: f64,
     pub ticks: u32,
-    /// The command's limits, the sign of a push against the obstacle, and the friction that a push must overcome.
+    /// The command's limits, the sign of a push against the obstacle, and the friction that a push is thought to need.
     pub reach: Reach,
     pub push: f64,
     pub slack: f64,
@@ -102,7 +102,9 @@ impl Obstacle {
             *self = match has_found_load {
                 false => Self::Backing(contact, gone, [mean, 0.0]),
                 true if contact.spare(mean) < 2.0 * LEAN => Self::Load(contact),
-                true => Self::Leaning(contact, mean + contact.push * (LEAN * range + contact.slack)),
+                true => {
+                    Self::Leaning(contact, mean + contact.push * (LEAN * range + contact.slack.min(2.0 * LEAN * range)))
+                }
             };
         }
         let share = (PI * f64::from(within) / f64::from(contact.ticks)).min(FRAC_PI_2).sin().powi(2);

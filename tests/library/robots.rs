@@ -1,6 +1,7 @@
 //! Many joints under one supervisor.
 
 use crate::study::chain::{BOUND, Chain, PERIOD, WEIGHT, settings};
+use crate::study::group_campaign::{Event, Strayed, life};
 use armax_lqg::model::Orders;
 use armax_lqg::pipeline::{Mode, Reason, Settings, State, Tick};
 
@@ -189,4 +190,43 @@ fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
     assert!((0..2).all(|joint| chain.robot.row_of(joint).estimate.model.a().len() == 3));
     let patient = change(&mut chain, |s| s.lqg.input_weight = Some(1e-5));
     assert!(change(&mut chain, |s| (s.lqg.discount, s.tune.kept.discount) = (0.95, true)) < 0.9 * patient);
+}
+
+#[test]
+fn random_faults_leave_a_group_within_its_limits() {
+    let events: Vec<_> = (0..4).flat_map(life).collect();
+    // With no samples the joints coast under the safe command.
+    let has_strayed =
+        |(event, strayed): &&(Event, Strayed)| strayed[0] || (strayed.contains(&true) && *event != Event::Silence);
+    let strays: Vec<_> = events.iter().filter(has_strayed).collect();
+    assert!(events.len() == 80 && strays.is_empty(), "{strays:?}");
+}
+
+#[test]
+fn probing_waits_for_a_starved_planner_and_then_goes_on() {
+    let mut chain = Chain::new(3, 3, 1);
+    let mut request = None;
+    for k in 0..1000 {
+        let commands: Vec<f64> =
+            chain.robot.tick(&chain.readings(), &[], &[0.0; 3]).iter().map(|t| t.command).collect();
+        assert!(k < 200 || commands == [WEIGHT; 3], "tick {k}: {commands:?}");
+        request = request.or_else(|| chain.robot.request_plan());
+        chain.push(PERIOD, &commands);
+    }
+    chain.robot.deliver_plan(request.unwrap().run());
+    chain.hold(2500, 0.0);
+    assert!(chain.robot.status().0.state == State::Engaged && chain.furthest < BOUND / 4.0, "{}", chain.furthest);
+}
+
+#[test]
+fn the_limit_that_holds_a_goal_back_is_told_while_it_does() {
+    let mut chain = Chain::taught(2, 2, 1);
+    let mut all: Vec<_> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
+    all[0].watchdog.max_speed = Some(0.5);
+    chain.robot.reconfigure(&all).unwrap();
+    let held_back = [100, 600].map(|ticks| {
+        chain.hold(ticks, 0.5);
+        chain.robot.findings_of(0).unwrap().held_back
+    });
+    assert_eq!(held_back, [Some(armax_lqg::tune::Restraint::Speed), None]);
 }

@@ -304,7 +304,11 @@ impl Watch {
         let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
         let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
         if !doubted && (hushed || (pushed && overdue && offset.abs() > ASTRAY * self.plain)) {
-            let (width, withstood) = (self.flaws.dead_zone.unwrap_or(0.0), (!repeats.is_noisy()).then_some(excursion));
+            // What withstands a command at its limit is no friction, however much of that the other joints take.
+            let (limits, width) = (&settings.command, self.flaws.dead_zone.unwrap_or(0.0));
+            let is_pinned = [limits.min, limits.max].contains(&Some(self.actuator)) && self.actuator != limits.safe;
+            let is_blocked = is_pinned && settings.tuning == Tuning::Auto;
+            let withstood = (!repeats.is_noisy()).then_some(if is_blocked { range } else { excursion });
             let (centre, tried) = (
                 holding - habits.side_push + holding.clamp(-width, width),
                 withstood.map_or(1.0, |force| force / range),

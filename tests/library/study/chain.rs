@@ -15,7 +15,7 @@ pub struct Chain {
     /// The joints from this one on are coupled to none.
     pub coupled: usize,
     pub angles: Vec<f64>,
-    speeds: Vec<f64>,
+    pub speeds: Vec<f64>,
     pub loads: Vec<f64>,
     /// The furthest that any joint has been from zero.
     pub furthest: f64,

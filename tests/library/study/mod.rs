@@ -5,6 +5,7 @@ pub mod campaign;
 pub mod chain;
 pub mod closed_loop;
 pub mod fleet;
+pub mod group_campaign;
 pub mod open_loop;
 pub mod plants;
 #[cfg(feature = "cli")]
