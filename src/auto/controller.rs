@@ -30,6 +30,8 @@ pub struct Member {
     pub dropped: bool,
     /// Whether the fault monitor's command takes the place of the law's for now.
     pub overruled: bool,
+    /// Whether its goal alone gives way when its command is at a limit, as a mechanism's joint's does.
+    pub yields: bool,
     pub surprise: Surprise,
     /// Where its actuator is thought to be.
     actuator: f64,
@@ -319,7 +321,8 @@ impl Controller {
             let (member, (low, high), command) =
                 (&self.members[place], steering.reach[place], steering.commands[place]);
             let is_own = !(member.dropped || member.overruled);
-            let cut = if is_own { command.max(low).min(high) } else { self.signals[first + place] } - command;
+            let limited = if member.yields { command.max(low).min(high) } else { command };
+            let cut = if is_own { limited } else { self.signals[first + place] } - command;
             let shift = cut / feedback.forward[place][place];
             if shift.is_normal() {
                 steering

@@ -360,7 +360,7 @@ impl Pipeline {
     fn note_restraint(&mut self, tick: &Tick) {
         let Engine::Auto(port) = &self.engine else { return };
         let paced = self.pacer.holds_back().then_some(Restraint::Speed);
-        let now = port.findings.held_back.or(paced).or(tick.saturated.then_some(Restraint::Command));
+        let now = paced.or(port.findings.held_back).or(tick.saturated.then_some(Restraint::Command));
         let before = self.held_back.map(|(limit, left)| (limit, left - self.settings.tune.sample_time));
         self.held_back = match (before.filter(|(_, left)| *left > 0.0), now) {
             _ if tick.status.reason != Reason::Qualified => None,

@@ -176,6 +176,8 @@ fn probing_waits_briefly_for_a_late_sample() {
 #[test]
 fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
     let mut chain = Chain::taught(2, 2, 1);
+    // A further pole shows only in moves larger than those of the probing.
+    [0.2, -0.2, 0.0].into_iter().for_each(|reference| chain.hold(200, reference));
     let mut all: Vec<_> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
     let mut change = |chain: &mut Chain, adjust: fn(&mut Settings)| {
         all.iter_mut().for_each(adjust);

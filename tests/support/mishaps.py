@@ -20,7 +20,7 @@ def parameters(seed, **changes):
 
 
 def drive(program, arm, given, seconds, goal=None, happen=None, sense=None, wire=None):
-    """`goal(t)` gives the references, `happen(t)` changes the arm, `sense(t, y)` its readings and `wire(u)` its torques."""
+    """`goal(t)` gives the references, `happen(t)` changes the arm, `sense(t, y)` readings and `wire(u)` torques."""
     words = [word for name, value in given.items() for word in ("-p", f"{name}:={value}")]
     start, reading, rows = arm.angles.copy(), arm.angles.tolist(), []
     with tempfile.TemporaryFile("w+") as log:

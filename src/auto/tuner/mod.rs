@@ -299,7 +299,7 @@ impl Tuner {
 
     /// Notes who takes the group's commands, and lets control begin.
     fn prepare(&mut self, slot: usize) {
-        let Self { groups, joints, channels, .. } = self;
+        let Self { groups, joints, channels, specifications, .. } = self;
         let (group, count) = (&mut groups[slot], joints.len());
         let controlled = group.members.iter().any(|joint| joints[joint].demand.controlled);
         let takes = |joint: &Joint| joint.demand.wanted && joint.demand.controlled == controlled;
@@ -307,6 +307,7 @@ impl Tuner {
         if let Some(controller) = &mut group.controller {
             for (member, joint) in controller.members.iter_mut().zip(group.members.iter()) {
                 (member.dropped, member.overruled) = (!idle && !takes(&joints[joint]), joints[joint].demand.overruled);
+                member.yields = specifications[joint].max_speed.is_some() || joints[joint].demand.reach.is_some();
             }
             // Brakes or hands may have held the plant meanwhile, which the estimator has taken for a load.
             if group.idle && !idle && controller.started {

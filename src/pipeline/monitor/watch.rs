@@ -309,15 +309,15 @@ impl Watch {
             let is_pinned = [limits.min, limits.max].contains(&Some(self.actuator)) && self.actuator != limits.safe;
             let is_blocked = is_pinned && settings.tuning == Tuning::Auto;
             let withstood = (!repeats.is_noisy()).then_some(if is_blocked { range } else { excursion });
-            let (centre, tried) = (
-                holding - habits.side_push + holding.clamp(-width, width),
-                withstood.map_or(1.0, |force| force / range),
-            );
+            let centre = holding - habits.side_push + holding.clamp(-width, width);
             // A plant that lags goes on moving after a leg has ended.
             let mut legs =
                 std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
             let leg =
                 legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
+            // With nothing withstood, the first pulses are the least that would move y unmistakably.
+            let furthest = self.trial(settings, leg).fold(0.0, f64::max);
+            let tried = withstood.map_or(scale(settings) * self.plain / furthest / 2.0, |force| force / range);
             let challenge = Challenge::growing(centre, scale(settings), leg, self.model.orders.delay, tried);
             self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
             (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
@@ -334,7 +334,7 @@ impl Watch {
         let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
         let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
         let is_unproven = !habits.wired && settings.tuning == Tuning::Auto;
-        if is_unproven && error > self.plain / 2.0 && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
+        if is_unproven && self.progress < -self.plain / 2.0 && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
             return Evidence::Fault(Reason::Miswired);
         }
         // A drive that is off shows as the safe command, and a brake as the load.
