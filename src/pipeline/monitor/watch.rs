@@ -237,8 +237,9 @@ impl Watch {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
                 let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
                 let most = excursion.max(PINNED * (high - low));
-                let force =
-                    holding - habits.side_push - impulse.clamp(-most, most) - self.friction(habits).copysign(impulse);
+                // No more friction is made up for than has been pushed against, since its estimate may be false.
+                let friction = self.friction(habits).min(excursion).copysign(impulse);
+                let force = holding - habits.side_push - impulse.clamp(-most, most) - friction;
                 Some(force + self.flaws.dead_zone.map_or(0.0, |width| width.copysign(force)))
             }
             Inquiry::Drive(challenge) | Inquiry::Sensor { challenge, .. } => challenge.command((low, high)),
