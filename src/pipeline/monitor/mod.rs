@@ -12,13 +12,15 @@ mod repeats;
 mod tests;
 mod watch;
 
-use super::{Reason, Settings};
+use super::{Reason, Settings, Tuning};
 use crate::model::{Flaws, Model, vector::approach};
 pub use repeats::Repeats;
 use watch::Watch;
 
 /// The mean command is taken at this rate.
 const MEAN_RATE: f64 = 0.02;
+/// b(1) is lost in its terms below this share of their sizes.
+const CANCELLED: f64 = 0.05;
 
 /// The model that a law works with.
 #[derive(Clone, Copy, Debug)]
@@ -97,6 +99,11 @@ impl Monitor {
     /// Takes up a model that y is known to obey.
     #[cold]
     pub fn take(&mut self, settings: &Settings, nominal: Nominal) {
+        // The monitor divides by b(1). A fit whose slow poles and zeros nearly cancel leaves that to chance.
+        let size: f64 = nominal.model.b(0).iter().map(|b| b.abs()).sum();
+        if settings.tuning == Tuning::Auto && self.watch.is_some() && nominal.model.b_sum(0).abs() < CANCELLED * size {
+            return;
+        }
         self.watch.get_or_insert_with(|| Watch::new(nominal, &self.habits)).take(settings, nominal, &self.habits);
     }
 
