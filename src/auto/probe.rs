@@ -170,7 +170,10 @@ impl Probe {
 
     /// How far y is meant to move. Infinite with no bounds.
     pub fn target(&self, specification: &Specification) -> f64 {
-        target(specification.bounds, self.home, specification.excursion(self.home))
+        // A servo goes no further than it is sent.
+        let (low, high) = specification.reach();
+        let sent = if specification.is_servo { 2.0 * self.ceiling * (high - low) } else { f64::INFINITY };
+        target(specification.bounds, self.home, specification.excursion(self.home)).min(sent)
     }
 
     /// Whether y has been well to both sides of its home.

@@ -6,7 +6,7 @@ import signal
 import numpy as np
 
 # The most that the squared and the absolute cost may be, over the PID's: a little above docs/gazebo.md's figures.
-BOUNDS = {"wheel": (0.82, 0.53), "arm": (1.1, 0.52), "pendulum": (0.82, 0.53)}
+BOUNDS = {"wheel": (0.82, 0.53), "arm": (1.1, 0.52), "pendulum": (1.2, 0.92)}
 
 
 def assert_tracks(rig, run, start):

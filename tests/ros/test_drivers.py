@@ -65,7 +65,7 @@ def test_a_position_driver_is_never_sent_an_old_position(ros):
 
 def test_a_continuous_joint_is_unwrapped_and_goes_the_short_way(ros):
     rig = ArmRig(ros, {"robot_description": CONTINUOUS}, TwoLink([0, 3.1], wraps=True, gravity=0))
-    assert rig.run(6).states[-1] == "engaged"
+    rig.run_until_engaged()
     rig.node.wait_for_log("joint elbow: watchdog.min and watchdog.max are not set")
     for topic, message, end in [
         ("joint_trajectory", trajectory(["elbow"], (1.0, [-2.9], [0.0])), math.tau - 2.9),

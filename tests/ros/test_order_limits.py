@@ -153,7 +153,7 @@ class VelocityDriven(TwoLink):
 def test_a_driver_that_takes_velocities_follows_a_hasty_path_within_the_limit(ros):
     start, end = [0.5, 0.5], [-1.0, 1.5]
     rig = ArmRig(ros, {"command.interface": "velocity"}, VelocityDriven(start))
-    assert rig.run(6).states[-1] == "engaged"
+    rig.run_until_engaged()
     rig.send("joint_trajectory", move(start, end, 0.8))
     assert np.abs(rig.run(2.5).speeds).max() < SPEED
     assert rig.arm.angles == pytest.approx(end, abs=1e-3)

@@ -68,6 +68,9 @@ class ArmRig:
             rows.append(self.tick())
         return self.gather(rows)
 
+    def run_until_engaged(self):
+        return self.run_until(lambda: self.decisions[-1].state == "engaged", 15)
+
     @staticmethod
     def gather(rows):
         return Rows(*map(np.array, zip(*rows, strict=True)))
@@ -88,7 +91,8 @@ def learn(folder, parameters=None, arm=None):
     ros, path = Ros(folder), str(folder / "model.yaml")
     try:
         rig = ArmRig(ros, {**(parameters or {}), "model.save_path": path}, arm)
-        assert rig.run(6).states[-1] == "engaged"
+        rig.run_until_engaged()
+        assert set(rig.run(1).states) == {"engaged"}
         assert rig.node.call("save").success
     finally:
         ros.close()
