@@ -11,6 +11,8 @@ use crate::model::{Orders, vector::usable};
 
 /// A limit that has held the goal back is reported for this many seconds more, so that the report does not flicker.
 const REPORTED: f64 = 0.5;
+/// A path's own tolerances deal with an obstacle, unless it has gone on by this many unmistakable moves.
+const PATH_LEEWAY: f64 = 10.0;
 
 /// What came in at one tick, as the loop is to see it.
 #[derive(Clone, Copy, Debug)]
@@ -72,7 +74,7 @@ impl Pipeline {
     /// As [`Self::sense`], for a tick that was not made.
     pub(super) fn bridge(&mut self, inputs: &[f64]) -> Conditioned {
         self.pacer.skip();
-        self.examine(f64::NAN, f64::NAN);
+        self.examine(f64::NAN, f64::NAN, false);
         let sample = self.sample(f64::NAN, inputs);
         self.engine.estimate_state(&sample);
         Conditioned { output: f64::NAN, reference: f64::NAN, sample, was_proven: false, was_tripped: false }
@@ -96,13 +98,14 @@ impl Pipeline {
             }
             (output, reference) = self.unwrapper.apply(output, reference, self.settings.bounds());
         }
+        let is_on_path = self.pacer.is_on_path();
         let reference = self.follow(output, reference);
         if self.settings.command.is_position && !output.is_nan() && self.standstill.home.is_none() {
             // The plant may have been moved, and the driver then holds it there.
             (self.standstill.home, self.applied, *self.monitor) = (Some(output), output, Default::default());
         }
         let reference = self.avoid(output, reference);
-        self.examine(output, self.reference.refuge.unwrap_or(reference));
+        self.examine(output, self.reference.refuge.unwrap_or(reference), is_on_path);
         let sample = self.sample(output, inputs);
         self.engine.estimate_state(&sample);
         Conditioned { output, reference, sample, was_proven, was_tripped }
@@ -165,11 +168,12 @@ impl Pipeline {
 
     /// Backs off from whatever y has met on its way to the reference.
     #[cold]
-    fn meet_obstacle(&mut self, output: f64, reference: f64) -> Option<()> {
+    fn meet_obstacle(&mut self, output: f64, reference: f64, is_on_path: bool) -> Option<()> {
         let ((plain, slack), Settings { command, .. }) = (self.monitor.scales()?, &self.settings);
         let (step, ticks) = (plain.copysign(reference - output), self.engine.pace()? / 2);
         let (reach, push) = (command.min.zip(command.max)?, (step * self.monitor.model()?.b_sum(0)).signum());
-        if self.is_in_charge() && !output.is_nan() && matches!(self.obstacle, Obstacle::Clear) {
+        let is_short = (reference - output).abs() > plain * if is_on_path { PATH_LEEWAY } else { 1.0 };
+        if self.is_in_charge() && is_short && matches!(self.obstacle, Obstacle::Clear) {
             self.obstacle.meet(Contact { place: output, step, ticks, reach, push, slack });
             self.engine.unlearn();
         }
@@ -177,7 +181,7 @@ impl Pipeline {
     }
 
     /// Asks whether y answers the command.
-    fn examine(&mut self, output: f64, reference: f64) {
+    fn examine(&mut self, output: f64, reference: f64, is_on_path: bool) {
         let in_charge = self.settings.mode == Mode::Control
             && (!self.supervisor.is_tripped() || self.supervisor.is_holding())
             && !self.supervisor.disabled;
@@ -188,7 +192,7 @@ impl Pipeline {
                 self.engine.unlearn();
                 self.interrupt(false)
             }
-            Evidence::Resists => _ = self.meet_obstacle(output, reference),
+            Evidence::Resists => _ = self.meet_obstacle(output, reference, is_on_path),
             Evidence::Spoilt => self.engine.unlearn(),
             Evidence::Fault(reason) if in_charge => {
                 if self.monitor.model().is_some() {
