@@ -83,8 +83,11 @@ impl Diagnostics {
     pub fn report(&mut self, node: &r2r::Node, control: &ControlLoop) {
         let ControlLoop { robot, config, graph, beat, .. } = control;
         let problems = self.inspector.find_problems(node, control);
+        // A problem whose measured figure has changed is no new one.
+        let words = |text: &str| text.replace(|c: char| c.is_ascii_digit() || c == '.', "");
         let is_new = |problem: &&String| {
-            !self.problems.contains(problem) && !control.refusals().any(|logged| logged == *problem)
+            self.problems.iter().all(|known| words(known) != words(problem))
+                && !control.refusals().any(|logged| logged == *problem)
         };
         problems.iter().filter(is_new).for_each(|problem| log::warn!("{problem}"));
         self.problems = problems;

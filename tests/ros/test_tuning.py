@@ -1,5 +1,7 @@
 """`tuning: auto` in the node."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 import yaml
@@ -18,7 +20,9 @@ def tuned(ros, parameters=None, **options):
 
 
 def test_the_findings_are_in_the_status_and_the_diagnostics(ros):
-    loop, reports = tuned(ros), ros.collect(DiagnosticArray, "/diagnostics")
+    # Friction is measured well only by pushes of several times its size.
+    loop = tuned(ros, {"excitation.amplitude": 4.0, "excitation.persistent": False})
+    reports = ros.collect(DiagnosticArray, "/diagnostics")
     assert all(word in loop.node.statuses[-1].message for word in ("delay", "friction", "bandwidth", "gain margin"))
     status = ros.wait(lambda: [s for report in reports for s in report.status if s.hardware_id == loop.node.name])[-1]
     values = {pair.key: pair.value for pair in status.values}
@@ -39,7 +43,9 @@ def test_orders_can_be_set_and_given_back(ros):
     assert loop.node.call("reload").success
     assert loop.node.get("model.na") == "auto"
     assert "restart" in loop.node.set({"tuning": "manual"}).reason
-    assert [status.state for status in loop.node.statuses[-2:]] == ["warming_up", "engaged"]
+    states = [state for state, _ in groupby(status.state for status in loop.node.statuses)]
+    assert states[-2:] == ["warming_up", "engaged"]
+    assert states.count("warming_up") == 1
 
 
 def test_a_saved_model_keeps_its_friction_and_needs_no_probing(ros):

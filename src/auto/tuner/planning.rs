@@ -211,11 +211,10 @@ impl Tuner {
             interval: group.activity.interval,
             restraint: group.restraint,
             // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one. One that
-            // gentle probing has not reached is looked for once a move has gone wrong.
+            // gentle probing has not reached is looked for once a single loop's move has gone wrong.
             swift: group.activity.step.is_some()
                 && !group.limited
-                && group.setbacks == 0
-                && !self.is_surprised_by_a_move(slot),
+                && (self.joints.len() > 1 || (group.setbacks == 0 && !self.is_surprised_by_a_move(slot))),
             tested: members.iter().any(|joint| self.joints[joint].step_test.has_told()),
             members,
             stage,
