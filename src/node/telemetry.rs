@@ -10,6 +10,9 @@ use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
 
+/// A joint's state, the first member of its group, and the limit that holds its goal back.
+type JointNews = (Status, Option<usize>, Option<Restraint>);
+
 pub struct Telemetry {
     node_name: String,
     /// Ticks from one set of messages to the next.
@@ -19,7 +22,7 @@ pub struct Telemetry {
     /// What was last announced: the robot's state and whether it awaited its URDF, and each joint's state and group.
     announced: Option<(Status, bool)>,
     held_back: Option<(usize, Restraint)>,
-    joints_announced: Vec<Option<(Status, Option<usize>, Option<Restraint>)>>,
+    joints_announced: Vec<Option<JointNews>>,
     revisions: findings::Revisions,
     estimate: Publisher<msg::StateEstimate>,
     model: Publisher<msg::Model>,
