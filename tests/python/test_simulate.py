@@ -65,6 +65,8 @@ def test_automatic_tuning_says_what_it_found(cli, tmp_path):
         "sample_time: 0.005\nfriction: 4\n"
     )
     rules = ["tuning:=auto", "command.min:=-20", "command.max:=20", "watchdog.min:=-2", "watchdog.max:=2"]
+    # Friction is told from a dead zone, and measured, only by pushes of several times its size.
+    rules += ["excitation.amplitude:=12", "excitation.persistent:=false", "excitation.excursion:=0.32"]
     options = [word for rule in rules for word in ("-p", rule)]
     result = simulate(cli, plant, *options, "--reference", "0.5", "--report", report, "--trace", trace)
     found = result["findings"]
