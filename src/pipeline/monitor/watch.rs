@@ -335,7 +335,10 @@ impl Watch {
         let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
         let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
         let is_unproven = !habits.wired && settings.tuning == Tuning::Auto;
-        if is_unproven && self.progress < -self.plain / 2.0 && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
+        // A loaded joint sags a little as it is taken over, so only the bounds can say what is far.
+        let (least, greatest) = settings.bounds();
+        let has_fled = self.progress < -self.plain.max(PLAIN_SPAN * (greatest - least)) / 2.0;
+        if is_unproven && has_fled && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
             return Evidence::Fault(Reason::Miswired);
         }
         // A drive that is off shows as the safe command, and a brake as the load.
