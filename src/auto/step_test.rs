@@ -102,6 +102,8 @@ mod tests {
         assert!(test.is_over() && !test.is_away() && levels[LONGEST + RAMP..].iter().all(|&level| level == 0.9));
         let (least, most) = levels.iter().fold((1.0, 0.0), |(least, most), &level| (level.min(least), level.max(most)));
         assert!((least - 0.85_f64).abs() < 1e-12 && (most - 0.93_f64).abs() < 1e-12);
+        let crossings = levels[..LONGEST].windows(2).filter(|pair| (pair[0] > 0.9) != (pair[1] > 0.9)).count();
+        assert!((5..=14).contains(&crossings), "{crossings}");
         assert!(levels.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.0032));
     }
 }

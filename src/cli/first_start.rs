@@ -22,7 +22,9 @@ pub fn describe(joint: &Joint) -> Option<String> {
     let [first, gentle] = <[f64; 2]>::from(sizes(&own)).map(|size| size * (high - low));
     let pushes = match own.excitation.amplitude {
         Some(most) => format!("from ±{} up to ±{}", number(first.min(most)), number(most)),
-        None => format!("from ±{} up to ±{}, and slowly more only if y does not answer", number(first), number(gentle)),
+        None => {
+            format!("from ±{} up to ±{}, and more if friction or noise hides the answer", number(first), number(gentle))
+        }
     };
     let stop = match settings.command.hold {
         true => "the joint is held where it is".into(),

@@ -135,7 +135,7 @@ table! {
 
     EXCITATION_AMPLITUDE: Option<f64> = live("excitation.amplitude", Kind::Number(0.0, HUGE), "auto",
         "The dither during warm-up, and the most afterwards. auto is a tenth of the range between the limits, \
-         which auto tuning slowly goes beyond only while y gives no answer.");
+         which auto tuning goes beyond, step by step, only while friction or noise hides the answer.");
     EXCITATION_EXCURSION: Option<f64> = live("excitation.excursion", POSITIVE, "auto",
         "How far auto tuning may move y from its start while it learns. auto is a twentieth of the span of the bounds.");
     EXCITATION_PERSISTENT: bool = live("excitation.persistent", Kind::Bool, "true",
@@ -145,7 +145,9 @@ table! {
 
     BASELINE_KP: f64 = live("baseline.kp", ANY, "0.0", "Until LQG engages, u = offset - kp (y - reference) - kd (y - previous y).");
     BASELINE_KD: f64 = live("baseline.kd", ANY, "0.0", "Acts on the change in one tick: a gain for each second times rate_hz.");
-    BASELINE_OFFSET: Option<f64> = live("baseline.offset", ANY, "auto", "auto is command.safe, or for a driver that takes positions the y at which control starts.");
+    BASELINE_OFFSET: Option<f64> = live("baseline.offset", ANY, "auto",
+        "auto is command.safe. With auto tuning it is the command last seen on input.topic, if there is one, and for a \
+         driver that takes positions the y at which control starts.");
 
     WATCHDOG_MIN: Option<f64> = live("watchdog.min", ANY, "none", "The lowest y allowed under control.");
     WATCHDOG_MAX: Option<f64> = live("watchdog.max", ANY, "none", "The highest y allowed under control.");

@@ -84,9 +84,11 @@ impl Diagnostics {
         let ControlLoop { robot, config, graph, beat, .. } = control;
         let problems = self.inspector.find_problems(node, control);
         // A problem whose measured figure has changed is no new one.
-        let words = |text: &str| text.replace(|c: char| c.is_ascii_digit() || c == '.', "");
+        fn words(text: &str) -> impl Iterator<Item = &str> {
+            text.split(' ').filter(|word| word.parse::<f64>().is_err())
+        }
         let is_new = |problem: &&String| {
-            self.problems.iter().all(|known| words(known) != words(problem))
+            self.problems.iter().all(|known| words(known).ne(words(problem)))
                 && !control.refusals().any(|logged| logged == *problem)
         };
         problems.iter().filter(is_new).for_each(|problem| log::warn!("{problem}"));

@@ -48,7 +48,7 @@ pub struct Supervisor {
     pub disabled: bool,
     /// Whether the learned law may hold y after a trip, as in a robot, and whether it has failed at that.
     pub holds: bool,
-    let_go: bool,
+    pub let_go: bool,
     /// Ticks in a row out of bounds, and whether the last sample was suspect.
     outside: u32,
     suspect: bool,

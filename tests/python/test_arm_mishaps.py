@@ -66,20 +66,36 @@ def test_crossed_commands_are_named_and_no_order_is_followed(program):
     assert (np.abs(record.angles).max() < 0.25, seconds_at_full_torque(record) < 0.5) == (True, True)
 
 
-@pytest.mark.parametrize("fault", ["none", "shoulder", "elbow", "crossed"])
-def test_a_saved_model_stops_at_wrong_wiring(program, cli, tmp_path, fault):
+@pytest.fixture
+def model(program, cli, tmp_path):
     lesson, log, model = drive(program, TwoLink(), parameters(1), 4), tmp_path / "log.csv", tmp_path / "model.yaml"
     readings = lesson.angles + np.random.default_rng(0).normal(0, 1e-5, lesson.angles.shape)
     rows = np.column_stack([lesson.time, lesson.commands, readings])
     np.savetxt(log, rows, delimiter=",", header="t,a,b,shoulder,elbow", comments="")
     signals = ["--input", "a", "--input", "b", "--output", "shoulder", "--output", "elbow"]
     cli("identify", log, "--time", "t", *signals, "--save-model", model)
+    return model
 
+
+def unbounded(given):
+    return {name: value for name, value in given.items() if "watchdog" not in name}
+
+
+@pytest.mark.parametrize("limits", [dict, unbounded])
+def test_a_saved_model_takes_up_a_load_with_no_challenge(program, model, limits):
+    arm = TwoLink([0.3, 0.4])
+    record = drive(program, arm, limits(parameters(1, **{"model.load_path": model})), 2)
+    assert np.abs(record.angles - [0.3, 0.4]).max() < 0.01
+    assert (np.abs(record.commands) < 2.5 * arm.weight()).all()
+
+
+@pytest.mark.parametrize("limits", [dict, unbounded])
+@pytest.mark.parametrize("fault", ["none", "shoulder", "elbow", "crossed"])
+def test_a_saved_model_stops_at_wrong_wiring(program, model, fault, limits):
     signs, order = [-1 if name == fault else 1 for name in TwoLink.names], -1 if fault == "crossed" else 1
     hooks = {"sense": lambda _, y: np.multiply(signs, y), "wire": lambda torques: torques[::order]}
-    record = drive(
-        program, TwoLink(), parameters(1, **{"model.load_path": model}), 4, step(1, [0, 0], [0.5, 0]), **hooks
-    )
+    given = limits(parameters(1, **{"model.load_path": model}))
+    record = drive(program, TwoLink(), given, 4, step(1, [0, 0], [0.5, 0]), **hooks)
     assert (is_inside(record), seconds_at_full_torque(record) < 0.5) == (True, True)
     assert ("reversed encoder" in record.log, has_arrived(record)) == (fault != "none", fault == "none")
 

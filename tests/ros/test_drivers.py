@@ -117,6 +117,7 @@ def start_on_the_timer(ros, parameters, seed):
     return np.abs(np.array(angles) - pose).max(), {status.state for status in node.statuses}
 
 
+@pytest.mark.wall_clock
 @pytest.mark.parametrize("described", [lambda _, given: given, on_the_topic], ids=["given", "on its topic"])
 def test_a_saved_model_holds_the_arm_on_the_timer(ros, learned, described):
     """ARMAX_LQG_STARTS asks for more starts than three."""

@@ -50,6 +50,7 @@ def test_the_reference_is_tracked(ros):
     assert loop.run(800)[300:, 0].mean() == pytest.approx(20, abs=0.3)
 
 
+@pytest.mark.wall_clock
 def test_the_timer_closes_a_loop_against_a_plant_on_its_own_clock(ros):
     limits = {"command.min": -10.0, "command.max": 10.0, "sensor.timeout": 1.0, "lqg.input_weight": "auto"}
     node = ros.start({**CONTROL, **limits, "trigger": "timer"})

@@ -11,6 +11,7 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from harness import LOCKSTEP, PROGRAMS, Node, write_parameters
 
+pytestmark = pytest.mark.wall_clock
 CORES = sorted(os.sched_getaffinity(0))
 
 

@@ -23,6 +23,7 @@ def prediction_error(trace, a, b, c, offset, delay):
     return np.sqrt(np.mean(lfilter([1], [1, *c], moving_average)[50:] ** 2))
 
 
+@pytest.mark.wall_clock
 @pytest.mark.parametrize(("speed", "laps"), [(1, 1), (10, 1), (10, 3)])
 def test_the_node_predicts_as_the_command_line_does(ros, cli, data, speed, laps):
     bag, trace, parameters = data / "bags/tb3_real_db3_v5", ros.folder / "trace.csv", ros.folder / "saved.yaml"

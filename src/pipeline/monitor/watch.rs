@@ -118,16 +118,26 @@ impl Watch {
     pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, .. }: Nominal, habits: &Habits) {
         self.balance.exchange(&self.model, model);
         (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
-        let (low, high) = settings.watchdog.min.zip(settings.watchdog.max).or(habits.seen).unwrap_or_default();
-        self.plain = (PLAIN_SPAN * (high - low))
+        let longest = longest_leg(settings) as usize;
+        self.plain = (PLAIN_SPAN * self.span(settings, habits, longest))
             .max(PLAIN_COUNTS * habits.repeats.quantum())
             .max(PLAIN_NOISE * model.noise_variance.sqrt());
-        let longest = longest_leg(settings) as usize;
         let moved = self.trial(settings, longest).position(|moved| moved > self.plain);
         self.leg = moved
             .map_or(longest, |samples| (samples + 2).saturating_sub(model.orders.delay))
             .min(longest)
             .max(SHORTEST_LEG);
+    }
+
+    /// The span of the bounds, or else what y has covered. Under automatic tuning that is no less than a push of
+    /// `longest` samples would cover, since at a start from a stored model y has covered nothing.
+    fn span(&self, settings: &Settings, habits: &Habits, longest: usize) -> f64 {
+        let covered = habits.seen.map_or(0.0, |(low, high)| high - low);
+        match (settings.watchdog.min.zip(settings.watchdog.max), settings.tuning) {
+            (Some((low, high)), _) => high - low,
+            (None, Tuning::Auto) => self.trial(settings, longest).take(longest).fold(covered, f64::max),
+            (None, Tuning::Manual) => covered,
+        }
     }
 
     /// How far the model's y has moved at each sample, under half the range for `leg` samples and then the reverse.
@@ -316,9 +326,11 @@ impl Watch {
                 std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
             let leg =
                 legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
-            // With nothing withstood, the first pulses are the least that would move y unmistakably.
-            let furthest = self.trial(settings, leg).fold(0.0, f64::max);
-            let tried = withstood.map_or(scale(settings) * self.plain / furthest / 2.0, |force| force / range);
+            // With nothing withstood, automatic tuning starts from the least pulses that would move y unmistakably.
+            let tried = withstood.map(|force| force / range).unwrap_or_else(|| match settings.tuning {
+                Tuning::Auto => scale(settings) * self.plain / self.trial(settings, leg).fold(0.0, f64::max) / 2.0,
+                Tuning::Manual => 1.0,
+            });
             let challenge = Challenge::growing(centre, scale(settings), leg, self.model.orders.delay, tried);
             self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
             (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
@@ -335,9 +347,7 @@ impl Watch {
         let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
         let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
         let is_unproven = !habits.wired && settings.tuning == Tuning::Auto;
-        // A loaded joint sags a little as it is taken over, so only the bounds can say what is far.
-        let (least, greatest) = settings.bounds();
-        let has_fled = self.progress < -self.plain.max(PLAIN_SPAN * (greatest - least)) / 2.0;
+        let has_fled = self.progress < -self.plain / 2.0;
         if is_unproven && has_fled && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
             return Evidence::Fault(Reason::Miswired);
         }

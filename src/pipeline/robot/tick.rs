@@ -144,10 +144,13 @@ impl Robot {
         let is_alone = |joint: &&mut Pipeline| any_sample && joint.status().state == State::SensorLost;
         self.joints.iter_mut().filter(is_alone).for_each(|joint| joint.supervisor.trip(Reason::NoSamples));
         if self.joints.iter().any(|joint| joint.supervisor.is_tripped()) {
+            // Any other joint may be the one that a miswired joint is crossed with, so none is held by its law.
+            let miswired = self.joints.iter().any(|joint| joint.supervisor.tripped() == Some(Reason::Miswired));
             for (index, joint) in self.joints.iter_mut().enumerate() {
                 if joint.settings.mode == Mode::Control && !joint.supervisor.is_tripped() {
                     joint.supervisor.trip(Reason::OtherJoint);
                 }
+                joint.supervisor.let_go |= miswired;
                 self.regimes[index] = joint.supervisor.regime(&joint.settings, joint.standing());
                 self.ticks[index].status = joint.status();
             }
