@@ -21,7 +21,8 @@ foreach(package ament_cmake rosidl_default_generators ${message_packages})
 endforeach()
 
 set(messages
-  msg/LqgCommand.msg msg/Model.msg msg/RobotModel.msg msg/RobotStatus.msg msg/StateEstimate.msg msg/Status.msg)
+  msg/ArmModel.msg msg/LqgCommand.msg msg/Model.msg msg/RobotModel.msg msg/RobotStatus.msg
+  msg/StateEstimate.msg msg/Status.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
 
 # CMake refuses to export an include folder inside the sources, which is where numpy's is if Python's

@@ -61,7 +61,8 @@ def ticks() -> None:
     row("`paper` step", f"{paper:.0f} ns", f"oxictl, {oxictl:.0f} ns", f"{paper / oxictl:.2f}×")
     row("whole tick", f"{small:.0f} ns", f"padasip, {rls / 1e3:.1f} µs", f"{rls / small:.0f}× faster")
     row("whole tick at 20,20,20", f"{large / 1e3:.1f} µs", "the same at 2,2,2", f"{large / small:.0f}×")
-    for label, key in [("7 coupled joints", "coupled_7"), ("7 joints apart", "apart_7"), ("32 apart", "apart_32")]:
+    robots = [("7 coupled joints", "coupled_7"), ("7 joints apart", "apart_7"), ("32 apart", "apart_32")]
+    for label, key in [*robots, ("7 joints under computed torque", "arm_7")]:
         row(f"`auto` tick of {label}", f"{ns[key] / 1e3:.1f} µs", "the whole tick", f"{ns[key] / small:.0f}×")
     row("99.9th percentile tick", "", "the median", f"{ns['tail_2']:.1f}×; at 20,20,20 {ns['tail_20']:.1f}×")
 

@@ -1,6 +1,9 @@
 //! Times the library's steps and a peer's, and prints nanoseconds as JSON. scripts/benchmark makes the ratios.
 
 #[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/library/study/arm.rs"]
+mod arm;
+#[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/library/study/chain.rs"]
 mod chain;
 
@@ -85,6 +88,23 @@ fn robot(joints: usize, coupled: usize) -> f64 {
     (0..PASSES).map(|_| pass()).fold(f64::MAX, f64::min)
 }
 
+/// The mean tick of seven joints under computed torque, along a path. The first two passes are the survey's.
+fn computed_torque() -> f64 {
+    let (mut arm, ticks) = (arm::Arm::new([0.012, 0.02, 0.04], 1), 3000);
+    let pass = |pass: usize| {
+        let mut spent = 0.0;
+        for k in pass * ticks..(pass + 1) * ticks {
+            let (readings, goals) = (arm.readings(), arm::Arm::path((k as f64 - 2.0 * ticks as f64) * arm::PERIOD));
+            let started = Instant::now();
+            black_box(arm.robot.tick(&readings, &[], &goals));
+            spent += started.elapsed().as_secs_f64();
+            arm.advance();
+        }
+        spent * 1e9 / ticks as f64
+    };
+    (0..2 + PASSES).map(pass).enumerate().filter(|(pass, _)| *pass > 2).fold(f64::MAX, |best, (_, time)| best.min(time))
+}
+
 fn main() {
     let (mut plant, mut rng) = plant();
     let sample = |_| {
@@ -109,6 +129,7 @@ fn main() {
         "oxictl": oxictl, "paper": identify(Method::Paper), "hybrid": identify(Method::Hybrid),
         "tick_2": small, "tail_2": small_tail, "tick_20": large, "tail_20": large_tail,
         "coupled_7": robot(7, 7), "apart_7": robot(7, 0), "apart_32": robot(32, 0),
+        "arm_7": computed_torque(),
     });
     println!("{figures}");
 }

@@ -1,6 +1,6 @@
 //! What automatic tuning has found and chosen, in an engineer's words.
 
-use crate::config::Config;
+use crate::config::{Config, Masses};
 use crate::control::Margins;
 use crate::files::{listed, printable};
 use crate::identify::Estimate;
@@ -130,6 +130,13 @@ pub fn of_joint(robot: &Robot, config: &Config, joint: usize) -> String {
         (State::SensorLost, Some(signal)) => format!("no usable samples of the auxiliary signal {signal}"),
         (_, Some(signal)) if reason == Reason::AuxiliaryOutOfBounds => format!("{reason}: {signal}"),
         _ if config.joints[joint].settings.tuning == Tuning::Manual => reason.to_string(),
+        (State::WarmingUp, _) if robot.is_arm() => "swaying the arm to learn it".into(),
+        (State::Unqualified, _) if robot.is_arm() => {
+            "the sway has stopped, since not every joint followed it. Check the brakes \
+            and the drives. If a joint moves too little for its friction, raise excitation.excursion or \
+            excitation.amplitude. Then reset or restart"
+                .into()
+        }
         (State::WarmingUp, _) => "probing the plant".into(),
         _ if matches!(reason, Reason::Miswired | Reason::Blocked | Reason::FollowingError) => reason.to_string(),
         (State::Unqualified, _) => {
@@ -213,6 +220,14 @@ pub fn assumption(config: &Config) -> Option<String> {
         [only] => only.label() + assumed,
         several => format!("joints {}: {assumed}", listed(several.iter().map(|joint| &joint.name))),
     })
+}
+
+/// Says why an arm under control has to do without its URDF's masses.
+pub fn unused_masses(config: &Config) -> Option<String> {
+    let Masses::Unused(cause) = &config.masses else { return None };
+    let warning =
+        format!("the URDF's masses are not used, so the model is linear and holds near one pose only: {cause}");
+    config.is_controlling().then_some(warning)
 }
 
 /// Why the latest references were refused, if they were.

@@ -4,6 +4,7 @@
 //! Start with [`pipeline::Pipeline`] to control a plant, or [`identify::Identifier`] only to learn its model.
 //! With `default-features = false` the library depends on nalgebra alone.
 
+mod arm;
 mod auto;
 pub mod control;
 mod error;
@@ -12,6 +13,7 @@ pub mod identify;
 pub mod model;
 pub mod pipeline;
 mod plan;
+pub mod rigid;
 pub mod tune;
 
 pub use error::Error;

@@ -37,10 +37,14 @@ def data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def program():
+    return shutil.which("armax-lqg") or pytest.skip("armax-lqg is not on PATH")
+
+
 @pytest.fixture
-def cli():
+def cli(program):
     """Runs armax-lqg with no ROS in its environment, and checks its exit status."""
-    program = shutil.which("armax-lqg") or pytest.skip("armax-lqg is not on PATH")
 
     def run(*arguments, status=0, stdin=None, env=None):
         done = subprocess.run([program, *map(str, arguments)], capture_output=True, input=stdin, env=env or {})

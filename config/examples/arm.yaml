@@ -3,7 +3,8 @@
 # Float64MultiArray of angles to ~/reference.
 #
 # The limits, bounds and speed limits are the URDF's, from /robot_description. Until that has come, nothing is sent.
-# Every joint moves by some degrees while it is probed, so start clear of obstacles and of the joints' stops.
+# If it has masses, the arm is controlled by computed torque: see docs/arms.md.
+# Every joint moves by some degrees while it is learned, so start clear of obstacles and of the joints' stops.
 # The controller has no time-out: if this node is killed outright, the last efforts stay. See docs/safety.md.
 /**/armax_lqg:
   ros__parameters:

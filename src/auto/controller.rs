@@ -38,6 +38,7 @@ pub struct Member {
     /// Whether its part of R is the user's, and so does not follow the model.
     weighed: bool,
     is_servo: bool,
+    is_linearised: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -79,8 +80,8 @@ impl Controller {
         let (model, system) = (plan.nominal.model.clone(), &plan.system);
         let (signals, joints) = (vec![0.0; model.signals], model.commands);
         let member = |joint: usize| {
-            let Specification { input_weight, is_servo, .. } = specifications[joint];
-            Member { weighed: input_weight.is_some(), is_servo, ..Member::default() }
+            let Specification { input_weight, is_servo, is_linearised, .. } = specifications[joint];
+            Member { weighed: input_weight.is_some(), is_servo, is_linearised, ..Member::default() }
         };
         Self {
             first_sample: None,
@@ -277,15 +278,27 @@ impl Controller {
         }
     }
 
+    /// Takes a member's load to have changed by this much command, as though it always had been so.
+    pub fn shift_load(&mut self, place: usize, change: f64) {
+        let signal = self.model.outputs() + place;
+        for term in self.model.command_terms().iter().filter(|term| term.signal == signal) {
+            let push = term.value * change / self.plan.system.units[signal];
+            self.belief.state[self.model.filled_by(term)].iter_mut().for_each(|x| *x -= push);
+            self.belief.offsets[term.row] += push;
+        }
+    }
+
     /// Gives a member's reference and the limits of its command, before [`Self::command`].
     pub fn aim(&mut self, place: usize, reference: f64, lead: &mut Lead, (low, high): Reach) {
         let (units, lag) = (&self.plan.system.units, self.design().map_or(0.0, |design| design.law.lag(place)));
         let [low, high] =
             [low, high].map(|limit| force_of(self.flaws(place), limit) / units[self.model.outputs() + place]);
         self.steering.reach[place] = (low, high);
+        // Only computed torque follows closely enough for a reference's jerk to show.
+        let ahead = self.members[place].is_linearised.then(|| self.models[place].orders.delay as f64);
         (self.steering.known[place], self.steering.motions[place]) = match self.members[place].dropped {
             true => (self.signals[place], Motion::default()),
-            false => (reference / units[place], lead.motion(reference, lag).map(|part| part / units[place])),
+            false => (reference / units[place], lead.motion(reference, lag, ahead).map(|part| part / units[place])),
         };
     }
 

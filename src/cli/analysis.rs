@@ -55,7 +55,12 @@ fn rms(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 fn fit(steps: &[Step], rmse: f64) -> f64 {
-    100.0 * (1.0 - rmse / rms(centred(steps.iter().map(Step::trusted)).into_iter()))
+    fit_of(steps.iter().map(Step::trusted), rmse)
+}
+
+/// 100 (1 − error ÷ standard deviation)
+pub fn fit_of(measured: impl Iterator<Item = f64> + Clone, rmse: f64) -> f64 {
+    100.0 * (1.0 - rmse / rms(centred(measured).into_iter()))
 }
 
 /// Correlations of `later` with `earlier` at lags from 1. Missing values count as zero.

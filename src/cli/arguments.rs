@@ -78,6 +78,8 @@ pub struct Identify {
     pub forgetting: Option<f64>,
     #[command(flatten)]
     pub tuning: Tuning,
+    #[command(flatten)]
+    pub arm: Arm,
 
     /// A table's time column; for a bag, receive or header [default: evenly spaced rows; receive]
     #[arg(long, value_name = "COLUMN", help_heading = "Time")]
@@ -111,6 +113,24 @@ pub struct Identify {
     /// The relative difference allowed, as 0.1 or 10% [default: 0.1]
     #[arg(long, value_parser = share, requires = "expect", help_heading = "Results")]
     pub tolerance: Option<f64>,
+}
+
+#[derive(Args)]
+pub struct Arm {
+    /// Fit an arm's rigid-body model to its positions and torques, in place of ARMAX
+    #[arg(long, value_name = "FILE", help_heading = "Arms", requires = "joints", conflicts_with_all = [
+        "orders", "delay", "method", "forgetting", "input_before", "same_row", "trace", "save_params", "expect",
+    ])]
+    pub urdf: Option<PathBuf>,
+    /// The joints' names in the URDF, in the order of the inputs and the outputs
+    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "urdf", help_heading = "Arms")]
+    pub joints: Vec<String>,
+    /// The torque for a unit of each input, such as a current [default: 1]
+    #[arg(long, value_name = "K,K", value_delimiter = ',', value_parser = finite, allow_hyphen_values = true, requires = "urdf", help_heading = "Arms")]
+    pub input_scale: Vec<f64>,
+    /// Score the fit on this other log, which has the same signals
+    #[arg(long, value_name = "FILE", requires = "urdf", help_heading = "Arms")]
+    pub validate: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -15,7 +15,7 @@ const STANDARD_PACKAGES: [&str; 4] = ["std_msgs/", "geometry_msgs/", "sensor_msg
 pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
     let mut outcome = Outcome::default();
     if yaml::load(file).is_ok_and(|value| model_file::is_model(&value)) {
-        let ModelFile { joints: entries, auxiliary } = ModelFile::load(file)?;
+        let ModelFile { joints: entries, auxiliary, .. } = ModelFile::load(file)?;
         outcome.warnings.extend(entries.iter().filter_map(|entry| entry.stored.warning()));
         let kind = match &entries[..] {
             [only] => format!("orders {}", only.stored.estimate.model.orders),
@@ -33,7 +33,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         outcome.warnings.extend(reading.warnings);
         let mut check = |parameters| {
             let (config, _) = Config::start(parameters, &node)?;
-            outcome.warnings.extend(findings::assumption(&config));
+            outcome.warnings.extend(findings::assumption(&config).into_iter().chain(findings::unused_masses(&config)));
             let groups: [fn(&Joint) -> &Topic; 3] =
                 [|joint| &joint.input, |joint| &joint.sensor, |joint| &joint.reference];
             let groups = groups.map(|group| config.topics(group));
@@ -61,7 +61,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         let tuning =
             if automatic { "tuning auto".into() } else { format!("orders {}", config.joints[0].settings.orders) };
         outcome.text += &format!("{} is valid for {node}: mode {mode}, {tuning}\n", file.display());
-        outcome.text.extend(config.joints.iter().filter_map(first_start::describe));
+        outcome.text.extend(config.joints.iter().filter_map(|joint| first_start::describe(joint, &config.masses)));
     }
     Ok(outcome)
 }

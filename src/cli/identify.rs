@@ -32,8 +32,7 @@ fn parameters(arguments: &Identify, mut parameters: Parameters) -> Result<Parame
 
 /// All but the signals.
 fn request(arguments: &Identify) -> Result<Request> {
-    let Identify { input, time, time_unit, rate, from, to, .. } = arguments;
-    ensure!(input.len() <= Orders::MAX_INPUTS, "give at most {} inputs", Orders::MAX_INPUTS);
+    let Identify { time, time_unit, rate, from, to, .. } = arguments;
     ensure!(from.zip(*to).is_none_or(|(from, to)| from < to), "--from must be before --to");
     Ok(Request { time: time.clone(), time_unit: *time_unit, rate: *rate, from: *from, to: *to, ..Request::default() })
 }
@@ -65,6 +64,10 @@ fn suggest(arguments: &Identify) -> Result<Outcome> {
 
 pub fn run(arguments: &Identify) -> Result<Outcome> {
     let Identify { file, tuning, results, save_model, save_params, expect, .. } = arguments;
+    if let Some(urdf) = &arguments.arm.urdf {
+        return super::identify_arm::run(arguments, urdf, &request(arguments)?);
+    }
+    ensure!(arguments.input.len() <= Orders::MAX_INPUTS, "give at most {} inputs", Orders::MAX_INPUTS);
     if arguments.output.is_empty() {
         return suggest(arguments);
     }

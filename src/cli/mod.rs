@@ -2,12 +2,14 @@
 
 mod analysis;
 mod arguments;
+mod arm_log;
 mod cautions;
 mod check;
 mod expect;
 mod first_start;
 mod identified;
 mod identify;
+mod identify_arm;
 mod json;
 mod learn;
 mod opening;

@@ -1,6 +1,6 @@
 //! From parameters to what the robot and the node need, checked as a whole.
 
-use super::{Description, Joint, Parameters, Topic, table};
+use super::{Description, Joint, Masses, Parameters, Topic, table};
 use crate::files::printable;
 use crate::pipeline::{Mode, Settings};
 use anyhow::{Context, Result, ensure};
@@ -10,6 +10,8 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub enum Urdf {
     Unheard,
+    /// The same, but a stored model cannot do without it.
+    Awaited,
     /// The only one that has come does not fit the joints.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node hears one"))]
     Unfit,
@@ -34,10 +36,10 @@ pub struct Config {
     pub enable: Option<Topic>,
     /// Where a robot's URDF may come from.
     pub description: Option<Topic>,
-    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node is configured anew"))]
     pub urdf: Urdf,
     /// Whether control is wanted, but must wait for the limits in that URDF.
     pub awaits_description: bool,
+    pub masses: Masses,
 }
 
 impl Joint {
@@ -79,6 +81,8 @@ impl Config {
         let must_wait = |joint: &Joint| match urdf {
             _ if joint.settings.mode == Mode::Observe => false,
             Urdf::Known(_) => false,
+            Urdf::Awaited => true,
+            _ if joint.settings.command.holds_weight => true,
             Urdf::Unfit if joint.is_read_by_name() => !joint.is_confined(),
             _ => !joint.has_limits(),
         };
@@ -89,7 +93,7 @@ impl Config {
             }
             joint.blame(joint.settings.validate())?;
         }
-        Ok(Self {
+        let mut config = Self {
             parameters: parameters.clone(),
             sample_time: parameters.sample_time(),
             joints,
@@ -99,7 +103,15 @@ impl Config {
             description,
             urdf,
             awaits_description,
-        })
+            masses: Masses::Irrelevant,
+        };
+        config.masses = config.weigh()?;
+        if config.needs_weight() && (config.urdf.description().is_some() || config.description.is_none()) {
+            config
+                .mechanism()
+                .context("command.safe: hold needs command.interface: position, or an arm with masses")?;
+        }
+        Ok(config)
     }
 
     /// The disturbances and then the auxiliary signals, as they follow the measured inputs in a tick.
@@ -112,7 +124,6 @@ impl Config {
         self.joints.iter().map(which).collect()
     }
 
-    #[cfg(feature = "ros")]
     pub fn is_controlling(&self) -> bool {
         self.joints.iter().any(|joint| joint.settings.mode == Mode::Control)
     }

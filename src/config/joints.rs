@@ -31,6 +31,8 @@ pub struct Joint {
     pub input: Topic,
     pub command: Topic,
     pub tolerances: Tolerances,
+    /// Whether its output is a position and its command an effort.
+    pub takes_torque: bool,
 }
 
 /// What a trajectory is held to, unless a goal brings its own.
@@ -226,6 +228,7 @@ impl Parameters {
             )?,
             input: own.topic("input", [table::INPUT_TOPIC, table::INPUT_TYPE, table::INPUT_FIELD], place)?,
             command: own.topic("command", [table::COMMAND_TOPIC, table::COMMAND_TYPE, table::COMMAND_FIELD], place)?,
+            takes_torque: false,
             tolerances: Tolerances {
                 max_error: own.optional(table::WATCHDOG_MAX_ERROR),
                 goal: own.number(table::REFERENCE_GOAL_TOLERANCE),
@@ -243,6 +246,10 @@ impl Parameters {
         }
         if interface.starts_with("position") {
             joint.command_positions(&own);
+        }
+        joint.takes_torque = place.is_some() && joint.settings.reference.is_pose && interface.starts_with("effort");
+        if joint.takes_torque {
+            joint.settings.command.holds_weight = std::mem::take(&mut joint.settings.command.hold);
         }
         Ok(joint)
     }

@@ -1,7 +1,10 @@
 //! Parameters and the files that hold them and models.
 
+mod arm_file;
 mod build;
+mod dynamics;
 mod joints;
+mod mechanism;
 pub mod model_file;
 mod parameter;
 mod parameters;
@@ -15,6 +18,7 @@ mod urdf;
 pub mod yaml;
 
 pub use build::{Config, Urdf};
+pub use dynamics::Masses;
 pub use joints::{Joint, Topic};
 #[cfg(feature = "ros")]
 pub use parameter::Kind;

@@ -11,7 +11,7 @@ use std::path::Path;
 
 const FORMAT: &str = "armax_lqg model";
 /// The newest version. A file is written in the oldest that can hold it.
-const VERSION: i64 = 3;
+const VERSION: i64 = 4;
 pub(super) const FRAME: [&str; 3] = ["format", "version", "end"];
 pub(super) const KEYS: [&str; 16] = [
     "sample_time",

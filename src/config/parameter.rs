@@ -55,7 +55,7 @@ impl Parameter {
         let (group, key) = self.name.split_once('.').unwrap_or(("", self.name));
         match group {
             "" => key == "mode",
-            "description" | "enable" | "disturbances" | "publish" | "reload" => false,
+            "description" | "dynamics" | "enable" | "disturbances" | "publish" | "reload" => false,
             "auxiliary" => matches!(key, "kp" | "kd"),
             "model" => self.is_tuned(),
             _ => !matches!(key, "topic" | "type" | "length" | "frame_id") && self.name != "sensor.timeout",

@@ -1,16 +1,16 @@
 //! A whole model file: one output's model, or a row for each of a robot's joints and auxiliary signals.
 
 use super::model_file::{self, FRAME, KEYS, StoredModel, check_keys};
-use super::{Config, Topic, Value};
+use super::{Config, Topic, Urdf, Value, arm_file::StoredJoint};
 use crate::files::{listed, printable, write_whole};
 use crate::identify::{Doubt, Estimate};
-use crate::model::{Link, Orders, Source};
-use crate::pipeline::{AuxiliarySettings, Pipeline, Robot, Settings, Tuning};
+use crate::model::{Link, Model, Orders, Source};
+use crate::pipeline::{AuxiliarySettings, Dynamics, Pipeline, Robot, Settings, Tuning};
 use crate::tune::Row;
 use anyhow::{Context, Result, bail, ensure};
 use std::path::Path;
 
-const ROW_KEYS: [&str; 3] = ["name", "links", "sensor_noise"];
+const ROW_KEYS: [&str; 4] = ["name", "links", "sensor_noise", "dynamics"];
 
 /// One output.
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub struct Entry {
     /// What its inputs are, if it is coupled to other outputs.
     pub links: Option<Vec<Link>>,
     pub sensor_noise: Option<f64>,
+    /// If it is a joint of an arm. Its model's input is then an acceleration.
+    pub arm: Option<StoredJoint>,
 }
 
 #[derive(Clone, Debug)]
@@ -28,6 +30,8 @@ pub struct ModelFile {
     /// At least one.
     pub joints: Vec<Entry>,
     pub auxiliary: Vec<Entry>,
+    /// For an arm, if that is known.
+    pub driver_holds_weight: Option<bool>,
 }
 
 fn interpret_link(link: &Value, outputs: usize) -> Result<Link> {
@@ -50,7 +54,7 @@ impl Entry {
     pub fn new(name: &str, estimate: Estimate, tick_time: Option<f64>) -> Self {
         let sample_time = tick_time.map(|time| time * f64::from(estimate.stride));
         let stored = StoredModel { estimate, sample_time, baseline: [None; 2] };
-        Self { name: name.into(), stored, links: None, sensor_noise: None }
+        Self { name: name.into(), stored, links: None, sensor_noise: None, arm: None }
     }
 
     fn interpret(row: &Value, outputs: usize) -> Result<Self> {
@@ -62,10 +66,11 @@ impl Entry {
             links.iter().map(|link| interpret_link(link, outputs)).collect::<Result<Vec<_>>>().context("links")
         };
         let links = row.get("links").map(read).transpose()?;
+        let arm = row.get("dynamics").map(StoredJoint::interpret).transpose().context("dynamics")?;
         // Most of a row's links may be faint, and yet the row be good.
         if links.is_some()
             && row.get("determined") == Some(&Value::Bool(true))
-            && stored.estimate.information().is_some()
+            && (stored.estimate.information().is_some() || arm.is_some())
         {
             stored.estimate.doubt = None;
         }
@@ -77,6 +82,7 @@ impl Entry {
             stored,
             links,
             sensor_noise: sensor_noise.transpose()?,
+            arm,
         })
     }
 
@@ -91,7 +97,7 @@ impl Entry {
             .map(|links| format!("links: [{}]\n", links.iter().map(link).collect::<Vec<_>>().join(", ")));
         let noise = self.sensor_noise.map(|size| format!("sensor_noise: {}\n", Value::Number(size)));
         let model = model_file::render_model(&self.stored.estimate, self.stored.sample_time);
-        let body: String = links.chain(noise).chain([model]).collect();
+        let body: String = links.chain(noise).chain(self.arm.map(|arm| arm.render())).chain([model]).collect();
         let lines: String = body.lines().map(|line| format!("    {line}\n")).collect();
         format!("  - name: {}\n{lines}", Value::Text(self.name.clone()))
     }
@@ -103,7 +109,14 @@ impl Entry {
 
     /// Its row in a model of several outputs, if it is part of one.
     fn row(&self, settings: &Settings) -> Result<Option<Row>> {
-        let row = |links| Ok(Row { estimate: self.estimate(settings)?, links, white_noise: self.sensor_noise });
+        let row = |links| {
+            Ok(Row {
+                estimate: self.estimate(settings)?,
+                links,
+                white_noise: self.sensor_noise,
+                resonance: self.arm.and_then(|arm| arm.resonance),
+            })
+        };
         self.links.clone().map(row).transpose()
     }
 
@@ -136,12 +149,20 @@ impl Entry {
 impl ModelFile {
     /// A file with no auxiliary signals.
     pub fn new(joints: Vec<Entry>) -> Self {
-        Self { joints, auxiliary: Vec::new() }
+        Self { joints, auxiliary: Vec::new(), driver_holds_weight: None }
     }
 
     /// What a robot has learned.
     #[cfg(feature = "ros")]
     pub fn of(robot: &Robot, config: &Config) -> Self {
+        if let Some((dynamics, rows)) = robot.stored_arm() {
+            return Self::of_arm(
+                config.joints.iter().map(|joint| joint.name.as_str()),
+                dynamics,
+                rows,
+                Some(config.sample_time),
+            );
+        }
         let entry = |(output, (name, shared)): (usize, (String, Option<Row>))| {
             let Row { estimate, white_noise, .. } = robot.row_of(output);
             let links = shared.map(|row| row.links);
@@ -150,16 +171,45 @@ impl ModelFile {
         let names =
             config.joints.iter().map(|joint| joint.name.clone()).chain(config.auxiliary.iter().map(Topic::label));
         let mut joints: Vec<Entry> = names.zip(robot.rows()).enumerate().map(entry).collect();
-        Self { auxiliary: joints.split_off(config.joints.len()), joints }
+        Self { auxiliary: joints.split_off(config.joints.len()), ..Self::new(joints) }
+    }
+
+    /// An arm's. A joint with no row gets a blank one.
+    pub fn of_arm<'a>(
+        names: impl Iterator<Item = &'a str>,
+        arm: Dynamics,
+        rows: Vec<Option<Row>>,
+        tick_time: Option<f64>,
+    ) -> Self {
+        let entry = |((name, dynamics), row): ((&str, _), Option<Row>)| {
+            let blank = || Row::new(Estimate::guess(Model::zero(Orders::default())), Vec::new());
+            let Row { estimate, links, white_noise, resonance } = row.unwrap_or_else(blank);
+            let (links, arm) = ((!links.is_empty()).then_some(links), Some(StoredJoint { dynamics, resonance }));
+            Entry { links, sensor_noise: white_noise, arm, ..Entry::new(name, estimate, tick_time) }
+        };
+        let joints = names.zip(arm.joints).zip(rows).map(entry).collect();
+        Self { driver_holds_weight: arm.driver_holds_weight, ..Self::new(joints) }
+    }
+
+    /// If it is an arm's.
+    pub fn dynamics(&self) -> Option<Dynamics> {
+        let joints = self.joints.iter().map(|entry| Some(entry.arm?.dynamics)).collect::<Option<_>>()?;
+        Some(Dynamics { joints, driver_holds_weight: self.driver_holds_weight })
     }
 
     fn interpret(file: &Value) -> Result<Self> {
         if file.get("joints").or(file.get("auxiliary")).is_none() {
             let stored = model_file::interpret(file)?;
-            return Ok(Self::new(vec![Entry { name: String::new(), stored, links: None, sensor_noise: None }]));
+            return Ok(Self::new(vec![Entry {
+                name: String::new(),
+                stored,
+                links: None,
+                sensor_noise: None,
+                arm: None,
+            }]));
         }
         model_file::check_frame(file)?;
-        check_keys(file, &[&FRAME, &["joints", "auxiliary"]])?;
+        check_keys(file, &[&FRAME, &["joints", "auxiliary", "driver_holds_weight"]])?;
         let rows = |key: &str, most: usize| {
             let Some(rows) = file.get(key) else { return Ok(&[][..]) };
             let rows = rows.list().filter(|rows| (1..=most).contains(&rows.len()));
@@ -174,7 +224,28 @@ impl ModelFile {
             };
             rows.iter().zip(1..).map(entry).collect::<Result<_>>()
         };
-        let file = Self { joints: entries("joints", joints)?, auxiliary: entries("auxiliary", auxiliary)? };
+        let driver_holds_weight = match file.get("driver_holds_weight") {
+            None => None,
+            Some(&Value::Bool(holds)) => Some(holds),
+            Some(other) => bail!("driver_holds_weight must be true or false, not {}", other.shown()),
+        };
+        let file = Self {
+            joints: entries("joints", joints)?,
+            auxiliary: entries("auxiliary", auxiliary)?,
+            driver_holds_weight,
+        };
+        let is_arm = file.dynamics().is_some() && file.auxiliary.is_empty();
+        for (index, entry) in
+            file.joints.iter().chain(&file.auxiliary).enumerate().filter(|(_, entry)| entry.arm.is_some())
+        {
+            ensure!(
+                is_arm,
+                "entry {} has dynamics, so every joint needs them, and there can be no auxiliary",
+                index + 1
+            );
+            let is_own = entry.links.as_ref().is_none_or(|links| *links == [(Source::Input(index), 0)]);
+            ensure!(is_own, "entry {} of joints has dynamics, so its only link must be its own input", index + 1);
+        }
         for (entry, number) in file.auxiliary.iter().zip(1..) {
             let Some(links) = &entry.links else { continue };
             let is_driven = matches!(links.first(), Some(&(Source::Input(joint), _)) if joint < joints.len());
@@ -204,6 +275,10 @@ impl ModelFile {
     fn render(&self) -> String {
         let list = |key: &str, all: &[Entry]| format!("{key}:\n{}", all.iter().map(Entry::render).collect::<String>());
         match (&self.joints[..], &self.auxiliary[..]) {
+            (joints, _) if self.dynamics().is_some() => {
+                let holds = self.driver_holds_weight.map(|holds| format!("driver_holds_weight: {holds}\n"));
+                model_file::framed(4, &(holds.unwrap_or_default() + &list("joints", joints)))
+            }
             ([only], []) => model_file::render(&only.stored.estimate, only.stored.sample_time),
             (joints, []) => model_file::framed(2, &list("joints", joints)),
             (joints, auxiliary) => model_file::framed(3, &(list("joints", joints) + &list("auxiliary", auxiliary))),
@@ -275,6 +350,9 @@ impl ModelFile {
     /// The robot that starts from it. Its entries are in the order of the joints.
     pub(super) fn resume(&self, config: &Config) -> Result<Robot> {
         self.check_auxiliary(config)?;
+        if let Some(dynamics) = self.dynamics() {
+            return self.resume_arm(&dynamics, config);
+        }
         let (mut pipelines, mut rows) = (Vec::new(), Vec::new());
         for (entry, joint) in self.joints.iter().zip(&config.joints) {
             pipelines.push(joint.blame(entry.resume(&joint.settings))?);
@@ -285,13 +363,25 @@ impl ModelFile {
         }
         Ok(Robot::new(pipelines)?.with_rows(rows)?)
     }
+
+    /// Until its URDF has come, the robot knows nothing.
+    fn resume_arm(&self, dynamics: &Dynamics, config: &Config) -> Result<Robot> {
+        let joints = config.joints.iter().map(|joint| joint.blame(Pipeline::new(joint.settings.clone())));
+        let mut robot = Robot::new(joints.collect::<Result<_>>()?)?;
+        let rows = self.joints.iter().zip(&config.joints).map(|(entry, joint)| entry.row(&joint.settings));
+        let stored = Some((dynamics, rows.collect::<Result<_>>()?));
+        if !matches!(config.urdf, Urdf::Awaited) {
+            let mechanism = config.mechanism().context("the model is an arm's")?;
+            robot.resume_arm(mechanism.clone(), config.driver_holds_weight(), stored)?;
+        }
+        Ok(robot)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::config::yaml;
-    use crate::model::Model;
 
     fn pair() -> ModelFile {
         let entry = |name: &str, links: [Link; 2]| {

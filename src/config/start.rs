@@ -1,6 +1,6 @@
 //! The robot that a node starts with.
 
-use super::{Config, ModelFile, Parameters, table};
+use super::{Config, ModelFile, Parameters, Urdf, table};
 use crate::pipeline::{Pipeline, Robot};
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -25,19 +25,25 @@ impl Config {
         let names: Vec<String> = parameters.joint_names()?.into_iter().map(String::from).collect();
         let stored = stored.in_order_of(&names.iter().map(String::as_str).collect::<Vec<_>>());
         let stored = stored.with_context(|| blame(&parameters))?;
-        for (index, entry) in stored.joints.iter().enumerate().filter(|(_, entry)| entry.links.is_none()) {
+        for (index, entry) in
+            stored.joints.iter().enumerate().filter(|(_, entry)| entry.links.is_none() && entry.arm.is_none())
+        {
             parameters.suggest_orders(names.get(index).map(String::as_str), entry.stored.estimate.model.orders)?;
         }
-        Ok((Self::new(&parameters, node_name)?, Some(stored)))
+        let config = Self::new(&parameters, node_name)?;
+        let must_wait = stored.dynamics().is_some() && config.description.is_some();
+        Ok((if must_wait { Self::described(&parameters, node_name, Urdf::Awaited)? } else { config }, Some(stored)))
     }
 
     /// A robot that knows only what is stored. Its laws are designed here, for the limits and bounds in force.
     pub fn robot(&self, stored: Option<&ModelFile>) -> Result<Robot> {
-        if let Some(stored) = stored {
-            return stored.resume(self).with_context(|| blame(&self.parameters));
-        }
-        let joints = self.joints.iter().map(|joint| joint.blame(Pipeline::new(joint.settings.clone())));
-        Ok(Robot::new(joints.collect::<Result<_>>()?)?)
+        let joints = || self.joints.iter().map(|joint| joint.blame(Pipeline::new(joint.settings.clone())));
+        let mut robot = match stored {
+            Some(stored) => stored.resume(self).with_context(|| blame(&self.parameters))?,
+            None => Robot::new(joints().collect::<Result<_>>()?)?,
+        };
+        self.equip(&mut robot)?;
+        Ok(robot)
     }
 }
 

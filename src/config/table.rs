@@ -40,8 +40,13 @@ table! {
     USE_SIM_TIME: bool = fixed("use_sim_time", Kind::Bool, "false", "Take the time from /clock.");
     JOINTS: Vec<String> = fixed("joints", Kind::Texts, "[]",
         "Up to 32 names, which one node then runs together. joint.NAME.PARAMETER is that joint's own value.");
-    ROBOT_DESCRIPTION: String = fixed("robot_description", Kind::Text, "''", "A URDF, for the joints' limits and bounds where they are not set.");
+    ROBOT_DESCRIPTION: String = fixed("robot_description", Kind::Text, "''", "A URDF, for an arm's masses, and for the joints' limits and bounds where they are not set.");
     DESCRIPTION_TOPIC: String = fixed("description.topic", Kind::Text, "/robot_description", "Where that comes from if it is not given. Empty for nowhere.");
+    DYNAMICS_FROM_URDF: bool = fixed("dynamics.from_urdf", Kind::Bool, "true",
+        "With auto tuning, control an arm that takes efforts by computed torque on its URDF's masses.");
+    DYNAMICS_DRIVER_HOLDS_WEIGHT: Value = fixed("dynamics.driver_holds_weight", Kind::Bool, "auto",
+        "Whether an arm's driver adds the torques that hold its weight, as Franka's does. auto finds out in the first moments.");
+    DYNAMICS_GRAVITY: Vec<f64> = fixed("dynamics.gravity", Kind::Numbers, "[0.0, 0.0, -9.81]", "In the frame of the URDF's root link.");
 
     SENSOR_TOPIC: String = fixed("sensor.topic", Kind::Text, "~/sensor", "Where y comes from.");
     SENSOR_TYPE: String = fixed("sensor.type", Kind::Text, FLOAT64, "Its message type.");
@@ -102,7 +107,8 @@ table! {
     COMMAND_MAX: Option<f64> = live("command.max", ANY, "none", "The highest command.");
     COMMAND_SAFE: Value = live("command.safe", Kind::NumberOr("hold"), "0.0",
         "The command when in doubt. It goes out at once, whatever the slew rate. hold is where y is, for a driver \
-         that takes positions. With auto tuning, such a driver has hold unless this is set.");
+         that takes positions. With auto tuning, such a driver has hold unless this is set. For an arm under computed \
+         torque, hold is the torque that holds its weight.");
     COMMAND_SLEW_RATE: Option<f64> = live("command.slew_rate", POSITIVE, "none", "The largest change of the command in a second.");
 
     MODEL_NA: usize = live("model.na", ORDER, "2", "Past outputs in the model.");

@@ -1,6 +1,6 @@
 //! Joints' kinds and limits from a robot's URDF.
 
-use super::nearest;
+use super::{mechanism::Tree, nearest};
 use crate::files::{listed, printable};
 use anyhow::{Context, Result, bail, ensure};
 use roxmltree::Node;
@@ -43,11 +43,11 @@ pub struct UrdfJoint {
     effort: Range,
 }
 
-fn child<'a>(parent: Node<'a, 'a>, tag: &str) -> Option<Node<'a, 'a>> {
+pub(super) fn child<'a>(parent: Node<'a, 'a>, tag: &str) -> Option<Node<'a, 'a>> {
     parent.children().find(|child| child.has_tag_name(tag))
 }
 
-fn children<'a>(parent: Node<'a, 'a>, tag: &'static str) -> impl Iterator<Item = Node<'a, 'a>> {
+pub(super) fn children<'a>(parent: Node<'a, 'a>, tag: &'static str) -> impl Iterator<Item = Node<'a, 'a>> {
     parent.children().filter(move |child| child.has_tag_name(tag))
 }
 
@@ -124,7 +124,10 @@ impl UrdfJoint {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Description(BTreeMap<String, UrdfJoint>);
+pub struct Description {
+    joints: BTreeMap<String, UrdfJoint>,
+    pub tree: Tree,
+}
 
 impl Description {
     pub fn parse(urdf: &str) -> Result<Self> {
@@ -142,17 +145,17 @@ impl Description {
                 children(driven, "command_interface").for_each(|interface| joint.tighten(interface));
             }
         }
-        Ok(Self(joints))
+        Ok(Self { joints, tree: Tree::of(robot) })
     }
 
     pub fn has_joint(&self, name: &str) -> bool {
-        self.0.contains_key(name)
+        self.joints.contains_key(name)
     }
 
     pub fn joint(&self, name: &str) -> Result<&UrdfJoint> {
-        self.0.get(name).with_context(|| {
+        self.joints.get(name).with_context(|| {
             let movable =
-                || self.0.iter().filter(|(_, joint)| joint.check(true).is_ok()).map(|(name, _)| name.as_str());
+                || self.joints.iter().filter(|(_, joint)| joint.check(true).is_ok()).map(|(name, _)| name.as_str());
             match nearest(name, movable()) {
                 Some(nearest) => format!(
                     "it is not in the URDF: the nearest name is {}. The joints that move are {}",

@@ -30,6 +30,9 @@ pub struct Lead {
     speed: f64,
     acceleration: f64,
     smoothed: f64,
+    /// The last change of the bend, and the same as far as two in a row agree, smoothed.
+    twist: f64,
+    jerk: f64,
 }
 
 impl Lead {
@@ -42,20 +45,28 @@ impl Lead {
         self.foreseen = Some([now - path(0.0), speed - (delay + 0.5) * acceleration, acceleration]);
     }
 
-    /// How the reference moves, for a loop with this lag.
-    pub fn motion(&mut self, reference: f64, lag: f64) -> Motion {
+    /// How the reference moves, for a loop with this lag. Its acceleration is taken this many samples `ahead`, if at all.
+    pub fn motion(&mut self, reference: f64, lag: f64, ahead: Option<f64>) -> Motion {
+        let (smoothing, mut jerk) = ((SMOOTHING * lag).max(1.0), 0.0);
         let change = reference - self.latest.replace(reference).unwrap_or(reference);
         self.age += 1.0;
         if change != 0.0 {
             let slope = if self.age <= LONGEST_STAIR.max(lag) { change / self.age } else { 0.0 };
             let bend = (slope - self.slope) / self.age;
+            let twist = if self.age == 1.0 { bend - self.bend } else { 0.0 };
+            jerk = minmod(twist, std::mem::replace(&mut self.twist, twist));
             self.acceleration = minmod(bend, self.bend);
             self.speed = minmod(slope, self.slope + self.acceleration * self.age);
             (self.slope, self.bend, self.interval, self.age) = (slope, bend, self.age, 0.0);
         } else if self.age > self.interval {
             (self.speed, self.acceleration) = (0.0, 0.0);
         }
-        approach(&mut self.smoothed, self.acceleration, (SMOOTHING * lag).max(1.0).recip());
-        self.foreseen.take().unwrap_or([self.age * self.speed, self.speed, self.smoothed])
+        approach(&mut self.smoothed, self.acceleration, smoothing.recip());
+        approach(&mut self.jerk, jerk, smoothing.recip());
+        let acceleration = self.smoothed
+            + ahead.map_or(0.0, |ahead| {
+                minmod(self.acceleration - self.smoothed, smoothing * self.jerk) + (ahead + 1.0) * self.jerk
+            });
+        self.foreseen.take().unwrap_or([self.age * self.speed, self.speed, acceleration])
     }
 }

@@ -25,6 +25,13 @@ impl<T> IndexMut<usize> for Grid<T> {
     }
 }
 
+impl Grid {
+    /// Moves each value this share of the way to the other's.
+    pub fn approach(&mut self, other: &Self, rate: f64) {
+        self.values.iter_mut().zip(&other.values).for_each(|(own, &other)| super::vector::approach(own, other, rate));
+    }
+}
+
 impl<T: ComplexField<RealField = f64> + Copy> Grid<T> {
     pub fn zeros(rows: usize, width: usize) -> Self {
         Self { width, values: vec![T::zero(); rows * width] }

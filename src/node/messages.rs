@@ -3,7 +3,7 @@
 use crate::config::{Config, Topic};
 use crate::findings;
 use crate::model::{Model, Source};
-use crate::pipeline::{Reading, Robot, Tick};
+use crate::pipeline::{JointDynamics, Reading, Robot, Tick};
 use crate::tune::Row;
 use r2r::armax_lqg::msg;
 use r2r::builtin_interfaces::msg::Time;
@@ -47,6 +47,24 @@ impl Snapshot<'_> {
             innovation: each(|reading| Some(reading.prediction.error).filter(|error| !error.is_nan()).unwrap_or(0.0)),
             noise_variance: each(|reading| reading.noise_variance),
             suspect: readings.iter().map(|reading| reading.prediction.suspect).collect(),
+        }
+    }
+
+    pub fn arm_model(&self) -> msg::ArmModel {
+        let dynamics = self.robot.dynamics().unwrap_or_default();
+        let each = |value: fn(&JointDynamics) -> f64| dynamics.joints.iter().map(value).collect();
+        let payloads = || dynamics.joints.iter().map(|joint| joint.payload.unwrap_or_default());
+        msg::ArmModel {
+            header: self.header(),
+            tick: self.tick,
+            name: self.joints(|joint| self.config.joints[joint].name.clone()),
+            link_scale: each(|joint| joint.link_scale),
+            rotor_inertia: each(|joint| joint.rotor_inertia),
+            viscous_friction: each(|joint| joint.viscous_friction),
+            dry_friction: each(|joint| joint.dry_friction),
+            payload_mass: payloads().map(|payload| payload.mass).collect(),
+            payload_centre: payloads().flat_map(|payload| <[f64; 3]>::from(payload.centre)).collect(),
+            driver_holds_weight: dynamics.driver_holds_weight.map_or("auto".into(), |holds| holds.to_string()),
         }
     }
 

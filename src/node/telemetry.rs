@@ -30,6 +30,8 @@ pub struct Telemetry {
     status: Publisher<msg::Status>,
     /// If the joints have names, or there are auxiliary signals.
     robot: Option<(Publisher<msg::RobotStatus>, Publisher<msg::RobotModel>)>,
+    /// If the joints take torques.
+    arm: Option<Publisher<msg::ArmModel>>,
 }
 
 /// Builds and publishes a message only if something listens.
@@ -51,7 +53,9 @@ impl Telemetry {
                 node.create_publisher("~/robot_model", deep.clone())?,
             ))
         };
+        let takes_torques = config.joints.iter().all(|joint| joint.takes_torque);
         Ok(Self {
+            arm: takes_torques.then(|| node.create_publisher("~/arm_model", deep.clone())).transpose()?,
             node_name: node_name.into(),
             every: 1,
             integral_stood_down: vec![false; config.joints.len()],
@@ -95,8 +99,11 @@ impl Telemetry {
         let cause = cause.filter(|_| status.state == State::SensorLost);
         let (state, message) =
             (status.state.name(), cause.map_or_else(|| findings::of_robot(robot, config), String::from));
-        if let (State::WarmingUp, Some(assumption)) = (status.state, findings::assumption(config)) {
-            log::warn!("{assumption}");
+        if status.state == State::WarmingUp {
+            findings::assumption(config)
+                .iter()
+                .chain(&findings::unused_masses(config))
+                .for_each(|line| log::warn!("{line}"));
         }
         match status.state {
             _ if !is_news => log::debug!("{state}: {message}"),
@@ -135,5 +142,6 @@ impl Telemetry {
         let snapshot = Snapshot { robot, config, tick, stamp };
         offer(&self.model, || snapshot.model());
         self.robot.iter().for_each(|(_, publisher)| offer(publisher, || snapshot.robot_model()));
+        self.arm.iter().filter(|_| robot.is_arm()).for_each(|publisher| offer(publisher, || snapshot.arm_model()));
     }
 }

@@ -1,12 +1,13 @@
 //! `tuning: auto` for any number of joints: their one tuner, and the auxiliary signals that they share.
 
+use super::arm::{Arm, linearised};
 use super::port::{Port, specification};
 use super::{Mode, Pipeline, Reason, engine::Engine, monitor::Repeats};
 use crate::auto::Tuner;
 
 use crate::identify::Prediction;
 use crate::model::vector::usable;
-use crate::plan::{Members, Row};
+use crate::plan::{Members, Row, Specification};
 
 /// One auxiliary signal.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +25,13 @@ struct Auxiliary {
 pub struct Automatic {
     pub tuner: Tuner,
     auxiliary: Vec<Auxiliary>,
+    pub arm: Option<Arm>,
+}
+
+/// A joint as its tuner is to see it.
+fn seen(joint: &Pipeline, arm: Option<&Arm>) -> Specification {
+    let own = specification(&joint.settings);
+    if arm.is_some() { linearised(&joint.settings, own) } else { own }
 }
 
 impl Pipeline {
@@ -34,17 +42,22 @@ impl Pipeline {
 
 impl Automatic {
     /// A tuner for these joints that starts from the rows given, and else from what each joint knows of itself.
-    pub fn new(joints: &mut [Pipeline], mut rows: Vec<Option<Row>>) -> Self {
+    pub fn new(joints: &mut [Pipeline], rows: Vec<Option<Row>>) -> Self {
+        Self::with_arm(joints, rows, None)
+    }
+
+    /// The same, with computed torque between them and the tuner if they are an arm's.
+    pub fn with_arm(joints: &mut [Pipeline], mut rows: Vec<Option<Row>>, arm: Option<Arm>) -> Self {
         let (count, signals) = (joints.len(), joints[0].settings.auxiliary.len());
         rows.resize(count + signals, None);
-        for (index, (row, joint)) in rows.iter_mut().zip(&*joints).enumerate() {
+        for (index, (row, joint)) in rows.iter_mut().zip(&*joints).enumerate().filter(|_| arm.is_none()) {
             let links = Row::plain_links(index, count, joint.settings.orders.inputs - 1);
             row.get_or_insert_with(|| Row::new(joint.estimate(), links));
         }
-        let mut tuner = Tuner::new(joints.iter().map(|joint| specification(&joint.settings)).collect());
+        let mut tuner = Tuner::new(joints.iter().map(|joint| seen(joint, arm.as_ref())).collect());
         tuner.resume(rows);
         // After a trip the learned law holds a plant that may fall, if it can.
-        joints.iter_mut().for_each(|joint| joint.supervisor.holds |= signals > 0);
+        joints.iter_mut().for_each(|joint| joint.supervisor.holds |= signals > 0 || arm.is_some());
         let blank = Auxiliary {
             reading: f64::NAN,
             values: [f64::NAN; 2],
@@ -52,12 +65,13 @@ impl Automatic {
             outside: 0,
             repeats: Repeats::default(),
         };
-        let mut automatic = Self { tuner, auxiliary: vec![blank; signals] };
+        let mut automatic = Self { tuner, auxiliary: vec![blank; signals], arm };
         automatic.exchange(joints);
         automatic
     }
 
     fn tell(&mut self, joints: &mut [Pipeline]) {
+        self.arm.iter_mut().for_each(|arm| arm.overhear(joints));
         let is_interrupted =
             |(index, joint): (usize, &mut Pipeline)| joint.port()?.tell(&mut self.tuner, index).then_some(index);
         let interrupted: Members = joints.iter_mut().enumerate().filter_map(is_interrupted).collect();
@@ -73,6 +87,10 @@ impl Automatic {
                 monitor.stand_down();
             }
         }
+        if let Some(arm) = &self.arm {
+            arm.report_progress(joints, &self.tuner);
+            arm.report_models(joints);
+        }
     }
 
     /// Tells the tuner what has been done to the joints, and the joints what has come of that.
@@ -85,6 +103,7 @@ impl Automatic {
     pub fn reset(&mut self, joints: &mut [Pipeline]) {
         self.tell(joints);
         self.tuner.reset();
+        self.arm.iter_mut().for_each(Arm::reset);
         self.hear(joints);
     }
 
@@ -94,7 +113,7 @@ impl Automatic {
         joints
             .iter()
             .enumerate()
-            .for_each(|(index, joint)| self.tuner.reconfigure(index, specification(&joint.settings)));
+            .for_each(|(index, joint)| self.tuner.reconfigure(index, seen(joint, self.arm.as_ref())));
         self.hear(joints);
     }
 
@@ -135,6 +154,10 @@ impl Automatic {
     /// Lets the tuner take in the samples that the joints have been given, and the auxiliary signals if the tick was `made`.
     pub fn observe(&mut self, joints: &mut [Pipeline], made: bool) {
         let count = joints.len();
+        if let Some(arm) = &mut self.arm {
+            arm.overhear(joints);
+            arm.sense(joints);
+        }
         self.tell(joints);
         for (index, signal) in self.auxiliary.iter_mut().enumerate() {
             signal.reading = if made { signal.reading } else { f64::NAN };
@@ -151,6 +174,7 @@ impl Automatic {
         for (index, joint) in joints.iter_mut().enumerate() {
             joint.port().into_iter().for_each(|port| port.hear_estimate(&self.tuner, index));
         }
+        self.arm.iter().for_each(|arm| arm.report_progress(joints, &self.tuner));
         for (index, signal) in self.auxiliary.iter_mut().enumerate().filter(|(_, signal)| !signal.reading.is_nan()) {
             let (suspect, first) = (self.tuner.prediction(count + index).0.suspect, &mut joints[0]);
             let is_first = signal.values[0].is_nan();
@@ -173,9 +197,11 @@ impl Automatic {
 
     /// Lets the tuner answer what the joints have asked.
     pub fn command(&mut self, joints: &mut [Pipeline]) {
+        self.arm.iter_mut().for_each(|arm| arm.ask(joints, &mut self.tuner));
         self.tell(joints);
         self.tuner.command();
         self.hear(joints);
+        self.arm.iter_mut().for_each(|arm| arm.command(joints, &self.tuner));
         for (index, joint) in joints.iter_mut().enumerate() {
             if joint.applied_dither != 0.0 && self.tuner.decision(index).1 == 0.0 {
                 joint.monitor.expect_rest();

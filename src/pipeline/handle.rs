@@ -193,7 +193,10 @@ impl Pipeline {
     /// The command when in doubt. With `command.hold` it is where y is, and NaN while that is not known.
     pub fn safe_command(&self) -> f64 {
         if !self.settings.command.hold {
-            return self.settings.command.safe;
+            // A weight that rests on a false reading would drive the joint on for ever.
+            let is_false = matches!(self.supervisor.tripped(), Some(Reason::SensorFrozen | Reason::Miswired));
+            let weight = self.standstill.weight.filter(|_| self.settings.command.holds_weight && !is_false);
+            return weight.map_or(self.settings.command.safe, |weight| self.settings.limited(weight));
         }
         let driving = self.settings.mode == Mode::Control && !self.supervisor.disabled;
         // A joint that was found beyond its limits is left there.

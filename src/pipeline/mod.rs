@@ -1,6 +1,7 @@
 //! One tick: a sample in, and an estimate and a command out, under a supervisor. There is no clock and no I/O here.
 
 mod angle;
+mod arm;
 mod automatic;
 mod disturbances;
 mod engine;
@@ -27,9 +28,11 @@ mod whiteness;
 #[cfg(feature = "cli")]
 pub(crate) use {
     angle::turn_near,
+    arm::{SWAY, effort, push},
     follower::{CRUISE, Follower, Limits, Motion},
 };
 
+pub use crate::arm::{Dynamics, JointDynamics, Payload};
 pub use handle::Pipeline;
 #[cfg(feature = "cli")]
 pub(crate) use port::specification;

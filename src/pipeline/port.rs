@@ -41,6 +41,7 @@ pub fn specification(settings: &Settings) -> Specification {
         disturbances: settings.orders.inputs - 1,
         rest: settings.rest(),
         is_servo: settings.command.is_position,
+        is_linearised: false,
         is_propped: settings.auxiliary.iter().any(|signal| signal.kp != 0.0),
         has_baseline: settings.baseline.kp != 0.0,
         excitation: settings.excitation.clone(),
@@ -68,8 +69,9 @@ pub struct Port {
     pub notices: Notices,
     /// The last usable value of each input, and this tick's sample with those.
     held: [Option<f64>; Orders::MAX_INPUTS],
-    sample: Option<Sample>,
-    demand: auto::Demand,
+    pub sample: Option<Sample>,
+    pub demand: auto::Demand,
+    pub regime: Regime,
     /// What the baseline law makes of the auxiliary signals.
     pub auxiliary_push: f64,
 
@@ -109,6 +111,7 @@ impl Port {
             held: [None; Orders::MAX_INPUTS],
             sample: None,
             demand: auto::Demand::default(),
+            regime: Regime::Safe,
             auxiliary_push: 0.0,
             outputs: [f64::NAN; 2],
             prediction: Prediction::of(f64::NAN, 0.0),
@@ -143,6 +146,11 @@ impl Port {
         self.held[0] = None;
     }
 
+    /// The command that has been acting, if that is known.
+    pub fn command(&self) -> Option<f64> {
+        self.held[0]
+    }
+
     pub fn standing(&self) -> Standing {
         match self.progress {
             Progress::Learning => Standing::Learning,
@@ -172,6 +180,7 @@ impl Port {
     ) {
         let controlled = settings.mode == Mode::Control;
         let wanted = regime != Regime::Safe && !(regime == Regime::Baseline && controlled);
+        self.regime = regime;
         self.demand = auto::Demand { reference, baseline: fallback, controlled, wanted, frozen, ..more };
     }
 
@@ -250,8 +259,7 @@ impl Port {
     /// The model for the fault monitor to go by.
     pub fn nominal(&self) -> Option<Nominal<'_>> {
         let (rows, place) = self.rows.as_ref().filter(|_| !self.is_partial())?;
-        let Estimate { flaws, stride, .. } = rows[*place].fit.estimate;
-        Some(Nominal { model: &self.model, flaws, stride })
+        Some(Nominal { model: &self.model, flaws: self.findings.flaws, stride: rows[*place].fit.estimate.stride })
     }
 
     /// The model with its uncertainty. This allocates.

@@ -77,6 +77,9 @@ pub struct CommandSettings {
     /// For such a driver: whether the safe command is where y is, in place of `safe`. It then applies after any trip,
     /// and is NaN until there has been a sample. Default: false.
     pub hold: bool,
+    /// For a joint of a robot that uses a mechanism: whether the safe command is the torque that holds the weight where
+    /// the arm was last seen. Until it has been, `safe` applies. Default: false.
+    pub holds_weight: bool,
 }
 
 /// The law that acts until LQG engages: u = offset − kp (y − r) − kd (y_k − y_{k−1}).

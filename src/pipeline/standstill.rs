@@ -11,6 +11,8 @@ pub struct Standstill {
     pub here: Option<f64>,
     /// y when control was taken, about which it is probed.
     pub home: Option<f64>,
+    /// For an arm's joint, the torque that would hold it up where it was last seen.
+    pub weight: Option<f64>,
     /// Whether the loop's own commands have been acting since control was taken.
     pub driving: bool,
     /// The mean of the recent commands, whoever gave them, and how many it rests on.

@@ -23,6 +23,8 @@ const LOAD: f64 = 0.03;
 /// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
 pub const PATH_ERROR: f64 = 0.005;
 const PATH_RAMP: f64 = 0.1;
+/// Under computed torque every job is such a path, and its yardstick is the greatest acceleration times this, in s².
+const ARM_ERROR: f64 = 0.01;
 /// A soft law takes the plant to be this many times stronger, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of samples.
@@ -110,6 +112,12 @@ pub struct Brief<'a> {
     /// Whether the data have steps of the references, and whether a rough law soon is better than a good one later.
     pub stepped: bool,
     pub hasty: bool,
+}
+
+impl Brief<'_> {
+    fn is_linearised(&self) -> bool {
+        self.specifications[0].is_linearised
+    }
 }
 
 /// The part of a law that does not depend on its filter: its feedback, its lead and its governor, with their sweep.
@@ -262,13 +270,14 @@ impl<'a> Designer<'a> {
         let delay = (self.nominal.model.shared_delay() + 1) as f64;
         // Factors on the gain, with further samples of delay.
         let range: &[(f64, f64)] = match duty {
+            Duty::Steps if self.brief.is_linearised() => &[(1.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Duty::Steps => &[(1.3, 0.0), (1.0, 0.5)],
             Duty::Paths => &[(1.5, 0.0), (0.35, 0.0), (1.0, 0.5)],
             Duty::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
             Duty::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],
             Duty::Firm => &[(1.2, 0.0), (0.3, 0.0), (0.15, 0.0), (0.07, 0.0)],
         };
-        let rivals = (0..self.system.rivals()).filter(|_| duty < Duty::Soft);
+        let rivals = (0..self.system.rivals()).filter(|_| duty < Duty::Soft || self.brief.is_linearised());
         let stiffness = if self.brief.stepped { 1.0 } else { SLACK };
         let coupled = (self.system.members.len() > 1).then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
         let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
@@ -282,10 +291,13 @@ impl<'a> Designer<'a> {
 
     fn job_for(&self, duty: Duty) -> Job {
         let (job, samples) = (self.job.clone(), 2 * self.job.dwells[1]);
-        if !matches!(duty, Duty::Paths | Duty::Firm) {
-            return job;
-        }
-        let yardstick = job.noise.iter().fold(PATH_ERROR, |most, (size, _)| most.max(*size));
+        let own = self.brief.specifications[0];
+        let error = match (own.limits, duty) {
+            (Some((_, unit)), _) if own.is_linearised => ARM_ERROR * unit / self.system.units[0],
+            (_, Duty::Paths | Duty::Firm) => PATH_ERROR,
+            _ => return job,
+        };
+        let yardstick = job.noise.iter().fold(error, |most, (size, _)| most.max(*size));
         let loads = job.loads.iter().map(|load| load / 2.0).collect();
         Job { step: 0.0, yardstick, dwells: [0, samples], loads, ramp: PATH_RAMP / samples as f64, ..job }
     }
@@ -427,6 +439,9 @@ impl<'a> Designer<'a> {
     pub fn designs(&mut self, earlier: Option<Choice>, others: &[Duty]) -> Vec<Design> {
         let starts = self.starts().into_iter().chain(earlier);
         let starts: Vec<Choice> = starts.flat_map(|start| [start, Choice { urgent: true, ..start }]).collect();
+        // A law that bears an arm's resonance lies far from those that are best on the model alone.
+        let damped = starts.iter().map(|start| Choice { wander: 2, ..start.moved([3, -4, 0, 0]) });
+        let starts: Vec<Choice> = starts.iter().copied().chain(damped.filter(|_| self.brief.is_linearised())).collect();
         let Some(usual) = self.best(&starts, Duty::Steps, 1.0) else { return Vec::new() };
         // Where the limits set the pace, no price on movement would slow a step.
         let calmer = ((0.5 - self.speed - self.brief.restraint) * GENTLE_STEPS).max(0.0).round() as i32;
@@ -436,7 +451,9 @@ impl<'a> Designer<'a> {
             let slower = if matches!(duty, Duty::Wary | Duty::Soft) { 2 } else { -2 };
             let starts = [0, 1, 2].map(|times| usual.moved([times * slower, times * slower, 0, 0]));
             // Less gain would drop a plant that is hard to keep up.
-            let softened = (duty == Duty::Soft).then(|| self.best(&starts, duty, SOFTENING)).flatten();
+            // Under computed torque the gain is known, and to soften it would spoil the feed-forward.
+            let may_soften = duty == Duty::Soft && !self.brief.is_linearised();
+            let softened = may_soften.then(|| self.best(&starts, duty, SOFTENING)).flatten();
             match softened.filter(|&soft| self.holds(soft, self.plants(duty, SOFTENING).first()) == Some(true)) {
                 Some(soft) => self.design(soft, duty, SOFTENING),
                 None => self.best(&starts, duty, 1.0).and_then(|choice| self.design(choice, duty, 1.0)),

@@ -6,6 +6,7 @@
 mod change;
 mod data;
 mod design;
+mod drive;
 mod partition;
 mod rehearsal;
 mod row;
@@ -22,6 +23,8 @@ mod weights;
 
 pub use data::Data;
 pub use design::{Design, Duty, PATH_ERROR, Yardstick};
+#[cfg(feature = "cli")]
+pub use drive::Resonance;
 pub use partition::LARGEST_GROUP;
 pub use row::{FittedRow, Row};
 pub use specification::{Bounds, Kept, Members, Specification, TuneSettings};

@@ -1,6 +1,6 @@
 //! One output's row of the model, and its fit.
 
-use super::{Data, Specification, uncertainty::Uncertainty};
+use super::{Data, Specification, drive::Resonance, uncertainty::Uncertainty};
 use crate::control::frequencies;
 use crate::identify::batch::{FEWEST_ROWS, Fit, Given, States, fit_output, likeliest_input};
 use crate::identify::{Doubt, Estimate};
@@ -23,12 +23,14 @@ pub struct Row {
     pub links: Vec<Link>,
     /// The standard deviation of the sensor's noise, if c does not describe it.
     pub(crate) white_noise: Option<f64>,
+    /// What the model leaves out of an arm's gearboxes.
+    pub(crate) resonance: Option<Resonance>,
 }
 
 impl Row {
     /// A row from a file.
     pub fn new(estimate: Estimate, links: Vec<Link>) -> Self {
-        Self { estimate, links, white_noise: None }
+        Self { estimate, links, white_noise: None, resonance: None }
     }
 
     /// The links of a joint that feels only its own command and the disturbances.
@@ -45,6 +47,7 @@ pub struct FittedRow {
     pub fit: Fit,
     /// The standard error of its answer, as a share of that answer.
     pub response: f64,
+    pub resonance: Option<Resonance>,
 }
 
 /// What rows are fitted under.
@@ -114,16 +117,16 @@ impl Fitter<'_> {
         let response = if feeble { f64::INFINITY } else { responses.fold(f64::INFINITY, f64::min) };
         fit.estimate.doubt = (response >= DETERMINED || fit.is_rough()).then_some(Doubt::WeakResponse { input: 0 });
         fit.estimate.stride = self.stride;
-        FittedRow { output, links, fit, response }
+        FittedRow { output, links, fit, response, resonance: None }
     }
 }
 
 impl FittedRow {
     /// A stored row is taken at its word.
-    pub fn stored(output: usize, Row { estimate, links, white_noise }: Row) -> Self {
+    pub fn stored(output: usize, Row { estimate, links, white_noise, resonance }: Row) -> Self {
         let mut fit = Fit::stored(estimate);
         fit.white_noise = white_noise;
-        Self { output, links, fit, response: 0.0 }
+        Self { output, links, fit, response: 0.0, resonance }
     }
 
     pub fn is_determined(&self) -> bool {

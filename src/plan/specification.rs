@@ -175,6 +175,8 @@ pub struct Specification {
     pub is_propped: bool,
     /// Whether the driver takes positions, and so holds the plant by itself.
     pub is_servo: bool,
+    /// Whether the command is an acceleration, which computed torque brings about.
+    pub is_linearised: bool,
     pub excitation: ExcitationSettings,
     pub warm_up: u32,
     pub patience: u32,

@@ -163,6 +163,10 @@ impl Task {
 
     /// Every row that the data give. An auxiliary signal that is not known to answer has none.
     fn fit(&self, data: &Data) -> Vec<FittedRow> {
+        if self.specifications[0].is_linearised {
+            let period = self.specifications[0].sample_time * f64::from(self.stride);
+            return super::drive::fit(data, self.members, period, self.stride).unwrap_or_default();
+        }
         let fitter = Fitter {
             specifications: &self.specifications,
             stride: self.stride,
@@ -207,7 +211,10 @@ impl Task {
 
     /// Plans. This allocates, and takes some tens of milliseconds for each joint.
     pub fn run(&self) -> Outcome {
-        let (rows, start, changed) = self.rows();
+        let (mut rows, start, changed) = self.rows();
+        for FittedRow { fit, resonance, .. } in &mut rows {
+            resonance.inspect(|&resonance| fit.rivals = super::drive::rivals(fit.model(), resonance));
+        }
         let unit = |source: Source| self.unit(source, &rows);
         let is_one = self.stage == Stage::Engaged || !self.specifications[0].auxiliary.is_empty();
         let groups = if is_one { vec![self.members] } else { partition(&rows, &unit) };
@@ -297,7 +304,7 @@ impl Task {
         };
         let others: &[Duty] = match self.stage {
             Stage::Probing => &[Duty::Wary],
-            _ if joints == 1 => &[Duty::Soft],
+            _ if joints == 1 || first.is_linearised => &[Duty::Soft],
             _ => &[Duty::Soft, Duty::Paths, Duty::Firm],
         };
         let mut designer = Designer::new(&system, &brief)?;

@@ -24,6 +24,7 @@ pub fn specification() -> Specification {
         disturbances: 0,
         rest: 0.0,
         is_servo: false,
+        is_linearised: false,
         max_speed: None,
         is_propped: false,
         has_baseline: false,
@@ -63,7 +64,7 @@ pub fn known(output: usize, a: &[f64], links: &[(Source, &[f64])]) -> FittedRow 
     let model = Model::new(a, &b, &[], 1).unwrap().with_noise_variance(NOISE * NOISE).unwrap();
     let estimate = Estimate { doubt: None, ..Estimate::guess(model) };
     let links = links.iter().map(|&(source, _)| (source, 0)).collect();
-    FittedRow::stored(output, Row { estimate, links, white_noise: Some(NOISE) })
+    FittedRow::stored(output, Row { white_noise: Some(NOISE), ..Row::new(estimate, links) })
 }
 
 pub fn known_mass(gain: f64) -> FittedRow {

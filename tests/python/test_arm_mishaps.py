@@ -1,35 +1,12 @@
 """What can go wrong with a two-link arm and with a rate gyro, through `pipe`, judged by the true signals."""
 
-import shutil
-
 import numpy as np
 import pytest
 from coupled import Pipe
-from mishaps import BOUNDS, EFFORTS, drive, parameters, step
-from two_link import SPEED, TwoLink
+from mishaps import EFFORTS, drive, has_arrived, is_inside, keeps_speed, parameters, seconds_at_full_torque, step
+from two_link import TwoLink
 
 MOVE = step(9, [0, 0], [1.2, 0])
-
-
-@pytest.fixture(scope="module")
-def program():
-    return shutil.which("armax-lqg") or pytest.skip("armax-lqg is not on PATH")
-
-
-def is_inside(record):
-    return (np.abs(record.angles) < BOUNDS).all()
-
-
-def keeps_speed(record):
-    return np.abs(record.speeds).max() < 1.25 * SPEED
-
-
-def has_arrived(record):
-    return (record.states[-1] == "engaged").all() and np.abs(record.angles[-1] - record.goals[-1]).max() < 0.03
-
-
-def seconds_at_full_torque(record):
-    return (np.abs(record.commands) > 0.98 * EFFORTS).any(axis=1).sum() * TwoLink.period
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -231,7 +231,7 @@ def test_a_line_with_a_signal_too_many_is_refused(cli):
         ({"link": {"input": 0, "output": 0}}, "either an input or an output"),
         ({"link": {"input": 0, "lag": -1}}, "lag must be a whole number"),
         ({"signals": 0}, "from 1 to 8 models"),
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
     ],
 )
 def test_mistaken_model_files_are_named(cli, tmp_path, mistake, words):

@@ -33,7 +33,7 @@ def joint_state(speed):
 
 
 def track(ros, period, setpoint, publish, commands, read, plant):
-    """Runs the loop for 1,200 ticks and returns the last 300 outputs."""
+    """Runs the loop for 1,200 ticks and returns the last 300 outputs. Each sample must arrive before its tick."""
     reference, outputs = ros.publisher(Float64, "armax_lqg/reference"), []
     for k in range(1, 1201):
         count = len(commands)
@@ -45,6 +45,7 @@ def track(ros, period, setpoint, publish, commands, read, plant):
     return outputs[-300:]
 
 
+@pytest.mark.wall_clock
 def test_forward_controller(ros):
     node, commands = start(ros, "forward_controller"), ros.collect(Float64MultiArray, "effort_controller/commands")
     states = ros.publisher(JointState, "joint_states")
@@ -54,6 +55,7 @@ def test_forward_controller(ros):
     assert node.statuses[-1].state == "engaged"
 
 
+@pytest.mark.wall_clock
 def test_diff_drive(ros):
     node, commands = start(ros, "diff_drive"), ros.collect(TwistStamped, "diff_drive_controller/cmd_vel")
     # diff_drive_controller's odometry is a mean of ten updates.
@@ -89,6 +91,7 @@ def test_arm(ros):
     assert (node.statuses[-1].state, len(loop.commands[-1].data)) == ("engaged", 3)
 
 
+@pytest.mark.wall_clock
 def test_nav2_base(ros):
     node, commands = start(ros, "nav2_base"), ros.collect(TwistStamped, "diff_drive_controller/cmd_vel")
     odometry, nav2, rows = ros.publisher(Odometry, "diff_drive_controller/odom"), ros.publisher(Twist, "cmd_vel"), []

@@ -49,7 +49,7 @@ def test_the_node_starts_from_what_identify_saved(ros, cli):
     ("spoil", "words"),
     [
         (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text.replace("version: 1", "version: 4"), "upgrade"),
+        (lambda text: text.replace("version: 1", "version: 5"), "upgrade"),
         (lambda text: text.replace("sample_time: 0.01", "sample_time: 0.02"), "sample time is 0.02"),
     ],
 )

@@ -14,6 +14,7 @@ from test_examples import joint_state, track, wheel
 RELEASED = ROOT / "tests/released"
 
 
+@pytest.mark.wall_clock
 def test_its_example_closes_the_loop(ros):
     node = ros.start(None, "-p", "use_sim_time:=true", file=RELEASED / "config/examples/forward_controller.yaml")
     commands = ros.collect(Float64MultiArray, "effort_controller/commands")

@@ -42,3 +42,19 @@ def drive(program, arm, given, seconds, goal=None, happen=None, sense=None, wire
 
 def step(time, start, end):
     return lambda now: end if now >= time else start
+
+
+def is_inside(record):
+    return (np.abs(record.angles) < BOUNDS).all()
+
+
+def keeps_speed(record):
+    return np.abs(record.speeds).max() < 1.25 * SPEED
+
+
+def has_arrived(record):
+    return (record.states[-1] == "engaged").all() and np.abs(record.angles[-1] - record.goals[-1]).max() < 0.03
+
+
+def seconds_at_full_torque(record):
+    return (np.abs(record.commands) > 0.98 * EFFORTS).any(axis=1).sum() * TwoLink.period

@@ -12,6 +12,16 @@ URDF = f"""<robot name="two_link">
   <joint name="thumb" type="prismatic"><mimic joint="finger"/><limit upper="0.04" effort="20" velocity="0.2"/></joint>
 </robot>"""
 CONTINUOUS = URDF.replace('"elbow" type="revolute"', '"elbow" type="continuous"')
+# The same with its masses. It knows nothing of the rotors and the friction.
+WEIGHED = f"""<robot name="two_link">
+  <link name="base"/>
+  <link name="upper"><inertial><origin xyz="0 0 -0.4"/><mass value="2"/></inertial></link>
+  <link name="lower"><inertial><origin xyz="0 0 -0.4"/><mass value="1"/></inertial></link>
+  <joint name="shoulder" type="revolute"><parent link="base"/><child link="upper"/><axis xyz="0 1 0"/>
+    <limit lower="-2" upper="2" effort="40" velocity="{SPEED}"/></joint>
+  <joint name="elbow" type="revolute"><parent link="upper"/><child link="lower"/><axis xyz="0 1 0"/>
+    <origin xyz="0 0 -0.4"/><limit lower="-2.5" upper="2.5" effort="15" velocity="{SPEED}"/></joint>
+</robot>"""
 
 
 class TwoLink:
@@ -24,10 +34,13 @@ class TwoLink:
         self.positions, self.wraps, self.gravity = positions, wraps, gravity
         # While `held`, a hand or a brake keeps it still. The shoulder cannot pass `wall`.
         self.held, self.wall, self.target = False, np.inf, self.angles.copy()
+        # The kilograms in its hand, and each joint's dry friction.
+        self.payload, self.friction = 0.0, np.zeros(2)
 
-    def weight(self):
-        outer = 0.4 * self.gravity * np.sin(self.angles.sum())
-        return np.array([1.2 * self.gravity * np.sin(self.angles[0]) + outer, outer])
+    def weight(self, payload=None):
+        hand = 0.4 * self.gravity * (1 + (self.payload if payload is None else payload))
+        outer = hand * np.sin(self.angles.sum())
+        return np.array([(0.8 * self.gravity + hand) * np.sin(self.angles[0]) + outer, outer])
 
     def move_by_hand(self, angles):
         self.angles, self.speeds, self.held = np.array(angles, float), np.zeros(2), True
@@ -42,9 +55,11 @@ class TwoLink:
     def step(self, command):
         """The reading one period later. With no command, a torque driver is off and a position driver holds."""
         for _ in range(0 if self.held else 2):
-            cosine, sine, (v, w) = 0.16 * np.cos(self.angles[1]), 0.16 * np.sin(self.angles[1]), self.speeds
-            inertia = [[0.94 + 2 * cosine, 0.16 + cosine], [0.16 + cosine, 0.26]]
+            hand, more = 0.16 * (1 + self.payload), 0.16 * self.payload
+            cosine, sine, (v, w) = hand * np.cos(self.angles[1]), hand * np.sin(self.angles[1]), self.speeds
+            inertia = [[0.94 + 2 * more + 2 * cosine, hand + cosine], [hand + cosine, 0.26 + more]]
             bias = [-sine * w * (2 * v + w), sine * v * v] + self.weight() + [1.5, 0.5] * self.speeds
+            bias += self.friction * np.tanh(self.speeds / 0.01)
             self.speeds = self.speeds + self.period / 2 * np.linalg.solve(inertia, self.torques(command) - bias)
             self.angles = self.angles + self.period / 2 * self.speeds
             if self.angles[0] > self.wall:

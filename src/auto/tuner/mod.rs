@@ -32,6 +32,8 @@ pub struct Demand {
     /// Whether that monitor gives the command, and limits for it that are narrower than the user's.
     pub overruled: bool,
     pub reach: Option<Reach>,
+    /// Whether an arm's survey is dithering it.
+    pub is_surveying: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -248,6 +250,12 @@ impl Tuner {
     pub fn reset(&mut self) {
         self.schedules.iter_mut().for_each(Schedule::disown);
         *self = Self { schedules: std::mem::take(&mut self.schedules), ..Self::new(self.specifications.clone()) };
+    }
+
+    /// Notes that the same command will from now on act on a joint as one larger by this much did.
+    pub fn shift_load(&mut self, joint: usize, change: f64) {
+        let Group { members, controller, .. } = &mut self.groups[self.joints[joint].group];
+        controller.iter_mut().zip(members.place_of(joint)).for_each(|(own, place)| own.shift_load(place, change));
     }
 
     /// Takes a joint's reference as a function of the ticks from now.

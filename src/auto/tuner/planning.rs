@@ -24,6 +24,8 @@ impl Tuner {
         let kind = |slot: usize| {
             let (group, channel) = (&self.groups[slot], &self.channels[slot]);
             let is_open = group.is_learning() || matches!(group.phase, Phase::Observing);
+            let is_open =
+                is_open && (!self.specifications[slot].is_linearised || self.joints[slot].demand.is_surveying);
             (is_open && !channel.output.is_nan()).then(|| (group.is_learning(), channel.averager.place()))
         };
         let Some(own) = kind(slot) else { return self.groups[slot].members };
@@ -39,6 +41,13 @@ impl Tuner {
     pub(super) fn plan_anew(&mut self, slot: usize) {
         self.schedule(slot).disown();
         self.schedule(slot).want();
+    }
+
+    /// Asks for a plan for a joint that has none, from the samples so far.
+    pub fn plan_for(&mut self, joint: usize) {
+        if self.group(joint).sound().is_none() {
+            self.plan_anew(self.joints[joint].group);
+        }
     }
 
     /// Goes on with samples of this many ticks, of which the group has no model.
@@ -107,6 +116,7 @@ impl Tuner {
         let Activity { samples, events, urgent, .. } = group.activity;
         let (due, cause) = match group.sound().filter(|_| company == group.members) {
             _ if matches!(group.phase, Phase::GivenUp) => (false, None),
+            _ if self.specifications[slot].is_linearised => (urgent == Some(0), None),
             _ if group.is_learning() => (self.needs_plan(company, samples, usable), None),
             None => (company.iter().any(|joint| self.group(joint).activity.events > 0) && samples > usable / 5, None),
             _ if urgent == Some(0) => (true, None),
@@ -193,7 +203,9 @@ impl Tuner {
         let in_use = group.sound().filter(|_| members == group.members && !group.is_learning());
         let incumbent = in_use.map(|controller| self.incumbent(slot, controller));
         let is_fitted = !self.is_blurred(slot) || incumbent.as_ref().is_none_or(|own| own.alarmed);
-        let samples = if is_fitted || self.is_refitting(slot) { samples } else { 0 };
+        // A joint under computed torque is fitted to its survey alone.
+        let is_surveyed = own.is_linearised && !self.joints[slot].demand.is_surveying;
+        let samples = if (is_fitted || self.is_refitting(slot)) && !is_surveyed { samples } else { 0 };
         let stage = match group.phase {
             Phase::Observing => Stage::Observing,
             Phase::Engaged | Phase::OnTrial { .. } => Stage::Engaged,
@@ -221,7 +233,9 @@ impl Tuner {
             incumbent,
         };
         // Each joint takes the time of one loop, and as much again for a group's full design.
-        let full = members.len() > 1 && (stage != Stage::Probing || own.is_informed_by(samples, task.stride));
+        let full = members.len() > 1
+            && !own.is_linearised
+            && (stage != Stage::Probing || own.is_informed_by(samples, task.stride));
         let loops = members.len() as f64 * if full { 2.0 } else { 1.0 };
         let (serial, allowance) = self.schedules[slot].start(samples, loops, own.sample_time);
         for slot in members.iter() {

@@ -56,6 +56,21 @@ impl Tuner {
         in_charge.then(|| (group.dwell() as u32).saturating_mul(self.stride(joint)))
     }
 
+    /// The speed and the acceleration of a joint's reference in seconds, at the time when this tick's command acts.
+    pub fn reference_motion(&self, joint: usize) -> [f64; 2] {
+        let Some((controller, place)) = self.controller(joint) else { return [0.0; 2] };
+        let [_, speed, acceleration] =
+            controller.steering.motions[place].map(|part| part * controller.plan.system.units[place]);
+        let period = self.specifications[joint].sample_time * f64::from(self.stride(joint));
+        let ahead = controller.models[place].orders.delay as f64 + 1.0;
+        [(speed + ahead * acceleration) / period, acceleration / (period * period)]
+    }
+
+    /// Whether a joint's gearbox, or another's, has been found to ring.
+    pub fn is_elastic(&self, joint: usize) -> bool {
+        self.controller(joint).is_some_and(|(controller, place)| controller.plan.system.rows[place].resonance.is_some())
+    }
+
     /// Whether a joint's probing waits, for other joints or for a plan.
     pub(super) fn is_resting(&self, joint: usize) -> bool {
         let is_starved = || self.schedules.iter().any(|schedule| schedule.is_starved());

@@ -7,6 +7,7 @@ use super::identified::Identified;
 use super::learn::Step;
 use super::outputs::about;
 use super::simulated::Simulated;
+use crate::arm::Log;
 use crate::files::printable;
 use crate::pipeline::Tick;
 use crate::words::Facts;
@@ -98,6 +99,26 @@ fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
         ("Residual correlations", residuals),
         ("Dynamics", plots::dynamics(&systems, sample_time)),
     ]
+}
+
+/// Each joint's torque in an arm's log, with what is predicted of it.
+pub fn arm(
+    name: &str,
+    (joints, log, predicted): (&[String], &Log, &[Vec<f64>]),
+    facts: &Facts,
+    warnings: &[String],
+) -> Result<String> {
+    let timed = |values: &[f64]| (0_u32..).map(|k| f64::from(k) * log.period).zip(values.to_vec());
+    let chart = |(joint, name): (usize, &String)| {
+        let chart = Chart::new(&printable(name), plots::time_label(Some(log.period)), 6);
+        chart.add("measured", Mark::Line, timed(&log.tracks[joint].torques)).add(
+            "predicted",
+            Mark::Line,
+            timed(&predicted[joint]),
+        )
+    };
+    let charts = joints.iter().enumerate().map(chart).collect();
+    page(&format!("Torques in {}", printable(name)), facts, warnings, vec![("Measured and predicted torque", charts)])
 }
 
 pub fn simulated(result: &Simulated) -> Result<String> {

@@ -57,13 +57,14 @@ impl ControlLoop {
             Err(cause)
         })?;
         // The stored model's laws were designed without the limits, if at all.
-        if let Some(stored) = self.stored.take().filter(|_| !self.is_controlling()) {
-            let (mut robot, old) = (config.robot(Some(&stored))?, &self.robot.joints()[0]);
+        if let Some(stored) = self.stored.as_ref().filter(|_| !self.is_controlling()) {
+            let (mut robot, old) = (config.robot(Some(stored))?, &self.robot.joints()[0]);
             robot.enable(old.is_enabled());
             robot.freeze(old.health().frozen);
             self.robot = robot;
             self.planner.disown();
         }
+        self.stored = None;
         self.configure(config)
     }
 
@@ -79,6 +80,9 @@ impl ControlLoop {
         }
         let was_safe: Vec<f64> = self.robot.joints().iter().map(Pipeline::safe_command).collect();
         self.robot.reconfigure(&config.joints.iter().map(|joint| joint.settings.clone()).collect::<Vec<_>>())?;
+        if config.equip(&mut self.robot)? {
+            self.planner.disown();
+        }
         if self.is_controlling() && !config.is_controlling() {
             // A default that has crept in with this change may lie outside the limits.
             let in_force = |((joint, new), old): ((&Joint, &Pipeline), f64)| {
@@ -89,7 +93,9 @@ impl ControlLoop {
             self.outlets.safe(commands, self.clock.now(), &self.clock.stamp());
             self.feeds.pairing.forget(self.outputs.len());
         }
-        let safety = |Joint { settings, .. }: &Joint| (settings.mode, settings.command.safe, settings.command.hold);
+        let safety = |Joint { settings, .. }: &Joint| {
+            (settings.mode, settings.command.safe, settings.command.hold, settings.command.holds_weight)
+        };
         let news = config.joints.iter().zip(&self.config.joints).any(|(new, old)| safety(new) != safety(old));
         if news {
             self.parked.fill(f64::NAN);

@@ -1,5 +1,6 @@
 //! Many joints under one supervisor.
 
+mod dynamics;
 #[cfg(feature = "cli")]
 mod steering;
 mod tick;

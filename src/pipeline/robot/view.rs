@@ -22,7 +22,7 @@ pub struct Reading {
 /// The methods that take a joint panic if there is no such joint. An output is a joint, or an auxiliary signal, which
 /// count on from the joints.
 impl Robot {
-    fn controller(&self, output: usize) -> Option<(&Controller, usize)> {
+    pub(super) fn controller(&self, output: usize) -> Option<(&Controller, usize)> {
         self.automatic.as_ref()?.tuner.controller(output)
     }
 
@@ -62,11 +62,15 @@ impl Robot {
             let links = Row::plain_links(output, self.joints.len(), joint.settings.orders.inputs.saturating_sub(1));
             return Row::new(joint.estimate(), links[..joint.settings.orders.inputs].into());
         };
+        self.row_in(controller, place)
+    }
+
+    pub(super) fn row_in(&self, controller: &Controller, place: usize) -> Row {
         let row = &controller.plan.system.rows[place];
         let tripped = controller.joints.iter().any(|&joint| self.joints[joint].supervisor.doubts_model());
         let doubt = tripped.then_some(Doubt::Tripped).or(row.fit.estimate.doubt);
         let estimate = Estimate { model: controller.models[place].clone(), doubt, ..row.fit.estimate.clone() };
-        Row { estimate, links: row.links.clone(), white_noise: row.fit.white_noise }
+        Row { estimate, links: row.links.clone(), white_noise: row.fit.white_noise, resonance: row.resonance }
     }
 
     /// An output's block of the canonical state. Its last element is the prediction.
