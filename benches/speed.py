@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -49,6 +50,22 @@ def identify(path: Path) -> list[str]:
     return ["armax-lqg", "identify", str(path), "--input", "u", "--output", "y", "--orders", "2,2,2", "--json"]
 
 
+def pinocchio_times() -> list[float]:
+    """Nanoseconds for the inverse dynamics and the regressor of seven joints, less those of calls with none."""
+    import pinocchio as pin
+
+    def seconds(work: Callable[..., object], joints: int) -> float:
+        model = pin.Model()
+        for joint in range(joints):
+            kind = pin.JointModelRY() if joint % 2 else pin.JointModelRZ()
+            model.addJoint(joint, kind, pin.SE3(np.eye(3), np.array([0, 0, 0.16])), f"joint{joint}")
+            model.appendBodyToJoint(joint + 1, pin.Inertia.FromSphere(2.0, 0.1), pin.SE3.Identity())
+        call = partial(work, model, model.createData(), *np.random.default_rng(0).standard_normal((3, joints)))
+        return min(timeit.repeat(call, number=20_000, repeat=7)) / 20_000
+
+    return [1e9 * (seconds(work, 7) - seconds(work, 0)) for work in (pin.rnea, pin.computeJointTorqueRegressor)]
+
+
 def ticks() -> None:
     import padasip
 
@@ -64,6 +81,8 @@ def ticks() -> None:
     robots = [("7 coupled joints", "coupled_7"), ("7 joints apart", "apart_7"), ("32 apart", "apart_32")]
     for label, key in [*robots, ("7 joints under computed torque", "arm_7")]:
         row(f"`auto` tick of {label}", f"{ns[key] / 1e3:.1f} µs", "the whole tick", f"{ns[key] / small:.0f}×")
+    for label, own, theirs in zip(("inverse dynamics", "regressor"), ns["rigid_7"], pinocchio_times(), strict=True):
+        row(f"{label} of 7 joints", f"{own:.0f} ns", f"Pinocchio, {theirs:.0f} ns", f"{own / theirs:.2f}×")
     row("99.9th percentile tick", "", "the median", f"{ns['tail_2']:.1f}×; at 20,20,20 {ns['tail_20']:.1f}×")
 
 

@@ -10,6 +10,7 @@ mod chain;
 use armax_lqg::identify::{Identifier, IdentifierSettings, Method};
 use armax_lqg::model::{Model, Orders, Plant};
 use armax_lqg::pipeline::{Mode, Pipeline, Settings, State};
+use armax_lqg::rigid::{Inertia, Kinematics};
 use oxictl::sysid::RecursiveArx;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -105,6 +106,29 @@ fn computed_torque() -> f64 {
     (0..2 + PASSES).map(pass).enumerate().filter(|(pass, _)| *pass > 2).fold(f64::MAX, |best, (_, time)| best.min(time))
 }
 
+/// Nanoseconds for seven joints' inverse dynamics, and for their regressor in ten parameters a link.
+fn rigid_bodies() -> [f64; 2] {
+    let mechanism = arm::mechanism(0.0);
+    let (mut kinematics, mut torques) = (Kinematics::new(&mechanism), [0.0; arm::JOINTS]);
+    let mut regressor = [[0.0; Inertia::PARAMETERS]; arm::JOINTS * arm::JOINTS];
+    [false, true].map(|is_regressor| {
+        fastest(|| {
+            for _ in 0..SAMPLES {
+                kinematics.update(&mechanism, |joint| black_box([0.3 * joint as f64, 0.5, -1.0]));
+                if is_regressor {
+                    kinematics.regressor(&mechanism, |joint, link, row| regressor[arm::JOINTS * joint + link] = row);
+                } else {
+                    let links = mechanism.links().iter().enumerate();
+                    links.for_each(|(place, link)| {
+                        kinematics.add_torques(&mechanism, place, &link.inertia, &mut torques)
+                    });
+                }
+                black_box((&torques, &regressor));
+            }
+        })
+    })
+}
+
 fn main() {
     let (mut plant, mut rng) = plant();
     let sample = |_| {
@@ -129,7 +153,7 @@ fn main() {
         "oxictl": oxictl, "paper": identify(Method::Paper), "hybrid": identify(Method::Hybrid),
         "tick_2": small, "tail_2": small_tail, "tick_20": large, "tail_20": large_tail,
         "coupled_7": robot(7, 7), "apart_7": robot(7, 0), "apart_32": robot(32, 0),
-        "arm_7": computed_torque(),
+        "arm_7": computed_torque(), "rigid_7": rigid_bodies(),
     });
     println!("{figures}");
 }

@@ -6,10 +6,11 @@ from ament_index_python.packages import get_package_share_path
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
 
-ROBOTS = ["manipulator", "base", "balancer"]
+ROBOTS = ["manipulator", "cobot", "base", "balancer"]
 
 
 def start(context: LaunchContext) -> list[Action]:
@@ -20,7 +21,20 @@ def start(context: LaunchContext) -> list[Action]:
     shipped = str(share / "config" / "gazebo" / f"{rig}.yaml")
     world = shlex.quote(str(share / "worlds" / f"{rig}.sdf"))
     bridge = f"{rig}_bridge.yaml" if rig in ROBOTS else "bridge.yaml"
+    urdf = share / "worlds" / f"{rig}.urdf"
+    descriptions = [
+        Node(
+            package="robot_state_publisher",
+            executable="robot_state_publisher",
+            namespace=namespace or None,
+            parameters=[{"robot_description": ParameterValue(path.read_text(), value_type=str), "use_sim_time": True}],
+            remappings=[("robot_description", "/robot_description")],
+        )
+        for path in [urdf]
+        if path.exists()
+    ]
     return [
+        *descriptions,
         IncludeLaunchDescription(
             str(get_package_share_path("ros_gz_sim") / "launch" / "gz_sim.launch.py"),
             launch_arguments=[("gz_args", f"-r {'' if gui == 'true' else '-s '}{world}"), ("on_exit_shutdown", "true")],

@@ -1,5 +1,8 @@
-//! τ = (R + κL)a + (1 − κ)L a_path + bias at one pose, either way round. R has the rotors' inertias and L is the links'
-//! mass matrix, so on the path this is plain computed torque.
+//! τ = (R + κL)(a − a_path) + the inverse dynamics of the path, at one pose and either way round. R has the rotors'
+//! inertias and L is the links' mass matrix.
+//!
+//! L has a payload's offset and tensor only as far as they are trusted. Too much inertia makes feedback unstable within a
+//! few ticks, and those are at their least sure just as the payload is picked up or let go.
 //!
 //! κ is 1 unless the gearboxes are elastic. Above their resonance a motor feels only its rotor, so feedback through all
 //! of L would have a gain there that grows with the arm's reach and its payload. κ = 1/(1 + tr(R⁻¹L)/c) bounds that.
@@ -16,6 +19,8 @@ const GEARED: f64 = 15.0;
 #[derive(Clone, Debug)]
 pub struct ComputedTorque {
     pub is_elastic: bool,
+    /// The share of a payload's offset and tensor that L allows for.
+    pub trust: f64,
     /// tr(R⁻¹L).
     trace: f64,
     kinematics: Kinematics,
@@ -34,6 +39,7 @@ impl ComputedTorque {
         let joints = parameters.mechanism.links().len();
         let mut this = Self {
             is_elastic: false,
+            trust: 0.0,
             trace: f64::INFINITY,
             kinematics: Kinematics::new(&parameters.mechanism),
             inertias: vec![Inertia::default(); joints],
@@ -58,9 +64,9 @@ impl ComputedTorque {
         let (mechanism, share, mut trace) = (&parameters.mechanism, self.share, 0.0);
         kinematics.update(mechanism, |joint| {
             let [position, speed, acceleration, _] = state(joint);
-            [position, speed, (1.0 - share) * acceleration]
+            [position, speed, acceleration]
         });
-        parameters.inertias(inertias);
+        parameters.inertias(inertias, self.trust);
         kinematics.mass_matrix(mechanism, inertias, |[i, j], value| {
             let value = if i == j || (driven(i) && driven(j)) { share * value } else { 0.0 };
             (mass[i][j], mass[j][i]) = (value, value);
@@ -70,9 +76,11 @@ impl ComputedTorque {
             let link = mass[joint][joint] / share;
             trace += if driven(joint) { link / rotor } else { 0.0 };
             (diagonal[joint], *bias) = (link + rotor, viscous * speed + dry * direction);
+            *bias -= (0..inertias.len()).map(|other| mass[joint][other] * state(other)[2]).sum::<f64>();
             mass[joint][joint] += rotor;
             room[joint].copy_from_slice(&mass[joint]);
         }
+        parameters.inertias(inertias, 1.0);
         (0..inertias.len()).for_each(|link| kinematics.add_torques(mechanism, link, &inertias[link], bias));
         parameters.take_off_weight(kinematics, parameters.held(), bias);
         if !room.invert(inverse) {
@@ -99,6 +107,11 @@ impl ComputedTorque {
     /// The inertia that a joint feels while the others stand still.
     pub fn inertia(&self, joint: usize) -> f64 {
         self.diagonal[joint]
+    }
+
+    /// The share of its inertia that is its own, if a usual payload adds some.
+    pub fn weakest(&self, parameters: &Parameters, joint: usize) -> f64 {
+        self.inertia(joint) / (self.inertia(joint) + parameters.unknown_inertias(joint)[0])
     }
 
     /// A joint's torque for a unit of its own a.

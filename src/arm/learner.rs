@@ -30,6 +30,8 @@ const MEDIAN: f64 = 0.67;
 const WILD: (f64, u32) = (0.01, 3);
 /// A joint at over this share of its speed limit cannot repeat its reading, so for these seconds one that does is stale.
 const STALE: (f64, f64) = (0.1, 0.06);
+/// A joint may rock with an acceleration that would gain its speed limit in these seconds.
+const ROCKING: f64 = 0.1;
 /// A torque that lacks this share of the effort after the first stage shows a collision, which spoils these seconds.
 const COLLISION: (f64, f64) = (0.5, 0.25);
 
@@ -97,6 +99,8 @@ pub struct Learner {
     /// The joint whose equation is next, and room for that.
     turn: usize,
     row: Vec<f64>,
+    /// The share of each joint's inertia that is its own, if it has a usual payload.
+    pub weakest: Vec<f64>,
 }
 
 impl Learner {
@@ -112,6 +116,7 @@ impl Learner {
             kinematics: Kinematics::new(&parameters.mechanism),
             stages: [(); 3].map(|()| Grid::zeros(parameters.values.len() + 2, limits.len())),
             turn: 0,
+            weakest: vec![1.0; limits.len()],
             row: parameters.values.clone(),
             parameters,
             period,
@@ -265,8 +270,11 @@ impl Learner {
         (0..count).for_each(|index| self.row[index] = smoothed[index][turn]);
         let (sticking, timing) =
             (STUCK * stuck * self.parameters.most_friction(turn), TIMING * rate * (first[count][turn] - torque));
+        // Torque that goes into a payload's own inertia would pass for a load, and to make up for that rocks a light wrist.
+        let bulk = self.parameters.unknown_inertias(turn)[1] * (1.0 - self.weakest[turn]) * joint.max_speed / ROCKING;
         // Samples within the low-pass's memory share their errors, and so count as one.
-        let variance = (4.0 / rate / ticks).max(1.0) * (joint.misfit.powi(2) + sticking * sticking + timing * timing);
+        let doubt = joint.misfit.powi(2) + sticking * sticking + timing * timing + bulk * bulk;
+        let variance = (4.0 / rate / ticks).max(1.0) * doubt;
         let left = self.parameters.update(&self.row, torque, variance);
         // This finds the median, which a new payload's first moments do not move.
         let change = (ticks * self.period / MISFIT_TIME).copysign(left.abs() - MEDIAN * joint.misfit);

@@ -3,8 +3,9 @@
 use super::{Dynamics, JointDynamics, Payload};
 use crate::model::Grid;
 use crate::model::vector::{add_scaled, long_dot};
-use crate::rigid::{Inertia, Kinematics, Mechanism};
-use nalgebra::Vector3;
+use crate::rigid::{Axis, Inertia, Kinematics, Mechanism};
+use nalgebra::{Matrix3, Vector3};
+use std::f64::consts::PI;
 
 /// A link's mass is the URDF's with this standard deviation, and within these factors.
 const SCALE: (f64, [f64; 2]) = (0.15, [0.5, 2.0]);
@@ -13,9 +14,13 @@ const PAYLOAD: (f64, f64) = (0.1, 0.1);
 /// None lies further than this many times that. Each changes by this many usual ones in √seconds.
 const FURTHEST: f64 = 3.0;
 const PAYLOAD_DRIFT: f64 = 0.2;
+/// This share of a usual payload may be only the URDF's errors.
+const FALSE_MASS: f64 = 0.15;
+/// In kg/m³.
+const STEEL: f64 = 7800.0;
 /// The standard deviations of a rotor's inertia and of viscous and dry friction, for a unit of the joint's effort.
 const DRIVE: [f64; 3] = [0.02, 0.03, 0.05];
-/// A rotor, and at first friction, is used only as far as it stands this many standard deviations clear of zero. Too
+/// A rotor or friction is used only as far as it stands this many standard deviations clear of zero. Too
 /// much inertia would make a bare wrist unstable, and too much friction would push it.
 const SURE: f64 = 2.5;
 /// Whether the driver holds the weight is decided once its share has this standard deviation.
@@ -197,10 +202,9 @@ impl Parameters {
 
     /// A joint's rotor, and its viscous and its dry friction.
     pub fn drive(&self, joint: usize) -> [f64; 3] {
-        [(0, true), (1, self.is_wary), (2, self.is_wary)].map(|(part, is_wary)| {
+        [0, 1, 2].map(|part| {
             let index = self.joints() + 3 * joint + part;
-            let doubt = if is_wary { SURE * SURE * self.covariance[index][index] } else { 0.0 };
-            (self.values[index] - doubt / self.values[index]).max(0.0)
+            (self.values[index] - SURE * SURE * self.covariance[index][index] / self.values[index]).max(0.0)
         })
     }
 
@@ -219,15 +223,30 @@ impl Parameters {
         })
     }
 
-    /// Writes each link's inertia with its payload. A payload's own tensor is not learned, and is taken to be the least
-    /// that leaves the two a body: any more could make a bare wrist unstable.
-    pub fn inertias(&self, inertias: &mut [Inertia]) {
+    /// The moment of inertia that payloads may give a joint beyond that of their masses: usual ones, and those that it has.
+    pub fn unknown_inertias(&self, joint: usize) -> [f64; 2] {
+        let (links, mut sums) = (self.mechanism.links(), [0.0; 2]);
+        let turns = |link: usize| links[link].joint == joint && matches!(links[link].axis, Axis::Turns(_));
+        for (&(tip, furthest), first) in self.tips.iter().zip((4 * links.len()..).step_by(4)) {
+            let square = (furthest / FURTHEST).powi(2) * f64::from(self.mechanism.chain(tip).any(turns));
+            add_scaled(&mut sums, square, &[self.priors[first].deviation, self.values[first]]);
+        }
+        sums
+    }
+
+    /// Writes each link's inertia with its payload, whose offset from the link's centre and own tensor count by the share
+    /// `trust`. That tensor is not learned, and is taken to be a steel ball's, which hardly any body's is below.
+    pub fn inertias(&self, inertias: &mut [Inertia], trust: f64) {
         let links = self.mechanism.links();
         inertias.iter_mut().zip(links).zip(&self.values).for_each(|((own, link), &scale)| *own = link.inertia * scale);
-        for (&(tip, _), values) in self.tips.iter().zip(self.values[4 * links.len()..].chunks(4)) {
+        for (&(tip, _), first) in self.tips.iter().zip((4 * links.len()..).step_by(4)) {
+            let (values, usual) = (&self.values[first..first + 4], &self.priors[first]);
             let (link, centre, mass) = (inertias[tip], links[tip].inertia.centre(), inertias[tip].mass + values[0]);
-            let moved = centre + Vector3::from_column_slice(&values[1..]) / mass;
+            let moved = centre + Vector3::from_column_slice(&values[1..]) * trust / mass;
             inertias[tip] = link + Inertia::of_point(-link.mass, centre) + Inertia::of_point(mass, moved);
+            let solid = (values[0] - FALSE_MASS * usual.deviation).max(0.0);
+            let radius = (solid / (4.0 / 3.0 * PI * STEEL)).cbrt();
+            inertias[tip].tensor += Matrix3::from_diagonal_element(trust * 0.4 * solid * radius * radius);
         }
     }
 

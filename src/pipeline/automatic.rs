@@ -1,6 +1,6 @@
 //! `tuning: auto` for any number of joints: their one tuner, and the auxiliary signals that they share.
 
-use super::arm::{Arm, linearised};
+use super::arm::Arm;
 use super::port::{Port, specification};
 use super::{Mode, Pipeline, Reason, engine::Engine, monitor::Repeats};
 use crate::auto::Tuner;
@@ -29,9 +29,9 @@ pub struct Automatic {
 }
 
 /// A joint as its tuner is to see it.
-fn seen(joint: &Pipeline, arm: Option<&Arm>) -> Specification {
+fn seen((index, joint): (usize, &Pipeline), arm: Option<&Arm>) -> Specification {
     let own = specification(&joint.settings);
-    if arm.is_some() { linearised(&joint.settings, own) } else { own }
+    if let Some(arm) = arm { arm.linearised(index, &joint.settings, own) } else { own }
 }
 
 impl Pipeline {
@@ -54,7 +54,7 @@ impl Automatic {
             let links = Row::plain_links(index, count, joint.settings.orders.inputs - 1);
             row.get_or_insert_with(|| Row::new(joint.estimate(), links));
         }
-        let mut tuner = Tuner::new(joints.iter().map(|joint| seen(joint, arm.as_ref())).collect());
+        let mut tuner = Tuner::new(joints.iter().enumerate().map(|joint| seen(joint, arm.as_ref())).collect());
         tuner.resume(rows);
         // After a trip the learned law holds a plant that may fall, if it can.
         joints.iter_mut().for_each(|joint| joint.supervisor.holds |= signals > 0 || arm.is_some());
@@ -113,7 +113,7 @@ impl Automatic {
         joints
             .iter()
             .enumerate()
-            .for_each(|(index, joint)| self.tuner.reconfigure(index, seen(joint, self.arm.as_ref())));
+            .for_each(|(index, joint)| self.tuner.reconfigure(index, seen((index, joint), self.arm.as_ref())));
         self.hear(joints);
     }
 

@@ -13,6 +13,7 @@ pub struct Pacer {
     interval: f64,
     speed: f64,
     follower: Option<Follower>,
+    is_behind: bool,
     /// The speed of a path that has its own limits, if this tick's reference lies on one.
     path_speed: Option<f64>,
 }
@@ -38,9 +39,9 @@ impl Pacer {
         self.path_speed.is_some()
     }
 
-    /// Whether what it last gave is not what was wanted.
+    /// Whether what it last gave is well short of what was wanted.
     pub fn holds_back(&self) -> bool {
-        self.follower.is_some()
+        self.follower.is_some() && self.is_behind
     }
 
     /// Counts a tick that was not made.
@@ -72,6 +73,7 @@ impl Pacer {
         let target = [reference + self.speed * (self.age - 1.0) * limits.period, self.speed];
         follower.advance(may_move.then_some(target), [0.0; 2], limits);
         let paced = follower.motion[0];
+        self.is_behind = (paced - reference).abs() > limits.speed * limits.period;
         self.follower.take_if(|follower| may_move && follower.has_settled());
         paced
     }

@@ -42,6 +42,7 @@ pub fn specification(settings: &Settings) -> Specification {
         rest: settings.rest(),
         is_servo: settings.command.is_position,
         is_linearised: false,
+        weakest: 1.0,
         is_propped: settings.auxiliary.iter().any(|signal| signal.kp != 0.0),
         has_baseline: settings.baseline.kp != 0.0,
         excitation: settings.excitation.clone(),

@@ -27,6 +27,8 @@ const PATH_RAMP: f64 = 0.1;
 const ARM_ERROR: f64 = 0.01;
 /// A soft law takes the plant to be this many times stronger, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
+/// No law is made for a plant with less than this share of its gain.
+const WEAKEST: f64 = 0.07;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of samples.
 const DWELL_MOVES: usize = 8;
 const DWELL: (usize, usize) = (80, 800);
@@ -227,6 +229,8 @@ impl<'a> Designer<'a> {
     fn law(&mut self, choice: Choice) -> Option<Law> {
         let Self { nominal: Realisation { model, .. }, job, weights, brief, .. } = self;
         let (wander, easing) = choice.shares()?;
+        // With little of its gain, a mass is unstable under quick integral action.
+        let wander = wander * (2.0 * brief.specifications[0].weakest.max(WEAKEST)).min(1.0);
         let filter = self.filters.entry((choice.filter, choice.wander, choice.coloured)).or_insert_with(|| {
             weights.filter(frequency(choice.filter), wander, |row| choice.coloured && job.noise[row].1)
         });
@@ -269,14 +273,16 @@ impl<'a> Designer<'a> {
     fn plants(&self, duty: Duty, softening: f64) -> Vec<Realisation> {
         let delay = (self.nominal.model.shared_delay() + 1) as f64;
         // Factors on the gain, with further samples of delay.
+        let weakest = Some(self.brief.specifications[0].weakest.max(WEAKEST)).filter(|&gain| gain < 0.5);
         let range: &[(f64, f64)] = match duty {
             Duty::Steps if self.brief.is_linearised() => &[(1.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Duty::Steps => &[(1.3, 0.0), (1.0, 0.5)],
             Duty::Paths => &[(1.5, 0.0), (0.35, 0.0), (1.0, 0.5)],
             Duty::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
             Duty::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],
-            Duty::Firm => &[(1.2, 0.0), (0.3, 0.0), (0.15, 0.0), (0.07, 0.0)],
+            Duty::Firm => &[(1.2, 0.0), (0.3, 0.0), (0.15, 0.0), (WEAKEST, 0.0)],
         };
+        let range = range.iter().copied().chain(weakest.map(|gain| (gain, 0.0)));
         let rivals = (0..self.system.rivals()).filter(|_| duty < Duty::Soft || self.brief.is_linearised());
         let stiffness = if self.brief.stepped { 1.0 } else { SLACK };
         let coupled = (self.system.members.len() > 1).then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
@@ -284,7 +290,7 @@ impl<'a> Designer<'a> {
         let pulls = pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len());
         let all =
             [NOMINAL].into_iter().chain(pulls).chain(rivals.map(|rival| Variant { rival: Some(rival), ..NOMINAL }));
-        let all = all.chain(range.iter().map(|&(gain, delay)| Variant { gain, delay, ..NOMINAL })).chain(coupled);
+        let all = all.chain(range.map(|(gain, delay)| Variant { gain, delay, ..NOMINAL })).chain(coupled);
         all.filter_map(|variant| self.system.realisation(Variant { gain: variant.gain / softening, ..variant }))
             .collect()
     }

@@ -177,6 +177,8 @@ pub struct Specification {
     pub is_servo: bool,
     /// Whether the command is an acceleration, which computed torque brings about.
     pub is_linearised: bool,
+    /// The share of that acceleration that a usual payload may leave, since feedback does not allow for its own inertia.
+    pub weakest: f64,
     pub excitation: ExcitationSettings,
     pub warm_up: u32,
     pub patience: u32,

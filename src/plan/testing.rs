@@ -25,6 +25,7 @@ pub fn specification() -> Specification {
         rest: 0.0,
         is_servo: false,
         is_linearised: false,
+        weakest: 1.0,
         max_speed: None,
         is_propped: false,
         has_baseline: false,

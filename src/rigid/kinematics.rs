@@ -62,6 +62,22 @@ impl Kinematics {
         self.add_force(mechanism, link, body.force(velocity, acceleration), torques);
     }
 
+    /// Gives `set` a joint, a link that it moves, and the joint's torque for a unit of each of the link's
+    /// [`Inertia::PARAMETERS`]. The rest of the regressor is zero.
+    pub fn regressor(&self, mechanism: &Mechanism, mut set: impl FnMut(usize, usize, [f64; Inertia::PARAMETERS])) {
+        for (link, Frame { pose, own_motion: [velocity, acceleration], .. }) in self.0.iter().enumerate() {
+            for other in mechanism.chain(link) {
+                // τ = s·Ia − (v × s)·Iv
+                let axis = self.0[other].axis.seen_from(pose);
+                let [pushed, turned] = [
+                    Inertia::coefficients(&axis, acceleration),
+                    Inertia::coefficients(&velocity.cross(&axis), velocity),
+                ];
+                set(mechanism.links()[other].joint, link, std::array::from_fn(|index| pushed[index] - turned[index]));
+            }
+        }
+    }
+
     /// Adds the torques that only hold it up.
     pub(crate) fn add_weight(&self, mechanism: &Mechanism, link: usize, body: &Inertia, torques: &mut [f64]) {
         let lift = self.0[link].pose.rotation.inverse_transform_vector(&-mechanism.gravity());

@@ -52,6 +52,16 @@ pub struct Inertia {
 }
 
 impl Inertia {
+    /// How many numbers make one: the mass, the moment, and the tensor's xx, xy, yy, xz, yz and zz.
+    pub const PARAMETERS: usize = 10;
+
+    /// What each of those adds to x·Iy.
+    #[inline]
+    pub(super) fn coefficients(Spatial(p, u): &Spatial, Spatial(q, v): &Spatial) -> [f64; Self::PARAMETERS] {
+        let (moment, both) = (v.cross(p) - q.cross(u), |i: usize, j: usize| p[i] * q[j] + p[j] * q[i]);
+        [u.dot(v), moment.x, moment.y, moment.z, p.x * q.x, both(0, 1), p.y * q.y, both(0, 2), both(1, 2), p.z * q.z]
+    }
+
     /// That of a point mass.
     pub fn of_point(mass: f64, place: Vector3<f64>) -> Self {
         Self { mass, ..Self::default() }.placed(&place.into())

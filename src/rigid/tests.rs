@@ -41,3 +41,20 @@ fn links_out_of_order_or_without_a_joint_of_their_own_are_refused() {
     assert!(Mechanism::new(vec![lower.clone(), upper.clone()], Vector3::zeros()).is_err());
     assert!(Mechanism::new(vec![upper, Link { joint: 0, ..lower }], Vector3::zeros()).is_err());
 }
+
+#[test]
+fn the_regressor_times_any_bodys_parameters_gives_its_torques() {
+    let mut links = two_link().links().to_vec();
+    links[1].axis = Axis::Turns(nalgebra::Unit::new_normalize(Vector3::new(0.3, -0.5, 0.8)));
+    let (arm, body) = (
+        Mechanism::new(links, Vector3::new(1.0, 2.0, -9.0)).unwrap(),
+        Inertia::of_point(1.3, Vector3::new(0.1, -0.2, 0.3)),
+    );
+    let (mut kinematics, mut torques, Inertia { mass, moment: h, tensor: t }) = (Kinematics::new(&arm), [0.0; 2], body);
+    kinematics.update(&arm, |joint| [[0.3, 1.5, -2.0], [-0.8, 0.7, 3.0]][joint]);
+    (0..2).for_each(|link| kinematics.add_torques(&arm, link, &body, &mut torques));
+    assert!(torques.iter().all(|torque| torque.abs() > 0.1));
+    let parameters = [mass, h.x, h.y, h.z, t.m11, t.m12, t.m22, t.m13, t.m23, t.m33];
+    kinematics.regressor(&arm, |joint, _, row| torques[joint] -= crate::model::vector::dot(&row, &parameters));
+    assert!(torques.iter().all(|left| left.abs() < 1e-12));
+}

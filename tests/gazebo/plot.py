@@ -1,13 +1,13 @@
 """The pictures in docs/, which these commands draw again.
 
 ARMAX_LQG_PLOT=docs/arm.png scripts/gazebo-test -k "arm and pid"
-ARMAX_LQG_PLOT=docs/manipulator.png scripts/gazebo-test -k Manipulator
+ARMAX_LQG_PLOT=docs/cobot.png scripts/gazebo-test -k six_joint
 """
 
 import numpy as np
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
 
 
 def arm(path, ours, theirs, change):
@@ -32,25 +32,24 @@ def arm(path, ours, theirs, change):
     figure.savefig(path, dpi=100)
 
 
-def manipulator(path, robot, ours, theirs, engaged):
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
-    angles, errors = figure.subplots(2, sharex=True)
-    for joint, (name, style) in enumerate(zip(robot.own["joints"], ["-", "--", ":"], strict=True)):
-        angles.plot(ours.time, ours.y[:, joint], color=BLUE, ls=style, label=name)
-    for run, colour, label in [(theirs, ORANGE, "PIDs tuned for this very job"), (ours, BLUE, "armax_lqg")]:
+def cobot(path, robot, ours, engaged, rivals):
+    figure = Figure(figsize=(9, 7.5), layout="constrained")
+    angles, torques, errors = figure.subplots(3, sharex=True)
+    for joint, name in enumerate(robot.own["joints"]):
+        angles.plot(ours.time, ours.y[:, joint], lw=1.1, label=name)
+        torques.plot(ours.time, 100 * ours.u[:, joint] / robot.limits[joint], lw=0.8)
+    for (label, run), colour in zip([*rivals.items(), ("armax_lqg", ours)], [ORANGE, GREEN, BLUE], strict=True):
         rows = run.time >= robot.start
-        errors.plot(
-            run.time[rows], 1000 * np.abs(run.y - run.reference)[rows].max(axis=1), color=colour, lw=0.9, label=label
-        )
-    for axes in (angles, errors):
+        worst = 1000 * np.abs(run.y - run.reference)[rows].max(axis=1)
+        errors.semilogy(run.time[rows], worst, color=colour, lw=0.9, label=label)
+    for axes in (angles, torques, errors):
         axes.axvspan(0, engaged, color=GREY, alpha=0.12, lw=0)
-        axes.axvline(robot.lift + 0.4 * robot.step, color=GREY, lw=0.8)
-    angles.annotate("probing", (0.05, 1.4), fontsize=9)
-    angles.annotate("picks up 1 kg", (robot.lift + 0.5 * robot.step, -0.6))
-    angles.set(
-        title="An arm in Gazebo follows goals sent to its action, told only its limits and bounds", ylabel="angle (rad)"
-    )
-    errors.set(xlabel="time (s)", ylabel="worst joint's error (mrad)", xlim=(0, robot.end), ylim=(0, 6))
-    angles.legend(loc="upper left", bbox_to_anchor=(0.1, 1), frameon=False)
-    errors.legend(loc="upper left", bbox_to_anchor=(0.05, 1), frameon=False)
+        axes.axvline(robot.lift, color=GREY, lw=0.8)
+    angles.annotate("learning", (0.3, -2.2))
+    angles.annotate("picks up 1.5 kg", (robot.lift + 0.2, 2.1))
+    angles.set(title="Six joints in Gazebo follow goals sent to the action, from the URDF alone", ylabel="angle (rad)")
+    torques.set(ylabel="torque (% of its limit)")
+    errors.set(xlabel="time (s)", ylabel="worst joint's error (mrad)", xlim=(0, robot.end), ylim=(0.005, 200))
+    angles.legend(loc="upper left", ncols=2, frameon=False)
+    errors.legend(loc="upper left", frameon=False, title="rivals tuned for this job")
     figure.savefig(path, dpi=100)

@@ -9,6 +9,7 @@ from collections import namedtuple
 
 import numpy as np
 import yaml
+from chain import Chain
 from plants import ROOT
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
@@ -19,13 +20,20 @@ Run = namedtuple("Run", "time y reference u")
 class Robot:
     """A rig's shipped parameters."""
 
+    urdf = None
+
     def __init__(self, name):
         self.name, self.file = name, ROOT / f"config/gazebo/{name}.yaml"
         sections = yaml.safe_load(self.file.read_text())
         self.node, self.own = (sections[key]["ros__parameters"] for key in ("/**/armax_lqg", "/**/armax_lqg_rig"))
-        own = (self.node["joint"][joint].get("command", self.node["command"]) for joint in self.node["joints"])
-        self.limits, self.period = np.array([command["max"] for command in own]), 1 / self.own["rate_hz"]
+        self.limits, self.period = (
+            np.array([self.limit(joint) for joint in self.node["joints"]]),
+            1 / self.own["rate_hz"],
+        )
         self.start, self.step = self.own["start_seconds"], self.own["step_seconds"]
+
+    def limit(self, joint):
+        return self.node["joint"][joint].get("command", self.node["command"])["max"]
 
     def run(self, simulator, law, first=0.0):
         """The job from the time `first`. Each torque acts a seeded fifth to a half of a tick after its sample."""
@@ -77,23 +85,19 @@ class Robot:
         simulator.reset()
         return self.run(simulator, law, self.start - 0.5)
 
-    def tune(self, simulator, evaluations=250):
-        """Nelder-Mead from the stored gains, on the very job that is scored."""
+    def tune(self, run, start, evaluations=250):
+        """Nelder-Mead from these gains, on the very job that is scored. The last two are shares."""
 
         def gains(x):
             return np.minimum(np.exp(x), [np.inf] * (len(x) - 2) + [1, 1])
 
-        x = np.log(self.gains)
+        x = np.log(start)
         options = {
             "initial_simplex": np.vstack([x, x - np.diag([0.4] * (len(x) - 2) + [0.01, 0.4])]),
             "maxfev": evaluations,
             "adaptive": True,
         }
-        return gains(
-            minimize(
-                lambda x: self.cost(self.run_pids(simulator, gains(x))), x, method="Nelder-Mead", options=options
-            ).x
-        )
+        return gains(minimize(lambda x: self.cost(run(gains(x))), x, method="Nelder-Mead", options=options).x)
 
 
 class Manipulator(Robot):
@@ -101,10 +105,10 @@ class Manipulator(Robot):
     unit, mixing = 0.004, np.eye(3)
     gains = (1476, 1997, 176.1, 43630, 12140, 1107, 19.03, 5.082, 2.74, 1.0, 1.0)
 
-    def __init__(self):
-        super().__init__("manipulator")
-        self.waypoints = np.reshape(self.own["waypoints"], (-1, 3))
-        self.end, self.lift = self.start + self.step * (len(self.waypoints) - 0.5), self.start + 6 * self.step
+    def __init__(self, name="manipulator"):
+        super().__init__(name)
+        self.waypoints = np.reshape(self.own["waypoints"], (-1, len(self.limits)))
+        self.end = self.start + self.step * (len(self.waypoints) - 0.5)
 
     def output(self, angles, _speeds):
         return angles
@@ -113,6 +117,47 @@ class Manipulator(Robot):
         moves = np.clip((now - self.start) / self.step, 0, len(self.waypoints) - 1 - 1e-12)
         (before, after), s = self.waypoints[int(moves) :][:2], moves % 1
         return before + (after - before) * s**3 * (10 - 15 * s + 6 * s * s)
+
+
+class Cobot(Manipulator):
+    # 1 mrad costs as much as a hundredth of the range of torque in a tick.
+    unit, mixing = 0.1, np.eye(6)
+    gains = (
+        *(198.0, 583.5, 166.1, 51.03, 17.59, 3.735),
+        *(107.5, 276.0, 110.4, 54.12, 11.61, 4.507),
+        *(7.212, 24.38, 4.937, 0.951, 0.5266, 0.06119),
+        *(1.0, 0.4752),
+    )
+    # The bandwidth of each joint, the damping, the integral action, and the share of the path's acceleration and of
+    # the newest slope that are used.
+    computed_torque = (79.46, 79.46, 79.46, 106.1, 106.1, 106.1, 0.7177, 0.06925, 1.0, 0.618)
+
+    def __init__(self):
+        self.urdf = (ROOT / "worlds/cobot.urdf").read_text()
+        self.chain = Chain(self.urdf)
+        super().__init__("cobot")
+        self.lift = self.start + 5.4 * self.step
+
+    def limit(self, joint):
+        return self.chain.efforts[joint]
+
+    def run_computed_torque(self, simulator, gains):
+        """The URDF's inverse dynamics, which are exact until the payload, for the path's acceleration plus a PID's."""
+        (*bandwidths, damping, reset, foresight, smoothing), read = gains, self.sensor()
+        w, (integral, slope, error, last, speed) = np.array(bandwidths), np.zeros((5, 6))
+
+        def law(state, reference):
+            y, now = read(state), (reference - last) / self.period
+            acceleration, speed[:], last[:] = (now - speed) / self.period, now, reference
+            slope[:] += smoothing * ((reference - y - error) / self.period - slope)
+            error[:] = reference - y
+            integral[:] += reset * w**3 * self.period * error
+            return self.chain.torques(
+                y, speed, foresight * acceleration + w * w * error + 2 * damping * w * slope + integral
+            )
+
+        simulator.reset()
+        return self.run(simulator, law, self.start - 0.5)
 
 
 class Base(Robot):

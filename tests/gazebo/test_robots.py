@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,14 +21,18 @@ class Wiring:
 
     def __init__(self, ros, robot, seed, *helper_arguments):
         from armax_lqg.msg import LqgCommand
+        from harness import LATCHED
         from sensor_msgs.msg import Imu, JointState
-        from std_msgs.msg import Float64
+        from std_msgs.msg import Float64, String
 
         bridged = yaml.safe_load((ROOT / f"config/gazebo/{robot.name}_bridge.yaml").read_text())
         topics = {entry["gz_topic_name"]: entry["ros_topic_name"] for entry in bridged}
         self.ros, self.joints, self.engaged, self.references = ros, robot.own["joints"], [], []
         ros.launch("armax_lqg_rig", "--params-file", robot.file, *helper_arguments)
-        self.node = ros.start(None, "-p", "use_sim_time:=true", "-p", f"excitation.seed:={seed}", file=robot.file)
+        given = ["-p", "use_sim_time:=true", "-p", f"excitation.seed:={seed}"]
+        self.node = ros.start(None, *given, "-r", f"/robot_description:={ros.namespace}/urdf", file=robot.file)
+        if robot.urdf:
+            ros.publisher(String, "urdf", LATCHED).publish(String(data=robot.urdf))
         self.torques = [ros.collect(Float64, topics[f"/model/rig/joint/{joint}/cmd_force"]) for joint in self.joints]
         self.decisions = ros.collect(LqgCommand, "armax_lqg/lqg_command")
         self.states = ros.publisher(JointState, topics["/world/bench/model/rig/joint_state"])
@@ -86,10 +91,12 @@ def do_job(robot, simulator, folder, seed):
     engaged = run.time[np.argmax(wiring.engaged)]
     assert (engaged < robot.start, wiring.engaged[-1]) == (True, True)
     assert "fallback" not in [status.state for status in wiring.node.statuses]
-    if robot.name == "manipulator":
+    if hasattr(robot, "waypoints"):
         # Each goal waits for the last one's result, and so starts a few ticks later than the PIDs' move.
         run = run._replace(reference=np.array(wiring.references[: len(run.time)]))
-        assert [goal.status for goal in goals[-1].status_list] == [GoalStatus.STATUS_SUCCEEDED] * 13
+        assert [goal.status for goal in goals[-1].status_list] == [GoalStatus.STATUS_SUCCEEDED] * len(
+            robot.waypoints[1:]
+        )
         assert wiring.references[-1] == pytest.approx(robot.waypoints[-1])
         assert simulator.state.payload_height > resting + 0.05
     return run, engaged
@@ -103,7 +110,9 @@ def test_it_does_its_job_better_than_tuned_pids(name, gazebo, tmp_path):
     robot = getattr(robots, name)()
     simulator = gazebo(robot.name)
     resting = simulator.state.payload_height
-    gains = robot.tune(simulator) if "ARMAX_LQG_TUNE" in os.environ else robot.gains
+    gains = (
+        robot.tune(partial(robot.run_pids, simulator), robot.gains) if "ARMAX_LQG_TUNE" in os.environ else robot.gains
+    )
     theirs = robot.run_pids(simulator, gains)
     assert name != "Manipulator" or simulator.state.payload_height > resting + 0.05
 
@@ -111,12 +120,33 @@ def test_it_does_its_job_better_than_tuned_pids(name, gazebo, tmp_path):
     ratios, middle = [robot.cost(run) / robot.cost(theirs) for run, _ in jobs], len(jobs) // 2
     latest = max(engaged for _, engaged in jobs)
     print(f"| {robot.name} | {latest:.1f} s | {np.round(ratios, 2)} | PIDs {np.round(gains, 4).tolist()}")
-    if name == "Manipulator" and "ARMAX_LQG_PLOT" in os.environ:
-        import plot
-
-        plot.manipulator(os.environ["ARMAX_LQG_PLOT"], robot, jobs[middle][0], theirs, jobs[middle][1])
     assert ratios[middle] < BOUNDS[name][0]
     assert ratios[-1] < BOUNDS[name][1]
+
+
+def test_a_six_joint_arm_works_from_its_urdf_beside_computed_torque_and_pids(gazebo, tmp_path):
+    pytest.importorskip("rclpy")
+    import robots
+
+    robot, simulator, rivals = robots.Cobot(), gazebo("cobot"), {}
+    for name, run, gains in [
+        ("PIDs", partial(robot.run_pids, simulator), robot.gains),
+        ("computed torque", partial(robot.run_computed_torque, simulator), robot.computed_torque),
+    ]:
+        found = robot.tune(run, gains) if "ARMAX_LQG_TUNE" in os.environ else gains
+        rivals[name] = run(found)
+        assert simulator.state.payload_height > 0.6
+        print(name, np.round(found, 4).tolist(), robot.cost(rivals[name]))
+
+    jobs = sorted((do_job(robot, simulator, tmp_path, seed) for seed in SEEDS[:3]), key=lambda job: robot.cost(job[0]))
+    ratios = {name: [robot.cost(run) / robot.cost(theirs) for run, _ in jobs] for name, theirs in rivals.items()}
+    print(f"| cobot | {max(engaged for _, engaged in jobs):.1f} s |", ratios)
+    if "ARMAX_LQG_PLOT" in os.environ:
+        import plot
+
+        plot.cobot(os.environ["ARMAX_LQG_PLOT"], robot, *jobs[1], rivals)
+    # Each is a little above docs/gazebo.md's figure.
+    assert (ratios["computed torque"][1] < 3, ratios["PIDs"][-1] < 0.2) == (True, True)
 
 
 def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):

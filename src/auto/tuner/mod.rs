@@ -258,6 +258,11 @@ impl Tuner {
         controller.iter_mut().zip(members.place_of(joint)).for_each(|(own, place)| own.shift_load(place, change));
     }
 
+    /// Lets the plans from now on allow for a joint that has only this share of its gain.
+    pub fn allow_for(&mut self, joint: usize, weakest: f64) {
+        self.specifications[joint].weakest = weakest;
+    }
+
     /// Takes a joint's reference as a function of the ticks from now.
     pub fn foresee(&mut self, joint: usize, path: impl Fn(f64) -> f64) {
         if let Some((controller, place)) = self.controller(joint) {

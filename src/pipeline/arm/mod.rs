@@ -9,6 +9,7 @@ use crate::arm::{ComputedTorque, Learner, Parameters, Stage, Survey};
 use crate::auto::{Progress, Tuner};
 use crate::control::{ExcitationSettings, Reach};
 use crate::identify::Doubt;
+use crate::model::vector::{approach, shift_in};
 use crate::plan::Specification;
 use hold::Hold;
 #[cfg(feature = "cli")]
@@ -27,12 +28,18 @@ const SHARPER: f64 = 3.0;
 const SLEW: f64 = 0.99;
 /// An LQG law bears this many seconds of waiting for the slew limit.
 const LATEST: f64 = 0.02;
+/// Trust in a payload's inertia grows over these seconds, and is lost if a joint's acceleration changes by this share of
+/// the quickest in a tick.
+const TRUST: f64 = 0.25;
+const JOLT: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Joint {
     hold: Hold,
     /// The speed and the acceleration that it is meant to have.
     path: [f64; 2],
+    /// Its last speeds, the newest first.
+    speeds: [f64; 3],
     /// The limits of its torque at this tick, and the part of that which does not speed it up.
     reach: Reach,
     load: f64,
@@ -72,29 +79,18 @@ fn is_driven(joint: &Pipeline) -> bool {
     joint.settings.mode == Mode::Control
 }
 
-/// A joint as its tuner sees it.
-pub fn linearised(settings: &Settings, own: Specification) -> Specification {
-    let unit = max_speed(settings) / QUICKEST;
-    Specification {
-        is_linearised: true,
-        limits: Some((-unit, unit)),
-        max_step: own.max_step.map(|step| step * unit / effort(settings)),
-        excitation: ExcitationSettings { amplitude: None, persistent: false, ..own.excitation },
-        given: Default::default(),
-        input_weight: None,
-        max_effort: None,
-        rest: 0.0,
-        ..own
-    }
-}
-
 impl Arm {
     pub fn new(parameters: Parameters, joints: &[Pipeline], is_surveyed: bool) -> Self {
         let (all, period) = (|| joints.iter().map(Pipeline::settings), joints[0].settings.tune.sample_time);
         let limits: Vec<[f64; 2]> = all().map(|settings| [effort(settings), max_speed(settings)]).collect();
+        let computed = ComputedTorque::new(&parameters);
+        let mut learner = Learner::new(parameters, &limits, period);
+        if is_surveyed {
+            learner.weakest = (0..joints.len()).map(|joint| computed.weakest(&learner.parameters, joint)).collect();
+        }
         Self {
-            computed: ComputedTorque::new(&parameters),
-            learner: Learner::new(parameters, &limits, period),
+            computed,
+            learner,
             survey: Survey::new(all().map(|settings| settings.excitation.seed), period),
             joints: vec![Joint::default(); joints.len()],
             accelerations: vec![0.0; joints.len()],
@@ -103,9 +99,27 @@ impl Arm {
         }
     }
 
+    /// A joint as its tuner sees it.
+    pub fn linearised(&self, joint: usize, settings: &Settings, own: Specification) -> Specification {
+        let unit = max_speed(settings) / QUICKEST;
+        Specification {
+            is_linearised: true,
+            weakest: self.learner.weakest[joint],
+            limits: Some((-unit, unit)),
+            max_step: own.max_step.map(|step| step * unit / effort(settings)),
+            excitation: ExcitationSettings { amplitude: None, persistent: false, ..own.excitation },
+            given: Default::default(),
+            input_weight: None,
+            max_effort: None,
+            rest: 0.0,
+            ..own
+        }
+    }
+
     pub fn reset(&mut self) {
         self.learner.parameters.forget();
         (self.is_surveyed, self.survey.stage) = (false, Stage::Idle);
+        self.learner.weakest.fill(1.0);
     }
 
     /// Acts on what the joints are about to tell their tuner.
@@ -218,6 +232,18 @@ impl Arm {
         }
     }
 
+    /// Lets feedback come to allow for a payload's whole inertia, and takes that back at the first sign of too much gain.
+    fn trust_payload(&mut self, joints: &[Pipeline]) {
+        approach(&mut self.computed.trust, 1.0, (joints[0].settings.tune.sample_time / TRUST).min(1.0));
+        for (index, (own, Pipeline { settings, .. })) in self.joints.iter_mut().zip(joints).enumerate() {
+            shift_in(&mut own.speeds, self.learner.motion(index)[1]);
+            let jolt = (own.speeds[0] - 2.0 * own.speeds[1] + own.speeds[2]) / settings.tune.sample_time;
+            if jolt.abs() > JOLT * max_speed(settings) / QUICKEST {
+                self.computed.trust = 0.0;
+            }
+        }
+    }
+
     /// Turns the tuner's accelerations into the joints' torques.
     pub fn command(&mut self, joints: &mut [Pipeline], tuner: &Tuner) {
         if !self.learner.is_started() {
@@ -243,6 +269,7 @@ impl Arm {
         if is_ready && self.outruns_slew(joints) {
             self.soften(joints);
         }
+        self.trust_payload(joints);
         let rings = is_ready && (0..joints.len()).any(|joint| tuner.is_elastic(joint));
         self.computed.is_elastic = rings && (self.computed.is_elastic || self.computed.is_geared());
         self.work_out(joints);

@@ -63,7 +63,11 @@ impl Arm {
         self.learner.parameters.is_wary &= !has_followed;
         self.is_surveyed |= self.survey.stage == Stage::Fading;
         match self.survey.stage {
-            Stage::Dithering(0) => driven().for_each(|index| tuner.unlearn(index)),
+            Stage::Dithering(0) => driven().for_each(|index| {
+                self.learner.weakest[index] = self.computed.weakest(&self.learner.parameters, index);
+                tuner.allow_for(index, self.learner.weakest[index]);
+                tuner.unlearn(index)
+            }),
             Stage::Dithering(ticks) if ticks % self.survey.record() == 0 => {
                 driven().for_each(|index| tuner.plan_for(index))
             }

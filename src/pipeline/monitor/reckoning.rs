@@ -13,6 +13,8 @@ pub struct Reckoning {
     pub excursion: f64,
     /// The sum of the forces, with the momentum at the start. To undo it stops a mass, and brings a damped one back.
     pub impulse: f64,
+    /// How far y moved in the last sample before.
+    pub first_speed: f64,
 }
 
 /// What is left of a force that stiction may take `slack` of.
@@ -22,7 +24,14 @@ fn beyond(force: f64, slack: f64) -> f64 {
 
 impl Reckoning {
     pub fn new() -> Self {
-        Self { outputs: Past::of(0.0), forces: Past::of(0.0), holding: 0.0, excursion: 0.0, impulse: 0.0 }
+        Self {
+            outputs: Past::of(0.0),
+            forces: Past::of(0.0),
+            holding: 0.0,
+            excursion: 0.0,
+            impulse: 0.0,
+            first_speed: 0.0,
+        }
     }
 
     /// Starts from the last reading that was new. Motion within `noise` counts as rest.
@@ -30,12 +39,18 @@ impl Reckoning {
         let (orders, latest) = (model.orders, balance.outputs.ago(0));
         let moving = f64::from((latest - balance.outputs.ago(orders.na)).abs() > noise);
         (self.holding, self.excursion) = (holding, 0.0);
+        self.first_speed = (latest - balance.outputs.ago(1)).abs();
         let [.., mass] = model.a_moments();
         self.impulse = moving * mass / model.b_sum(0) * (latest - balance.outputs.ago(1));
         (0..orders.na).rev().for_each(|lag| self.outputs.push(moving * (balance.outputs.ago(lag) - latest)));
         for lag in (0..orders.input_reach()).rev() {
             self.forces.push(beyond(balance.forces.ago(lag) - self.holding, slack));
         }
+    }
+
+    /// How far y last was from the reading.
+    pub fn offset(&self) -> f64 {
+        self.outputs.ago(0)
     }
 
     /// Takes u_{k−1}, and gives how far y_k is from the reading.

@@ -12,8 +12,10 @@ const PLAIN_COUNTS: f64 = 4.0;
 const PLAIN_NOISE: f64 = 10.0;
 /// A reading has stirred once it has made this share of such a move.
 const STIRRED: f64 = 0.2;
-/// It is doubted once it has missed this many.
+/// It is doubted once it has missed this many, or once a hard push should have y moving at the first share of its speed limit and have
+/// gained the second.
 const ASTRAY: f64 = 4.0;
+const RACING: (f64, f64) = (0.6, 0.3);
 const LONGEST_SPIKE: u32 = 2;
 const SHORTEST_LEG: usize = 3;
 /// The command is pinned within this share of the range from a limit, and pushes beyond it from the load.
@@ -252,7 +254,11 @@ impl Watch {
                 let force = holding - habits.side_push - impulse.clamp(-most, most) - friction;
                 Some(force + self.flaws.dead_zone.map_or(0.0, |width| width.copysign(force)))
             }
-            Inquiry::Drive(challenge) | Inquiry::Sensor { challenge, .. } => challenge.command((low, high)),
+            // What the other joints add is made up for as it comes, since they may be challenged too.
+            Inquiry::Sensor { challenge, .. } => challenge
+                .command((low + habits.side_push, high + habits.side_push))
+                .map(|force| force - habits.side_push),
+            Inquiry::Drive(challenge) => challenge.command((low, high)),
             Inquiry::None | Inquiry::Overloaded => None,
         }
     }
@@ -309,18 +315,28 @@ impl Watch {
         }
         self.still += 1;
         // Once the plant is taken to be moving, it has only the friction to overcome.
+        let before = self.reckoning.offset();
         let offset = self.reckoning.advance(&self.model, force, if doubted { self.friction(habits) } else { slack });
         let Reckoning { holding, excursion, .. } = self.reckoning;
         let pushed = excursion > slack.max(LEAST_SLACK * range);
         let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
         let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
-        if !doubted && (hushed || (pushed && overdue && offset.abs() > ASTRAY * self.plain)) {
+        let period = settings.tune.sample_time * f64::from(stride);
+        let (speed, at_first) = ((offset - before).abs() / period, self.reckoning.first_speed / period);
+        let races =
+            settings.watchdog.max_speed.is_some_and(|most| speed > (RACING.0 * most).max(at_first + RACING.1 * most));
+        if !doubted
+            && (hushed
+                || (pushed
+                    && overdue
+                    && ((races && excursion > 2.0 * PINNED * range) || offset.abs() > ASTRAY * self.plain)))
+        {
             // What withstands a command at its limit is no friction, however much of that the other joints take.
             let (limits, width) = (&settings.command, self.flaws.dead_zone.unwrap_or(0.0));
             let is_pinned = [limits.min, limits.max].contains(&Some(self.actuator)) && self.actuator != limits.safe;
             let is_blocked = is_pinned && settings.tuning == Tuning::Auto;
             let withstood = (!repeats.is_noisy()).then_some(if is_blocked { range } else { excursion });
-            let centre = holding - habits.side_push + holding.clamp(-width, width);
+            let centre = holding + holding.clamp(-width, width);
             // A plant that lags goes on moving after a leg has ended.
             let mut legs =
                 std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);

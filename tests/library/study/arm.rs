@@ -13,7 +13,7 @@ pub const SLEW: f64 = 11.0;
 const POSE: [f64; JOINTS] = [0.0, 0.4, 0.0, 1.0, 0.0, 0.8, 0.0];
 const ENCODER: f64 = 1.2e-5;
 
-fn mechanism(error: f64) -> Mechanism {
+pub fn mechanism(error: f64) -> Mechanism {
     let link = |joint: usize| {
         let mass = (4.0 - 0.5 * joint as f64) * (1.0 + error * (-1.0_f64).powi(joint as i32));
         let body = Inertia { mass, moment: Vector3::zeros(), tensor: Matrix3::from_diagonal_element(0.005 * mass) };
