@@ -8,6 +8,7 @@ use crate::model::{Model, polynomial::is_cancelled};
 use crate::pipeline::{Mode, Reason, Robot, Settings, State, Status, Tuning};
 use crate::tune::{Findings, Restraint};
 use crate::words::{decay_and_angle, figure, rounded};
+use nalgebra::Complex;
 use std::f64::consts::TAU;
 
 /// A mode that takes more than this share of the record to move cannot be told from an integrator.
@@ -51,6 +52,20 @@ impl Modes {
         }
         modes
     }
+
+    /// The gain beyond the integrators, in samples: for one integrator its slope.
+    pub fn gain(&self, model: &Model) -> Option<f64> {
+        let mut poles = model.poles();
+        poles.sort_by(|left, right| (1.0 - left).norm_sqr().total_cmp(&(1.0 - right).norm_sqr()));
+        let rest: Complex<f64> = poles.iter().skip(self.integrators).map(|pole| 1.0 - pole).product();
+        Some(model.b_sum(0) / rest.re).filter(|gain| gain.is_finite())
+    }
+
+    /// The longest time of any mode that is no integrator.
+    pub fn slowest(&self) -> Option<f64> {
+        let swings = self.resonances.iter().map(|(natural, _)| natural.recip());
+        self.lags.iter().chain(&self.growths).copied().chain(swings).reduce(f64::max)
+    }
 }
 
 fn list(items: impl Iterator<Item = String>) -> Option<String> {
@@ -62,8 +77,8 @@ fn present<const N: usize>(phrases: [(&'static str, Option<String>); N]) -> Phra
 }
 
 /// The plant, to this many digits. `period` is the seconds in one of the model's samples, if that is known.
-pub fn plant(estimate: &Estimate, period: Option<f64>, digits: usize) -> Phrases {
-    let (model, flaws, modes) = (&estimate.model, estimate.flaws, Modes::of(&estimate.model, estimate.samples));
+pub fn plant(estimate: &Estimate, modes: &Modes, period: Option<f64>, digits: usize) -> Phrases {
+    let (model, flaws) = (&estimate.model, estimate.flaws);
     let (period, [time, frequency, rate]) =
         period.map_or((1.0, ["samples", "cycles a sample", "a sample"]), |period| (period, ["s", "Hz", "a second"]));
     let span = |samples: &f64| format!("{} {time}", rounded(samples * period, digits));
@@ -84,7 +99,7 @@ pub fn plant(estimate: &Estimate, period: Option<f64>, digits: usize) -> Phrases
     ])
 }
 
-fn law(margins: Margins, period: f64) -> Phrases {
+pub fn law(margins: Margins, period: f64) -> Phrases {
     let decibels = format!("{:.1} dB", 20.0 * margins.gain.log10());
     let bandwidth = Some(margins.bandwidth / TAU / period).filter(|hertz| hertz.is_finite());
     present([
@@ -109,7 +124,8 @@ pub fn phrases(robot: &Robot, config: &Config, joint: usize) -> Phrases {
         ("assumed room", findings.assumed_room.map(|room| format!("±{}", rounded(room, 2)))),
         ("coupled with", list(others.map(|&other| printable(&config.joints[other].name)))),
     ]);
-    [plant(&estimate, Some(period), 2), law(margins, period), rest].concat()
+    [plant(&estimate, &Modes::of(&estimate.model, estimate.samples), Some(period), 2), law(margins, period), rest]
+        .concat()
 }
 
 /// The limit for which a joint's goal has lately been held back.

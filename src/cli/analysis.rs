@@ -1,9 +1,9 @@
-//! What an engineer wants to know of a learned model: its gains, and how well it fits.
+//! How well a learned model fits.
 
 use super::learn::{LONGEST_BRIDGE, Learned, Step};
 use super::opening::{Alignment, Columns};
+use crate::identify::Estimate;
 use crate::identify::batch::{checks, whole::Whole};
-use crate::identify::{Doubt, Estimate};
 use crate::model::{Model, Plant};
 use crate::recording::Row;
 use nalgebra::DVector;
@@ -12,16 +12,7 @@ pub const LAGS: usize = 25;
 /// A stretch between two breaks runs free only if it has this many rows for each pole and one more.
 const ROWS_PER_POLE: usize = 5;
 
-/// A steady-state gain with its standard error, which is NaN if unknown.
-#[derive(Clone, Copy)]
-pub struct Gain {
-    pub value: f64,
-    pub error: f64,
-}
-
 pub struct Analysis {
-    /// For each input; none where the data say nothing of it.
-    pub gains: Vec<Option<Gain>>,
     /// Over the second half of the tail. Fits are 100 (1 − error ÷ standard deviation of y).
     pub one_step_rmse: f64,
     pub one_step_fit: f64,
@@ -111,18 +102,6 @@ pub fn settling_samples(model: &Model) -> usize {
     model.orders.input_reach() + (decay as usize).max(10)
 }
 
-fn gain(estimate: &Estimate, input: usize) -> Option<Gain> {
-    let (model, orders) = (&estimate.model, estimate.model.orders);
-    let too_few = estimate.doubt == Some(Doubt::TooFewSamples) && estimate.information.is_some();
-    let unseen = estimate.doubt.is_some() && estimate.standard_errors[orders.b_range(input)].contains(&f64::INFINITY);
-    let value = model.dc_gain(input);
-    if too_few || unseen || !value.is_finite() {
-        return None;
-    }
-    let error = estimate.gain_error(input);
-    Some(Gain { value, error: if error.is_finite() { error } else { f64::NAN } })
-}
-
 impl Analysis {
     /// `whole` is the fit that gave the estimate, unless the recursive pass did.
     pub fn of(estimate: &Estimate, learned: &Learned, alignment: &Alignment, whole: Option<&Whole>) -> Self {
@@ -146,7 +125,6 @@ impl Analysis {
         let of_steps = whole.and_then(|whole| whole.free_run_fit).filter(|_| learned.samples > tail.len() as u64);
         let lags = LAGS.min(errors.len() / 4);
         Self {
-            gains: (0..orders.inputs).map(|input| gain(estimate, input)).collect(),
             one_step_rmse,
             one_step_fit: fit(late, one_step_rmse),
             free_run_fit: of_steps.unwrap_or_else(|| {

@@ -49,8 +49,9 @@ pub enum Command {
 #[command(allow_negative_numbers = true)]
 #[command(group(ArgGroup::new("wanted").multiple(true).requires("output").args(["json", "trace", "report", "save_model", "save_params", "expect"])))]
 pub struct Identify {
-    /// A table, a bag's folder or file, or - for standard input
-    pub file: PathBuf,
+    /// A table, a bag's folder or file, a file of arrays, or - for standard input. Several are runs of one plant
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
     /// A column's name or number from 1, or TOPIC:FIELD. The first input is the actuator; more are disturbances
     #[arg(long, value_name = "SIGNAL")]
     pub input: Vec<String>,
@@ -84,6 +85,9 @@ pub struct Identify {
     /// A table's time column; for a bag, receive or header [default: evenly spaced rows; receive]
     #[arg(long, value_name = "COLUMN", help_heading = "Time")]
     pub time: Option<String>,
+    /// The inputs' own time column, if they were logged on another clock
+    #[arg(long, value_name = "SIGNAL", requires = "time", requires = "input", help_heading = "Time")]
+    pub input_time: Option<String>,
     /// The time column's unit: s, ms, us, ns, min, h or d [default: from its name or its size, else s]
     #[arg(long, value_name = "UNIT", value_parser = time_unit, requires = "time", help_heading = "Time")]
     pub time_unit: Option<f64>,

@@ -5,7 +5,7 @@ use crate::arm::{Log, Track};
 use crate::config::Config;
 use crate::files::printable;
 use crate::model::vector::usable;
-use crate::recording::{Recording, Request};
+use crate::recording::{Request, Series};
 use anyhow::{Result, ensure};
 use std::f64::consts::TAU;
 use std::ops::ControlFlow;
@@ -21,7 +21,7 @@ const SHORTEST_PERIOD: f64 = 0.002;
 type Sample = [f64; 3];
 
 /// One joint's samples, with the angle unwrapped.
-fn samples(recording: &Recording, request: &Request, scale: f64, warnings: &mut Vec<String>) -> Result<Vec<Sample>> {
+fn samples(recording: &Series, request: &Request, scale: f64, warnings: &mut Vec<String>) -> Result<Vec<Sample>> {
     let mut samples: Vec<Sample> = Vec::new();
     let found = recording.read(request, &mut |row| {
         let [time, before, _] = samples.last().copied().unwrap_or([f64::MIN, row.output, 0.0]);
@@ -54,7 +54,7 @@ fn at(samples: &[Sample], time: f64, [period, gap]: [f64; 2]) -> [f64; 2] {
 pub fn read(
     arguments: &Identify,
     config: &Config,
-    (recording, common): (&Recording, &Request),
+    (recording, common): (&Series, &Request),
     warnings: &mut Vec<String>,
 ) -> Result<Log> {
     let joint = |(index, (output, input)): (usize, (&String, &String))| {

@@ -2,10 +2,10 @@
 
 use super::analysis::{settling_samples, step_response};
 use super::identified::Identified;
-use super::learn::Learned;
+use super::learn::{LONGEST_BRIDGE, Learned};
 use crate::identify::Doubt;
 use crate::model::{
-    Model, Plant,
+    Model, Orders, Plant,
     polynomial::{is_cancelled, is_stable},
 };
 use crate::words::{complex, duration, figure};
@@ -28,12 +28,16 @@ const EXACT: f64 = 99.999;
 
 fn of_recording(Learned { findings, timing, samples, missing, .. }: &Learned) -> Vec<String> {
     let mut warnings = findings.warnings.clone();
+    warnings.extend(
+        (findings.restarts > 0)
+            .then(|| format!("{} runs are taken as experiments on one and the same plant", findings.restarts + 1)),
+    );
     if let Some(timing) = timing {
-        if timing.gaps > 0 {
+        if timing.gaps > findings.restarts {
             let longest = figure(timing.longest_interval);
             warnings.push(format!(
-                "gaps in time: {}, the longest {longest} s; the samples lost count as missing",
-                timing.gaps
+                "gaps in time: {}, the longest {longest} s; the samples lost count as missing, and after over {LONGEST_BRIDGE} a new run begins",
+                timing.gaps - findings.restarts
             ));
         }
         if timing.jitter() > JITTERY * timing.sample_time() {
@@ -81,10 +85,12 @@ fn strongest(correlations: &[f64], threshold: f64) -> Option<(f64, u32)> {
 
 fn of_model(result: &Identified) -> Vec<String> {
     let (Identified { analysis, .. }, model, mut warnings) = (result, &result.estimate.model, Vec::new());
-    let exact = result
-        .whole
-        .as_ref()
-        .map_or(analysis.one_step_fit >= EXACT, |whole| whole.exact || analysis.free_run_fit >= EXACT);
+    // A process model makes no claim about its one-step errors, and its intervals do not rest on them.
+    let exact = result.is_process()
+        || result
+            .whole
+            .as_ref()
+            .map_or(analysis.one_step_fit >= EXACT, |whole| whole.exact || analysis.free_run_fit >= EXACT);
     let error = analysis.correlation_error;
     if let Some((_, lag)) = strongest(&analysis.early_correlations, EARLY_ERRORS * error).filter(|_| !exact) {
         let [seen, taken] =
@@ -110,14 +116,18 @@ fn of_model(result: &Identified) -> Vec<String> {
             complex(pole)
         ));
     }
-    if !is_stable(model.a()) {
-        warnings.push("the model is unstable or integrates, so its gain and free-run fit mean little".into());
+    let modes = &result.figures.modes;
+    if !is_stable(model.a()) || modes.integrators > 0 {
+        let grows = modes.integrators == 0 || !modes.growths.is_empty();
+        warnings.extend(grows.then(|| "the model is unstable, so its gain and free-run fit mean little".into()));
         return warnings;
     }
-    if analysis.gains.iter().flatten().any(|gain| gain.error > VAGUE_GAIN * gain.value.abs()) {
+    if result.figures.gains.iter().flatten().any(|gain| gain.error > VAGUE_GAIN * gain.value.abs()) {
         warnings
             .push("the steady-state gain is uncertain: unless the plant integrates, hold the input for longer".into());
-    } else if let Some(share) = result.of_steps.then(|| step_uncertainty(result)).filter(|share| *share > VAGUE_STEP) {
+    } else if let Some(share) =
+        (result.of_steps && !result.is_process()).then(|| step_uncertainty(result)).filter(|share| *share > VAGUE_STEP)
+    {
         warnings.push(format!(
             "the step response is uncertain by ±{:.0} %: record larger or more steps, each until y has settled",
             100.0 * share.min(1.0)
@@ -137,6 +147,15 @@ pub fn of(result: &Identified) -> Vec<String> {
     let (orders, mut warnings) = (result.estimate.model.orders, Vec::new());
     warnings.extend((orders.nb == 0 && orders.inputs > 0).then(|| "nb is 0, so the input is not used".into()));
     warnings.extend(of_recording(&result.learned));
+    let held = result.learned.held_rows();
+    warnings.extend(
+        (held > 1).then(|| {
+            format!("y changes at most once in {held} rows: if its sensor is that slow, resample with --rate")
+        }),
+    );
+    warnings.extend((orders.delay + orders.nb >= Orders::MAX_DELAY).then(|| {
+        "the delay is the longest that can be found, so the true one may be longer and the model wrong: resample with a lower --rate".into()
+    }));
     warnings.extend((!result.alignment.same_row.is_empty()).then(|| {
         "y answers in its input's own row, so each input is taken to have acted one sample earlier. \
          If the input instead answers y, as a controller's does, give --delay 1"

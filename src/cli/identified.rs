@@ -2,17 +2,21 @@
 
 use super::analysis::Analysis;
 use super::arguments::Identify;
+use super::figures::Figures;
+use super::gains::Gains;
 use super::learn::{LONGEST_BRIDGE, Learned, Learner, WINDOW};
 use super::opening::{Alignment, Columns, Opening};
+use super::review::Review;
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use crate::config::{Config, Parameters, table};
 use crate::files::printable;
 use crate::identify::batch::whole::{self, FEW_MOVES, Prior, Whole};
 use crate::identify::batch::{Given, checks::answers_in_same_row};
 use crate::identify::pass::first_pass;
-use crate::identify::{Candidate, Estimate, Identifier, IdentifierSettings, Method, select_orders};
+use crate::identify::process::Process;
+use crate::identify::{Candidate, Doubt, Estimate, Identifier, IdentifierSettings, Method, select_orders};
 use crate::model::{Orders, Source};
-use crate::recording::{Recording, Request, Timing};
+use crate::recording::{Request, Series, Timing};
 use anyhow::{Context, Result, ensure};
 
 pub const ORDER_NAMES: [&str; 3] = ["model.na", "model.nb", "model.nc"];
@@ -33,6 +37,11 @@ pub struct Identified {
     pub estimate: Estimate,
     /// The fit that gave it, unless it is what the recursive pass `learned`.
     pub whole: Option<Whole>,
+    /// A process model that explains the recording as well, and may be that fit.
+    pub process: Option<Process>,
+    pub figures: Figures,
+    /// Gains for a PID, or why there are none. None where the model is not that of one loop.
+    pub gains: Option<Result<Gains, String>>,
     /// Whether the first input moves only a few times.
     pub of_steps: bool,
     pub alignment: Alignment,
@@ -47,13 +56,18 @@ pub struct Identified {
 pub struct Task<'a> {
     pub arguments: &'a Identify,
     pub parameters: &'a Parameters,
-    pub recording: &'a Recording,
+    pub recording: &'a Series,
     pub joint: &'a str,
     /// The model that it is to be compared with.
     pub expected: Option<&'a Estimate>,
 }
 
 impl Identified {
+    /// Whether the estimate is the process model.
+    pub fn is_process(&self) -> bool {
+        self.process.as_ref().is_some_and(|process| process.model.a() == self.estimate.model.a())
+    }
+
     pub fn sample_time(&self) -> Option<f64> {
         self.learned.timing.map(|timing| timing.sample_time())
     }
@@ -174,6 +188,9 @@ impl Task<'_> {
             )?;
             orders = whole.as_ref().map_or(orders, |whole| whole.estimate.model.orders);
         }
+        // Orders that the user has given are kept.
+        let is_reviewed = wholly && inputs == 1 && (choosing || self.expected.is_some()) && arguments.delay.is_none();
+        let mut reviewed = is_reviewed.then(|| opening.columns(inputs, timing, &alignment, LONGEST_BRIDGE + 1));
         drop(opening);
 
         let learned =
@@ -184,8 +201,24 @@ impl Task<'_> {
             "{name}: the output {} holds no finite number",
             printable(&request.output)
         );
-        let estimate = whole.as_ref().map_or(&learned.estimate, |whole| &whole.estimate).clone();
+        let (mut process, mut doubt) = (None, whole.as_ref().map_or(&learned.estimate, |whole| &whole.estimate).doubt);
+        if let Some(columns) = &mut reviewed {
+            progress.show(|| "checking the fit".into());
+            columns.output = first_pass(&columns.output, &columns.inputs(), orders, identifier)?.1;
+            let review =
+                Review::of(whole.as_ref().map_or(&learned.estimate, |whole| &whole.estimate), columns, of_steps);
+            (process, whole, doubt) = (review.process, review.replacement.or(whole), review.doubt);
+        }
+        let mut estimate = whole.as_ref().map_or(&learned.estimate, |whole| &whole.estimate).clone();
+        let was_doubted = std::mem::replace(&mut estimate.doubt, doubt).is_some();
         let analysis = Analysis::of(&estimate, &learned, &alignment, whole.as_ref());
+        let figures_of =
+            |estimate: &Estimate| Figures::of(estimate, (is_reviewed, process.as_ref()), &learned, &analysis.free_run);
+        let is_vague = is_reviewed && figures_of(&estimate).are_vague();
+        estimate.doubt = estimate.doubt.or(is_vague.then_some(Doubt::NarrowBand));
+        let figures = figures_of(&estimate);
+        // A node would judge a saved model by its information alone, and so pass one that the review has doubted.
+        estimate.information.take_if(|_| estimate.doubt.is_some() && !was_doubted);
         let (name, joint, sources) = (name.into(), self.joint.into(), sources.into());
         Ok(Identified {
             name,
@@ -194,6 +227,9 @@ impl Task<'_> {
             request,
             estimate,
             whole,
+            process,
+            figures,
+            gains: None,
             of_steps,
             alignment,
             learned,

@@ -1,12 +1,13 @@
 //! `armax-lqg identify`.
 
 use super::arguments::{Identify, keep_apart};
+use super::gains::Gains;
 use super::identified::{Identified, ORDER_NAMES, Task};
 use super::{Outcome, cautions, expect, json, outputs, proposal, report, summary};
 use crate::config::{ModelFile, Parameters, Value, table};
 use crate::files::{printable, write_whole};
 use crate::model::{Orders, Source};
-use crate::recording::{Recording, Request};
+use crate::recording::{Recording, Request, Series};
 use crate::words;
 use anyhow::{Context, Result, bail, ensure};
 
@@ -32,14 +33,22 @@ fn parameters(arguments: &Identify, mut parameters: Parameters) -> Result<Parame
 
 /// All but the signals.
 fn request(arguments: &Identify) -> Result<Request> {
-    let Identify { time, time_unit, rate, from, to, .. } = arguments;
+    let Identify { time, input_time, time_unit, rate, from, to, .. } = arguments;
     ensure!(from.zip(*to).is_none_or(|(from, to)| from < to), "--from must be before --to");
-    Ok(Request { time: time.clone(), time_unit: *time_unit, rate: *rate, from: *from, to: *to, ..Request::default() })
+    Ok(Request {
+        time: time.clone(),
+        input_time: input_time.clone(),
+        time_unit: *time_unit,
+        rate: *rate,
+        from: *from,
+        to: *to,
+        ..Request::default()
+    })
 }
 
 /// With no output named: a command for each likely pair in a bag.
 fn suggest(arguments: &Identify) -> Result<Outcome> {
-    let recording = Recording::open(&arguments.file, &arguments.table.options())?;
+    let recording = Recording::open(&arguments.files[0], &arguments.table.options())?;
     let mut pairs = recording.pairs()?;
     pairs.retain(|(input, _)| arguments.input.first().is_none_or(|given| given == input));
     if pairs.is_empty() {
@@ -49,7 +58,7 @@ fn suggest(arguments: &Identify) -> Result<Outcome> {
             recording.describe()?.0.trim_end()
         );
     }
-    let file = arguments.file.to_string_lossy();
+    let file = arguments.files[0].to_string_lossy();
     // A name that a terminal would not show as it is cannot be pasted either.
     let line = |(input, output): &(String, String)| {
         let words = ["armax-lqg", "identify", &file, "--input", input, "--output", output];
@@ -63,7 +72,7 @@ fn suggest(arguments: &Identify) -> Result<Outcome> {
 }
 
 pub fn run(arguments: &Identify) -> Result<Outcome> {
-    let Identify { file, tuning, results, save_model, save_params, expect, .. } = arguments;
+    let Identify { files, tuning, results, save_model, save_params, expect, .. } = arguments;
     if let Some(urdf) = &arguments.arm.urdf {
         return super::identify_arm::run(arguments, urdf, &request(arguments)?);
     }
@@ -72,7 +81,8 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
         return suggest(arguments);
     }
     let written = [&results.trace, &results.report, save_model, save_params].map(Option::as_deref);
-    keep_apart(&[Some(file), tuning.params.as_deref(), expect.as_deref()], &written)?;
+    let read = files.iter().chain(&tuning.params).chain(expect).map(|path| Some(path.as_path()));
+    keep_apart(&read.collect::<Vec<_>>(), &written)?;
     save_model.as_deref().map(ModelFile::replaced).transpose()?;
     let (names, mut warnings) = (outputs::joint_names(arguments)?, Vec::new());
     let in_order =
@@ -81,7 +91,7 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
     let stated = tuning.read(&mut warnings)?;
     let by_hand = stated.is_given(&table::TUNING) && !stated.is_tuned_automatically();
     let parameters = parameters(arguments, stated)?;
-    let (request, recording) = (request(arguments)?, Recording::open(file, &arguments.table.options())?);
+    let (request, recording) = (request(arguments)?, Series::open(files, &arguments.table.options())?);
 
     let mut rows = Vec::new();
     for (output, name) in names.iter().enumerate() {
@@ -101,7 +111,8 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
             let row = task.run(outputs::request(arguments, &request, output, sources)?, sources)?;
             anyhow::Ok(Identified { warnings: cautions::of(&row), ..row })
         };
-        rows.push(outputs::best_row(arguments, output, expected, fit)?);
+        let row = outputs::best_row(arguments, output, expected, fit)?;
+        rows.push(Identified { gains: Gains::suit(&row, names.len()).then(|| Gains::of(&row)), ..row });
     }
     warnings.extend(rows.iter().flat_map(|row| row.warnings.iter().map(|warning| outputs::about(&rows, row, warning))));
     let timed = rows[0].sample_time().is_some();
@@ -129,7 +140,9 @@ pub fn run(arguments: &Identify) -> Result<Outcome> {
     let text = if results.json {
         format!("{:#}\n", json::identified(&rows, gains.as_ref(), &warnings))
     } else {
-        words::as_text(&facts)
+        let blocks =
+            rows.iter().filter_map(|row| row.gains.as_ref()?.as_ref().ok()).map(|gains| format!("\n{}", gains.yaml));
+        words::as_text(&facts) + &blocks.collect::<String>()
     };
     Ok(Outcome { text, warnings, drift })
 }

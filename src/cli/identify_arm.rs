@@ -7,12 +7,12 @@ use crate::arm::{Dynamics, JointDynamics, Log, Parameters};
 use crate::config::{Config, ModelFile, Value};
 use crate::files::{decode, printable, write_whole};
 use crate::pipeline::effort;
-use crate::recording::{Recording, Request};
+use crate::recording::{Request, Series};
 use crate::words::{self, Facts, rounded};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// No URDF is larger, in bytes.
 const LARGEST_URDF: u64 = 16 << 20;
@@ -80,17 +80,18 @@ fn facts(names: &[String], dynamics: &Dynamics, fits: &[f64], (scored, undetermi
 }
 
 pub fn run(arguments: &Identify, urdf: &Path, request: &Request) -> Result<Outcome> {
-    let Identify { file, arm, results, save_model, tuning, table, .. } = arguments;
-    let read = [Some(file.as_path()), Some(urdf), arm.validate.as_deref(), tuning.params.as_deref()];
+    let Identify { files, arm, results, save_model, tuning, table, .. } = arguments;
+    let read = files.iter().chain(&arm.validate).chain(&tuning.params).map(|path| Some(path.as_path()));
+    let read: Vec<_> = read.chain([Some(urdf)]).collect();
     keep_apart(&read, &[results.report.as_deref(), save_model.as_deref()])?;
     save_model.as_deref().map(ModelFile::replaced).transpose()?;
-    let mut warnings = Vec::new();
+    let (file, mut warnings) = (&files[0], Vec::new());
     let config = config(arguments, urdf, &mut warnings)?;
-    let mut log_in = |path: &Path, request: &Request| {
-        arm_log::read(arguments, &config, (&Recording::open(path, &table.options())?, request), &mut warnings)
+    let mut log_in = |paths: &[PathBuf], request: &Request| {
+        arm_log::read(arguments, &config, (&Series::open(paths, &table.options())?, request), &mut warnings)
     };
-    let (fitted, whole) = (log_in(file, request)?, Request { from: None, to: None, ..request.clone() });
-    let other = arm.validate.as_deref().map(|path| log_in(path, &whole)).transpose()?;
+    let (fitted, whole) = (log_in(files, request)?, Request { from: None, to: None, ..request.clone() });
+    let other = arm.validate.clone().map(|path| log_in(&[path], &whole)).transpose()?;
 
     let efforts: Vec<f64> = config.joints.iter().map(|joint| effort(&joint.settings)).collect();
     let mut parameters = Parameters::new(config.mechanism()?.clone(), &efforts, config.driver_holds_weight());

@@ -1,9 +1,9 @@
 //! Results as JSON. A number that is not finite becomes null.
 
+use super::gains::Gains;
 use super::identified::Identified;
 use super::summary::runners_up;
 use crate::config::model_file::split;
-use crate::findings::Modes;
 use crate::identify::Estimate;
 use crate::model::Orders;
 use nalgebra::{Complex, DMatrix};
@@ -53,21 +53,28 @@ pub fn identified(rows: &[Identified], gains: Option<&DMatrix<f64>>, warnings: &
 }
 
 fn output(result: &Identified, warnings: &[String]) -> Value {
-    let Identified { estimate, learned, analysis, .. } = result;
-    let (mut object, modes, flaws) = (model(estimate), Modes::of(&estimate.model, estimate.samples), estimate.flaws);
+    let Identified { estimate, learned, analysis, figures, gains, .. } = result;
+    let (mut object, modes, flaws) = (model(estimate), &figures.modes, estimate.flaws);
     let period = result.sample_time().unwrap_or(1.0);
     let resonance =
         |(natural, damping): &(f64, f64)| json!({ "frequency": natural / TAU / period, "damping": damping });
     let runner_up = |other: &crate::identify::Candidate| json!({ "orders": orders(other.orders), "rmse": other.rmse });
     for (key, value) in [
-        ("dc_gain", analysis.gains.iter().map(|gain| gain.map(|gain| gain.value)).collect()),
-        ("dc_gain_standard_error", analysis.gains.iter().map(|gain| gain.map(|gain| gain.error)).collect()),
+        ("dc_gain", figures.gains.iter().map(|gain| gain.map(|gain| gain.value)).collect()),
+        ("dc_gain_standard_error", figures.gains.iter().map(|gain| gain.map(|gain| gain.error)).collect()),
+        ("slope", json!(figures.slope.map(|slope| slope.value / period))),
+        ("slope_standard_error", json!(figures.slope.map(|slope| slope.error / period))),
+        ("integrators", json!(modes.integrators)),
         ("time_constants", modes.lags.iter().map(|samples| samples * period).collect()),
+        ("time_constant_standard_error", json!(figures.lag.map(|lag| lag.error * period))),
         ("resonances", modes.resonances.iter().map(resonance).collect()),
         ("delay_time", json!(estimate.model.orders.delay as f64 * period)),
         ("friction", json!(flaws.friction)),
         ("dead_zone", json!(flaws.dead_zone)),
         ("rate_limit", json!(flaws.rate_limit.map(|step| step / period))),
+        ("pid", json!(gains.as_ref().and_then(|gains| gains.as_ref().ok()).map(Gains::json))),
+        ("why_no_pid", json!(gains.as_ref().and_then(|gains| gains.as_ref().err()))),
+        ("process_model", json!(result.is_process())),
         ("fitted_whole", json!(result.whole.is_some())),
         ("same_row", json!(!result.alignment.same_row.is_empty())),
         ("samples", json!(learned.samples)),

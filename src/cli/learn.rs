@@ -4,7 +4,7 @@ use super::opening::Alignment;
 use super::trace::{Progress, Snapshot, Thinned, Trace};
 use crate::identify::{Estimate, Identifier};
 use crate::model::vector::usable;
-use crate::recording::{Findings, Recording, Request, Row, Timing};
+use crate::recording::{Findings, Request, Row, Series, Timing};
 use anyhow::{Result, anyhow};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -13,6 +13,8 @@ use std::ops::ControlFlow;
 pub const WINDOW: usize = 20_000;
 /// A gap of more samples than this is a break in the recording.
 pub const LONGEST_BRIDGE: u64 = 10;
+/// It takes this many changes of y to show how often it changes.
+const FEWEST_CHANGES: usize = 30;
 const BATCH_ROWS: usize = 8192;
 
 /// A row with what was predicted for it.
@@ -64,9 +66,18 @@ pub struct Learned {
     pub ranges: [(f64, f64); 2],
 }
 
+impl Learned {
+    /// The fewest rows from one change of y to the next. It is over 1 for a sensor that is slower than the log.
+    pub fn held_rows(&self) -> usize {
+        let runs: Vec<&[Step]> = self.tail.chunk_by(|before, next| before.row.output == next.row.output).collect();
+        let whole = runs.get(1..runs.len().saturating_sub(1)).filter(|runs| runs.len() >= FEWEST_CHANGES);
+        whole.and_then(|runs| runs.iter().map(|run| run.len()).min()).unwrap_or(1)
+    }
+}
+
 impl Learner {
     /// Reads on this thread while another learns.
-    pub fn run(self, recording: &Recording, request: &Request, progress: &Progress) -> Result<Learned> {
+    pub fn run(self, recording: &Series, request: &Request, progress: &Progress) -> Result<Learned> {
         let (sender, batches) = std::sync::mpsc::sync_channel::<Vec<f64>>(4);
         let width = 2 + request.inputs.len();
         std::thread::scope(|scope| {

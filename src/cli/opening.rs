@@ -1,7 +1,9 @@
 //! The start of a recording in memory, as columns for the fits that need it whole.
 
-use crate::identify::batch::Record;
-use crate::recording::{Recording, Request, Row, Timing};
+use super::learn::LONGEST_BRIDGE;
+use crate::identify::batch::{FEWEST_ROWS, Record};
+use crate::model::vector::usable;
+use crate::recording::{Request, Row, Series, Timing};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -59,6 +61,14 @@ impl Columns {
         self.inputs.iter().map(known).max().unwrap_or(0)
     }
 
+    /// The stretches between long gaps in y, each a separate experiment.
+    pub fn runs(&self) -> Vec<Record> {
+        let known: Vec<usize> = (self.first_known()..self.output.len()).filter(|&k| usable(self.output[k])).collect();
+        let stretches = known.chunk_by(|before, next| next - before <= LONGEST_BRIDGE as usize + 1);
+        let long = stretches.filter(|rows| rows.len() >= FEWEST_ROWS);
+        long.map(|rows| self.part(rows[0], rows[rows.len() - 1] + 1 - rows[0]).record()).collect()
+    }
+
     pub fn record(&self) -> Record {
         Record::of_columns(&self.output, &self.inputs())
     }
@@ -73,7 +83,7 @@ pub struct Opening {
 }
 
 impl Opening {
-    pub fn read(recording: &Recording, request: &Request, length: usize, skips_idle: bool) -> Result<Self> {
+    pub fn read(recording: &Series, request: &Request, length: usize, skips_idle: bool) -> Result<Self> {
         let (mut rows, mut moved, mut complete) =
             (VecDeque::<Row>::new(), request.inputs.is_empty() || !skips_idle, true);
         let findings = recording.read(request, &mut |row| {

@@ -1,6 +1,6 @@
 //! The result of `identify` in words, for the terminal and for the report.
 
-use super::{analysis::Gain, arguments::Identify, identified::Identified, learn::Learned};
+use super::{arguments::Identify, figures::Figure, identified::Identified, learn::Learned};
 use crate::files::printable;
 use crate::findings::{self, Phrases};
 use crate::identify::{Candidate, Estimate};
@@ -52,13 +52,24 @@ pub fn facts(arguments: &Identify, rows: &[Identified], gains: Option<&DMatrix<f
 
 /// What the plant is like.
 fn plant_facts(facts: &mut Facts, result: &Identified) {
-    let (Identified { estimate, analysis, request, .. }, sample_time) = (result, result.sample_time());
-    let gain = |(gain, input): (&Option<Gain>, &String)| {
+    let (Identified { estimate, figures, request, .. }, sample_time) = (result, result.sample_time());
+    let gain = |(gain, input): (&Option<Figure>, &String)| {
         let from = if request.inputs.len() > 1 { format!(" from {}", printable(input)) } else { String::new() };
         gain.map_or("not determined".into(), |gain| with_error(gain.value, gain.error)) + &from
     };
-    add_all(facts, "gain", analysis.gains.iter().zip(&request.inputs).map(gain));
-    let (flaws, modes): (Phrases, Phrases) = findings::plant(estimate, sample_time, 3)
+    add_all(
+        facts,
+        "gain",
+        figures.gains.iter().zip(&request.inputs).map(gain).filter(|_| figures.modes.integrators == 0),
+    );
+    let (period, unit) = sample_time.map_or((1.0, "sample"), |period| (period, "second"));
+    let slope = figures.slope.map(|slope| slope.times(period.recip()));
+    add_all(
+        facts,
+        "slope",
+        slope.map(|slope| format!("{} a {unit}, for a unit of input", with_error(slope.value, slope.error))),
+    );
+    let (flaws, modes): (Phrases, Phrases) = findings::plant(estimate, &figures.modes, sample_time, 3)
         .into_iter()
         .filter(|(label, _)| !["gain", "delay"].contains(label))
         .partition(|(label, _)| ["friction", "dead zone", "rate limit"].contains(label));
@@ -68,6 +79,16 @@ fn plant_facts(facts: &mut Facts, result: &Identified) {
     let delay = format!("{delay} sample{}{in_seconds}", if delay == 1 { "" } else { "s" });
     add_all(facts, "delay", (estimate.model.orders.nb > 0).then_some(delay));
     flaws.into_iter().for_each(|(label, phrase)| add_all(facts, label, [phrase + ", in the input's units"]));
+    let named = [
+        ("gain", figures.gains.first().copied().flatten()),
+        ("slope", slope),
+        ("slowest time constant", figures.lag.map(|lag| lag.times(period))),
+    ];
+    let interval = |(name, own): (&str, Option<Figure>)| {
+        let [low, high] = own.filter(|own| !own.error.is_nan() && estimate.doubt.is_none())?.interval();
+        Some(format!("{name} from {} to {}", figure(low), figure(high)))
+    };
+    add_all(facts, "95 % sure", named.into_iter().filter_map(interval));
 }
 
 /// What was read, and how it was fitted.
@@ -83,7 +104,12 @@ fn fit_facts(facts: &mut Facts, result: &Identified) {
     add_all(
         facts,
         "fitted",
-        [if result.whole.is_some() {
+        [if let Some(process) = result.process.as_ref().filter(|_| result.is_process()) {
+            format!(
+                "as a process model, to changes slower than {}",
+                duration(2.0 * process.scale as f64, result.sample_time())
+            )
+        } else if result.whole.is_some() {
             format!("as a whole, to {} samples", estimate.samples)
         } else {
             "recursively".into()
@@ -114,6 +140,14 @@ fn row_facts(result: &Identified) -> Facts {
     // After a step y is only noise, which nothing predicts.
     let one_step = format!("{} (RMS error {})", percent(analysis.one_step_fit), figure(analysis.one_step_rmse));
     add_all(&mut facts, "one-step fit", (!result.of_steps || analysis.one_step_fit > 50.0).then_some(one_step));
+    match &result.gains {
+        Some(Ok(gains)) => gains.add_facts(&mut facts),
+        why => add_all(
+            &mut facts,
+            "PID",
+            why.iter().filter_map(|why| why.as_ref().err()).map(|why| format!("none, since {why}")),
+        ),
+    }
     fit_facts(&mut facts, result);
     model_facts(&mut facts, estimate, result.sample_time());
     facts

@@ -9,6 +9,8 @@ mod lead;
 mod lqg;
 mod margins;
 mod multi;
+#[cfg(feature = "cli")]
+pub(crate) mod pid;
 mod recursion;
 mod regulator;
 mod riccati;

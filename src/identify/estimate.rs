@@ -23,6 +23,8 @@ pub enum Doubt {
     UnstablePredictor,
     /// The watchdog has tripped, and the model has not qualified since.
     Tripped,
+    /// The input has too few frequencies for the gain and the slowest time constant to be told apart.
+    NarrowBand,
 }
 
 impl fmt::Display for Doubt {
@@ -38,6 +40,9 @@ impl fmt::Display for Doubt {
                 f,
                 "too little excitation: the effect of input {} cannot be told from noise; vary it more, check the delay, or leave out any stretch in which something else moves y",
                 input + 1
+            ),
+            Self::NarrowBand => f.write_str(
+                "too little excitation: the input is too smooth, too brief or too like one sine or ramp to show the gain and the time constant",
             ),
             Self::Tripped => f.write_str("the watchdog has tripped, and the model has not qualified since"),
             Self::UnstablePredictor => f.write_str("the noise model c(z) is unstable: use the hybrid method"),

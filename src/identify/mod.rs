@@ -1,6 +1,7 @@
 //! Learning a model from samples, by one of three methods.
 //!
 //! `paper` is the paper's own, `hybrid` is the default for a step at a time, and `batch` fits a whole record at once.
+//! `process` is a second opinion on a log, from the band that it excites.
 
 pub(crate) mod batch;
 mod estimate;
@@ -10,6 +11,8 @@ mod information;
 mod paper;
 pub(crate) mod pass;
 mod prediction;
+#[cfg(feature = "cli")]
+pub(crate) mod process;
 mod selection;
 mod settings;
 

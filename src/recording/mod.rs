@@ -1,11 +1,14 @@
-//! Tables, bags and MATLAB files, read as rows of one output and its inputs. Only for the last does memory grow with the recording.
+//! Tables, bags and files of arrays, read as rows of one output and its inputs. Only for JSON does memory grow with the recording.
 
+mod arrays;
 mod bag;
-mod matlab;
+mod foreign;
 mod sampler;
+mod series;
 mod table;
 mod timing;
 
+pub use series::Series;
 pub use table::TableOptions;
 pub use timing::Timing;
 
@@ -17,6 +20,9 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use tempfile::NamedTempFile;
 
+/// A file is known by this many of its first bytes.
+const HEAD: u64 = 1024;
+
 /// What to take from a recording.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Request {
@@ -24,6 +30,8 @@ pub struct Request {
     pub inputs: Vec<String>,
     /// A table's time column, or for a bag `receive` or `header`.
     pub time: Option<String>,
+    /// The column with the inputs' own times, if they have one.
+    pub input_time: Option<String>,
     /// Seconds in a unit of the time column.
     pub time_unit: Option<f64>,
     pub rate: Option<f64>,
@@ -69,6 +77,8 @@ pub struct Findings {
     /// Whether the rows' times are in seconds.
     pub timed: bool,
     pub warnings: Vec<String>,
+    /// The runs after the first that are known to be such, and not gaps in one.
+    pub restarts: u64,
     /// For a bag, one for each channel.
     pub origins: Vec<Origin>,
 }
@@ -76,7 +86,7 @@ pub struct Findings {
 enum Format {
     Table(table::Table),
     Bag(bag::Bag),
-    Matlab(matlab::Workspace),
+    Arrays(arrays::Arrays),
 }
 
 pub struct Recording {
@@ -102,10 +112,13 @@ impl Recording {
             let path = spool.as_ref().map_or(path, NamedTempFile::path);
             let format = if bag::is_bag(path)? {
                 Format::Bag(bag::Bag::open(path)?)
-            } else if matlab::is_matlab(path)? {
-                Format::Matlab(matlab::Workspace::open(path)?)
             } else {
-                Format::Table(table::Table::open(path, options)?)
+                let mut head = Vec::new();
+                File::open(path)?.take(HEAD).read_to_end(&mut head)?;
+                match arrays::Arrays::open(path, &head)? {
+                    Some(arrays) => Format::Arrays(arrays),
+                    None => Format::Table(foreign::refuse(&head).and_then(|()| table::Table::open(path, options))?),
+                }
             };
             anyhow::Ok((format, spool))
         };
@@ -121,7 +134,7 @@ impl Recording {
     pub fn describe(&self) -> Result<(String, Vec<String>)> {
         match &self.format {
             Format::Table(table) => Ok((table.describe().with_context(|| self.name.clone())?, Vec::new())),
-            Format::Matlab(workspace) => Ok((workspace.describe(), Vec::from_iter(workspace.1.clone()))),
+            Format::Arrays(arrays) => Ok((arrays.describe(), Vec::from_iter(arrays.warning.clone()))),
             Format::Bag(bag) => bag.describe().with_context(|| self.name.clone()),
         }
     }
@@ -145,7 +158,7 @@ impl Recording {
         match &self.format {
             Format::Table(table) => table.read(request, windowed),
             Format::Bag(bag) => bag.read(request, windowed),
-            Format::Matlab(workspace) => workspace.read(request, windowed),
+            Format::Arrays(arrays) => arrays.read(request, windowed),
         }
         .with_context(|| self.name.clone())
     }

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import subprocess
 
 import pytest
 
@@ -96,3 +97,88 @@ def test_a_turn_is_paired_with_its_rate_and_not_with_a_quaternion(cli, data):
     turn = [line for line in cli("identify", data / "bags/tb3_real_db3_v5").stdout.splitlines() if ":angular.z" in line]
     assert len(turn) == 1
     assert turn[0].endswith("/odom:twist.twist.angular.z")
+
+
+TIMED = "--time time"
+
+
+def test_a_joint_that_follows_a_smooth_path(fault):
+    result = fault("21", f"--input current --output velocity {TIMED}")
+    assert [*result["dc_gain"], *result["time_constants"], result["friction"]] == pytest.approx([0.5, 0.5, 1.3], 0.02)
+    assert (result["determined"], result["resonances"], result["warnings"]) == (True, [], [])
+
+
+def test_one_sine_states_nothing_and_says_what_to_record(fault):
+    result = fault("22", f"--input u --output y {TIMED}")
+    assert [result[key] for key in ("determined", "dc_gain", "resonances", "pid")] == [False, [None], [], None]
+    assert "step the input up and down" in result["why_no_pid"]
+
+
+def test_a_model_of_one_sine_is_saved_as_a_guess_that_no_node_engages_on(fault, cli, tmp_path):
+    fault("22", f"--input u --output y {TIMED}", "--save-model", model := tmp_path / "model.yaml")
+    given = ["mode:=control", "rate_hz:=200", "command.min:=-1", "command.max:=1", f"model.load_path:={model}"]
+    answer = cli("pipe", *(word for pair in given for word in ("-p", pair)), stdin=b"0 0\n" * 5).stdout
+    assert answer.split()[-1] == "warming_up"
+
+
+def test_messages_that_came_in_bursts_go_by_their_stamps(fault):
+    signals = "--input /command:point.x --output /position:point.x"
+    result = fault("23", signals)
+    assert (result["sample_time"], result["resonances"][0]["frequency"]) == (0.01, pytest.approx(0.35, rel=0.01))
+    assert fault("23", signals, "--time", "receive")["sample_time"] < 0.005
+
+
+def test_four_runs_give_sysids_terms(fault):
+    result = fault("24", f"--input volts --output velocity {TIMED}")
+    found = [*result["dc_gain"], *result["time_constants"], *(result["pid"][term] for term in ("ks", "kv", "ka"))]
+    assert found == pytest.approx([9.09, 0.145, 0.7, 0.11, 0.016], rel=0.01)
+
+
+def test_a_heater_that_drifts(fault):
+    result = fault("25", "--input power --output temperature")
+    assert (result["determined"], result["dc_gain"]) == (True, [pytest.approx(0.6, rel=0.03)])
+    assert result["offset"] / (1 + sum(result["a"])) == pytest.approx(29, abs=3)
+
+
+def test_an_integrator_has_a_slope_and_no_gain(fault):
+    result = fault("26", f"--input volts --output position {TIMED}")
+    assert (result["dc_gain"], result["slope"]) == ([None], pytest.approx(18, rel=0.02))
+
+
+def test_an_encoders_beat_is_no_resonance(fault):
+    result = fault("27", "--input pwm --output rpm --time time_ms --input-before 0")
+    assert (result["resonances"], result["time_constants"]) == ([], [pytest.approx(0.23, rel=0.02)])
+    assert 2.6 <= round(result["dc_gain"][0], 1) <= 2.8
+    assert not any("unstable" in warning for warning in result["warnings"])
+
+
+def test_two_robots_are_not_merged(cli, data):
+    assert "left.y, right.y" in cli("identify", file(data, "28"), "--input", "u", "--output", "y", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "gain"),
+    [
+        ("28", "--input left.u --output left.y", 5),
+        ("29", "--input u --output y --rate 100", 2),
+        ("30a", "--input run.volts --output run.speed", 2),
+        ("30b", "--input run.u --output run.y", 2),
+        ("30c", "--input data(2,:) --output data(3,:)", 2),
+        ("30d", "--input u --output y --time ty --input-time tu", 2),
+        ("31a", f"--input volts --output speed {TIMED}", 2),
+        ("31b", f"--input volts --output speed {TIMED}", 2),
+        ("32a", "--input u --output y", 2),
+    ],
+)
+def test_further_forms_are_read(fault, name, options, gain):
+    assert fault(name, options)["dc_gain"] == [pytest.approx(gain, rel=0.01)]
+
+
+def test_camera_frames_beside_the_signals_are_not_unpacked(program, data):
+    command = shlex.join([program, "identify", str(file(data, "30e")), "--input", "u", "--output", "y", "--json"])
+    done = subprocess.run(["sh", "-c", f"ulimit -v 250000; exec {command}"], capture_output=True, check=True)
+    assert json.loads(done.stdout)["dc_gain"] == [pytest.approx(5, rel=0.01)]
+
+
+def test_json_lists_its_columns(cli, data):
+    assert "d[:,2]" in cli("signals", file(data, "32b")).stdout

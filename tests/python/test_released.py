@@ -51,3 +51,12 @@ def test_its_model_file_is_compared_with_and_simulated(cli, tmp_path, promised):
     run = json.loads(cli("simulate", model, "--steps", 1000, "-p", f"model.load_path:={model}", "--json").stdout)
     assert run.keys() >= set(promised["json"]["simulate"])
     assert run["state"] == "engaged"
+
+
+RECORDINGS = yaml.safe_load((RELEASED / "recordings/signals.yaml").read_text())
+
+
+@pytest.mark.parametrize(("name", "options"), RECORDINGS.items(), ids=RECORDINGS)
+def test_every_form_of_recording_that_a_release_read_is_still_read(cli, name, options):
+    found = json.loads(cli("identify", RELEASED / "recordings" / name, *options.split(), "--json").stdout)
+    assert (found["samples"], found["dc_gain"]) == (60, [pytest.approx(2, rel=0.02)])

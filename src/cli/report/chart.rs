@@ -17,6 +17,8 @@ const COLOURS: [RGBColor; 6] = [
 const GREY: RGBColor = RGBColor(130, 130, 130);
 /// A longer line keeps only its lowest and highest point in each of this many stretches.
 const STRETCHES: usize = 700;
+/// A line is broken where its points lie this many times their mean distance apart.
+const GAP: f64 = 12.0;
 
 pub type Point = (f64, f64);
 
@@ -161,7 +163,13 @@ impl Chart {
         for Series { mark, points, colour, .. } in &self.series {
             let points = points.iter().map(|point| (point.0.clamp(x.start, x.end), point.1.clamp(y.start, y.end)));
             match mark {
-                Mark::Line | Mark::Guide => chart.draw_series(LineSeries::new(points, colour))?,
+                Mark::Guide => chart.draw_series(LineSeries::new(points, colour))?,
+                Mark::Line => {
+                    let points: Vec<Point> = points.collect();
+                    let longest = GAP * (x.end - x.start) / points.len() as f64;
+                    let runs = points.chunk_by(|before, next| next.0 - before.0 <= longest);
+                    chart.draw_series(runs.map(|run| PathElement::new(run, colour)))?
+                }
                 Mark::Band => chart.draw_series([Polygon::new(points.collect::<Vec<_>>(), colour.mix(0.2))])?,
                 Mark::Stems => chart
                     .draw_series(points.map(|(x, y)| PathElement::new([(x, 0.0), (x, y)], colour.stroke_width(4))))?,

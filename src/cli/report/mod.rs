@@ -3,6 +3,7 @@
 mod chart;
 mod plots;
 
+use super::gains::Gains;
 use super::identified::Identified;
 use super::learn::Step;
 use super::outputs::about;
@@ -45,7 +46,10 @@ fn page(
 
 pub fn identified(rows: &[Identified], facts: &Facts, warnings: &[String]) -> Result<String> {
     let named = |row| sections(row).into_iter().map(move |(heading, charts)| (about(rows, row, heading), charts));
-    page(&format!("Model of {}", rows[0].name), facts, warnings, rows.iter().flat_map(named).collect())
+    let page = page(&format!("Model of {}", rows[0].name), facts, warnings, rows.iter().flat_map(named).collect())?;
+    let block = |gains: &Gains| format!("<h2>For ros2_control</h2>\n<pre>{}</pre>\n", encode_text(&gains.yaml));
+    let blocks: String = rows.iter().flat_map(|row| row.gains.iter().flatten()).map(block).collect();
+    Ok(page.replace("</html>", &(blocks + "</html>")))
 }
 
 /// One output's plots.
@@ -66,6 +70,9 @@ fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
             Mark::Crosses,
             spikes,
         )];
+    // The recursive pass is of another model than a process model.
+    let history = if result.is_process() { &[] } else { &learned.history[..] };
+    data.retain(|_| !result.is_process());
     let mut residuals =
         vec![plots::correlations("Residuals with themselves", &analysis.autocorrelations, analysis.correlation_error)];
     if model.orders.nb > 0 {
@@ -88,6 +95,11 @@ fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
     data.iter_mut().for_each(|chart| chart.x_range = Some(span(tail.iter().map(|step| step.row.time), 0.0)));
     let label = |input: usize| names.get(input).map_or("", String::as_str);
     let systems: Vec<_> = (0..names.len().max(1)).map(|input| (label(input), model, input, 1)).collect();
+    let step = |gains: &Gains| {
+        let points = gains.step.iter().zip(0..).map(|(&y, k)| (f64::from(k) * sample_time.unwrap_or(1.0), y));
+        let reference = points.clone().map(|(time, _)| (time, 1.0)).step_by(gains.step.len() - 1);
+        Chart::new("Predicted step", time, 6).add("y", Mark::Line, points).add("reference", Mark::Guide, reference)
+    };
     let heading = if learned.samples > tail.len() as u64 {
         "Data and prediction, at the end of the recording"
     } else {
@@ -95,9 +107,10 @@ fn sections(result: &Identified) -> Vec<(&'static str, Vec<Chart>)> {
     };
     vec![
         (heading, data),
-        (COEFFICIENTS, plots::coefficients(&learned.history, model.orders, None, sample_time)),
+        (COEFFICIENTS, plots::coefficients(history, learned.estimate.model.orders, None, sample_time)),
         ("Residual correlations", residuals),
         ("Dynamics", plots::dynamics(&systems, sample_time)),
+        ("The PID", result.gains.iter().flatten().map(step).collect()),
     ]
 }
 

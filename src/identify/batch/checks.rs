@@ -1,7 +1,7 @@
 //! Questions put to a record: how a model runs free on it, and whether its rows mean what they should.
 
-use super::record::{Record, centred, extremes};
-use super::signals::{RIDGE, delayed, differences, filtered, gram, solve, transient};
+use super::record::{Record, centred, extremes, white_noise};
+use super::signals::{RIDGE, delayed, differenced, differences, filtered, gram, solve, transient};
 use super::whole::FEW_MOVES;
 use crate::identify::Estimate;
 use crate::model::Model;
@@ -19,6 +19,10 @@ const HELD: f64 = 0.3;
 /// Otherwise it must be this many times as erratic as y, and leave this share of y's surprise, as no control law does.
 const ERRATIC: f64 = 2.0;
 const INEXACT: f64 = 1e-5;
+/// An input jumps by over this many standard deviations of its surprises.
+const JUMP: f64 = 3.0;
+/// An input is free of noise if that has under this share of its standard deviation.
+const CLEAN: f64 = 0.005;
 /// Errors are small under this share of y's variance.
 const SMALL: f64 = 1e-3;
 
@@ -64,7 +68,7 @@ pub fn bend(Estimate { model, .. }: &Estimate, record: &Record, run: &[f64]) -> 
 
 /// The model driven by the inputs alone, from the state and the earlier input that fit best.
 pub fn free_run(estimate: &Estimate, record: &Record) -> Vec<f64> {
-    let (model, rows) = (&estimate.model, record.len());
+    let (model, rows, record) = (&estimate.model, record.len(), &record.under(&estimate.model, &estimate.flaws));
     // Both sides are taken about their first values.
     let mut sum = vec![model.offset - model.a_sum() * record.output[0]; rows];
     for input in 0..model.orders.inputs {
@@ -84,6 +88,40 @@ pub fn free_run(estimate: &Estimate, record: &Record) -> Vec<f64> {
     earlier.resize(rows, 0.0);
     columns.push(filtered(earlier, model.a()));
     record.output.iter().zip(unexplained(record, &errors, &columns)).map(|(y, error)| y - error).collect()
+}
+
+/// The correlation between what their past leaves of y_k and of u_k: in all rows, and in those where u makes no jump of its
+/// own. Feedback makes it strong, and against the plant's sign.
+pub fn feedback(record: &Record) -> [f64; 2] {
+    let rows = record.len() - 1;
+    if rows < FEWEST_ROWS {
+        return [0.0; 2];
+    }
+    let signals = [centred(&record.output[..rows], false), centred(&record.inputs[0][1..], false)];
+    let mut columns: Vec<Vec<f64>> = signals.iter().flat_map(|signal| differences(delayed(signal, 1), PAST)).collect();
+    columns.push(vec![1.0; rows]);
+    // A row whose past has a gap says nothing of the law.
+    let mut seen = record.clone();
+    seen.missing = [0].iter().chain(&record.missing).flat_map(|&k| k..=k + PAST).collect();
+    let [all, .., calm] = [(); 4].map(|()| {
+        seen.missing.sort();
+        let left = seen.masked(signals.iter().map(|signal| unexplained(&seen, signal, &columns)).collect());
+        let [y, u] = [&left[0], &left[1]];
+        let squares = long_dot(u, u);
+        seen.missing.extend((0..rows).filter(|&k| u[k] * u[k] * rows as f64 > JUMP * JUMP * squares));
+        Some(long_dot(y, u) / (long_dot(y, y) * squares).sqrt()).filter(|value| value.is_finite()).unwrap_or(0.0)
+    });
+    [all, calm]
+}
+
+/// Whether the first input is mostly held, nearly white, or free of noise, as a sensor's signal is not.
+pub fn is_test_signal(record: &Record) -> bool {
+    let moves = differenced(&centred(&record.inputs[0], false));
+    let held = moves.iter().filter(|&&change| change == 0.0).count().saturating_sub(record.missing.len());
+    let spread = nalgebra::DVectorView::from(&record.inputs[0][..]).variance();
+    held as f64 > HELD * record.len() as f64
+        || long_dot(&moves, &moves) > spread * record.len() as f64
+        || white_noise(&record.inputs[0]) < CLEAN * spread.sqrt()
 }
 
 /// Whether y answers the first input in that input's own row. Feedback also ties the two within a row, but then the

@@ -12,6 +12,8 @@ mod response;
 mod scan;
 mod search;
 mod signals;
+#[cfg(feature = "cli")]
+pub mod tones;
 pub mod whole;
 
 pub use links::{States, fit_output, likeliest_input};

@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, PRICE};
 use super::estimate;
 use super::record::Record;
-use crate::model::polynomial::{is_cancelled, is_stable};
+use crate::model::polynomial::{is_cancelled, is_stable, roots};
 use crate::model::vector::long_dot;
 
 /// A coefficient's price, in units of ln n.
@@ -21,6 +21,8 @@ const VAGUE: f64 = 0.1;
 /// An unsound fit is taken only if every other leaves this many times its variance, and this share of y's.
 const UNSOUND: f64 = 9.0;
 const GOOD: f64 = 0.0025;
+/// A steady hum, such as an encoder's beat, is no mode of the plant if a fit without it leaves only this share of y's variance.
+const HUM: f64 = 0.05;
 
 /// Errors that run together are fewer than they seem, and everything then costs more by this factor.
 #[derive(Clone, Copy)]
@@ -65,12 +67,20 @@ pub fn is_sound(candidate: &Candidate, record: &Record) -> bool {
     })
 }
 
+/// Whether it has a swing that does not fade e-fold in the whole record.
+fn hums(candidate: &Candidate, record: &Record) -> bool {
+    roots(&candidate.a).iter().any(|pole| pole.im != 0.0 && pole.norm_sqr().ln() * record.len() as f64 > -2.0)
+}
+
 /// Goes up from the lowest order for as long as another fit pays, at the prices that the present one's errors set.
 pub fn choose(fits: &[Candidate], record: &Record) -> Option<(Candidate, Prices)> {
+    let needs_no_hum = fits.iter().any(|fit| !hums(fit, record) && fit.variance < HUM * record.spread());
+    let fits: Vec<&Candidate> = fits.iter().filter(|fit| !needs_no_hum || !hums(fit, record)).collect();
     let most = (UNSOUND * fits.iter().map(|fit| fit.variance).fold(f64::MAX, f64::min)).max(GOOD * record.spread());
-    let mut sound: Vec<&Candidate> = fits.iter().filter(|fit| fit.variance < most && is_sound(fit, record)).collect();
+    let mut sound: Vec<&Candidate> =
+        fits.iter().copied().filter(|fit| fit.variance < most && is_sound(fit, record)).collect();
     if sound.is_empty() {
-        sound = fits.iter().collect();
+        sound = fits;
     }
     sound.sort_by(|left, right| left.a.len().cmp(&right.a.len()).then(left.score.total_cmp(&right.score)));
     let (mut chosen, mut prices) = (*sound.first()?, Prices::after(sound[0], record));

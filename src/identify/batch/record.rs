@@ -32,7 +32,9 @@ pub struct Record {
     pub states: usize,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
-    /// The command that pushes neither way.
+    /// The speed that is none, and the command that pushes neither way.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    still: f64,
     neutral: f64,
 }
 
@@ -63,7 +65,7 @@ pub fn extremes(signal: &[f64]) -> (f64, f64) {
 }
 
 /// Third differences leave little of a plant's motion, and √20 times white noise.
-fn white_noise(output: &[f64]) -> f64 {
+pub fn white_noise(output: &[f64]) -> f64 {
     let mut sizes: Vec<f64> = output.windows(4).map(|y| (y[3] - 3.0 * (y[2] - y[1]) - y[0]).abs()).collect();
     if sizes.is_empty() {
         return 0.0;
@@ -101,6 +103,7 @@ impl Record {
             inputs,
             noise,
             motion,
+            still,
             neutral,
             missing: Vec::new(),
             colour: 0,
@@ -172,6 +175,19 @@ impl Record {
 
     pub fn len(&self) -> usize {
         self.output.len()
+    }
+
+    /// The same for a known plant: friction opposes its command whatever its sign, and holds it against its load.
+    #[cfg(feature = "cli")]
+    pub fn under(&self, model: &crate::model::Model, flaws: &Flaws) -> Self {
+        let (mut record, push) = (self.clone(), model.b_sum(0));
+        if flaws.friction.is_some() && flaws.dead_zone.is_none() && model.orders.inputs == 1 && push != 0.0 {
+            record.motion.iter_mut().flatten().for_each(|sign| *sign *= push.signum());
+            let (speed, position) = (self.still, nalgebra::DVectorView::from(&self.output[..]).mean());
+            let rest = if flaws.sliding == crate::model::Sliding::Speed { speed } else { position };
+            record.neutral = (model.a_sum() * rest - model.offset) / push;
+        }
+        record
     }
 
     /// The first input as the plant felt it, `delay` samples later.

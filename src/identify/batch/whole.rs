@@ -91,8 +91,12 @@ fn candidates(record: &Record, prior: &Prior, found: Vec<Candidate>, at_rest: bo
 }
 
 fn whole(best: &Candidate, record: &Record) -> Option<Whole> {
-    let (estimate, mut errors) = (Estimate { flaws: best.flaws, ..estimate(best, record)? }, best.errors(record).1);
+    let (mut estimate, mut errors) = (Estimate { flaws: best.flaws, ..estimate(best, record)? }, best.errors(record).1);
     record.missing.iter().for_each(|&k| errors[k] = f64::NAN);
+    // Every input moves, so one of which the fit has learned nothing has had no effect.
+    if let Some(Doubt::ConstantInput { input }) = estimate.doubt {
+        estimate.doubt = Some(Doubt::WeakResponse { input });
+    }
     let input = record.inputs[0][1..].iter().copied().chain([f64::NAN]).collect();
     Some(Whole {
         estimate,
@@ -166,6 +170,18 @@ fn of_steps(record: &Record, prior: &Prior) -> Option<Whole> {
     let (rivals, left) =
         (free.iter().filter_map(|rival| model(rival, record)).collect(), response.variance / record.spread());
     Some(Whole { rivals, free_run_fit: Some(100.0 * (1.0 - left.sqrt())), ..whole })
+}
+
+/// A plant that has been found otherwise, with the model of the noise that suits it on this record.
+#[cfg(feature = "cli")]
+pub fn with_noise(model: &Model, flaws: Flaws, record: &Record) -> Option<Whole> {
+    let mut plant = Candidate::of(&Estimate { flaws, ..Estimate::guess(model.clone()) });
+    let record = &record.under(model, &flaws);
+    plant.c.clone_from(&plant.a);
+    draw_in(&mut plant.c, 0.9);
+    let mut whole = whole(&plant.refined(record, Free::Start, 1).refined(record, Free::Noise, STEPS), record)?;
+    whole.estimate.model.offset = model.offset;
+    Some(whole)
 }
 
 /// None if the record is too short, or y or an input never moves.

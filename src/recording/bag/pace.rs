@@ -10,6 +10,8 @@ const APART_READINGS: f64 = 10.0;
 const SLOWEST: f64 = 0.002;
 /// A reading has jumped if it moves on by this many nanoseconds, and this many times as far as the wall clock.
 const JUMP: (i64, i64) = (1_000_000_000, 1000);
+/// Messages came in bursts if this share of them followed the one before in under the second share of their stamps' interval.
+const BURSTS: (f64, f64) = (0.15, 0.2);
 /// Events wait for the clock's next reading only until there are this many.
 const MOST_WAITING: usize = 1 << 16;
 
@@ -27,14 +29,24 @@ pub struct Pace {
     own: f64,
     steps: f64,
     jumps: f64,
+    /// The messages that came on the heels of the one before.
+    hurried: f64,
+    /// The most by which a stamp has led its receipt, which is that of the message that was least delayed.
+    pub lead: Option<i64>,
 }
 
 impl Pace {
     pub fn add(&mut self, reading: (i64, i64)) {
+        self.lead = self.lead.max(Some(reading.1.saturating_sub(reading.0)));
         let Some(before) = self.last.replace(reading) else { return };
         let Some(own) = step(before, reading) else { return self.jumps += 1.0 };
         (self.wall, self.own) = (self.wall + reading.0.saturating_sub(before.0) as f64, self.own + own as f64);
         self.steps += 1.0;
+        self.hurried += f64::from((reading.0.saturating_sub(before.0) as f64) < BURSTS.1 * own as f64);
+    }
+
+    pub fn came_in_bursts(&self) -> bool {
+        self.runs() && self.hurried > BURSTS.0 * self.steps
     }
 
     /// Whether it is a clock at all, and not stamps that stand still or come from several.

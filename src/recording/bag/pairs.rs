@@ -38,6 +38,26 @@ const COMMANDS: [&str; 16] = [
     "voltage",
     "duty",
 ];
+/// Further words for what is asked of a machine, and so is never its answer.
+const WISHES: [&str; 17] = [
+    "goal",
+    "goals",
+    "des",
+    "sp",
+    "demand",
+    "demanded",
+    "wanted",
+    "planned",
+    "request",
+    "requested",
+    "commanded",
+    "refs",
+    "references",
+    "targets",
+    "setpoints",
+    "nominal",
+    "expected",
+];
 /// What is a command only if nothing else is, what is never an answer, and words that say nothing of the part that moves.
 const DRIVES: [&str; 4] = ["effort", "torque", "current", "output"];
 const NEVER: [&str; 11] =
@@ -55,8 +75,16 @@ struct Signal {
     samples: Vec<(i64, f64)>,
 }
 
+/// They are parted by marks, and by capitals as in `targetSpeed`.
 fn words_of(text: &str) -> Vec<String> {
-    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+    let mut spaced = String::new();
+    for c in text.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(c);
+    }
+    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
 }
 
 fn correlation(left: &[f64], right: &[f64]) -> f64 {
@@ -71,7 +99,7 @@ fn correlation(left: &[f64], right: &[f64]) -> f64 {
 
 impl Signal {
     fn has_any(&self, words: &[&str]) -> bool {
-        self.words.iter().any(|word| words.contains(&word.as_str()))
+        self.words.iter().any(|word| words.contains(&word.trim_end_matches(char::is_numeric)))
     }
 
     /// A drive's own effort, or a controller's output, repeats its command, and a part of a quaternion is no angle.
@@ -148,7 +176,9 @@ impl Gatherer {
         let marks: &[&str] = if signals.iter().any(|signal| signal.has_any(&COMMANDS)) { &COMMANDS } else { &DRIVES };
         let (commands, mut answers): (Vec<Signal>, Vec<Signal>) =
             signals.into_iter().partition(|signal| signal.has_any(marks));
-        answers.retain(|answer| answer.samples.len() >= FEWEST_SAMPLES);
+        // A controller's state repeats its reference under other names, such as the `output` of one that passes it on.
+        let repeats = |answer: &Signal| commands.iter().any(|command| command.samples == answer.samples);
+        answers.retain(|answer| answer.samples.len() >= FEWEST_SAMPLES && !answer.has_any(&WISHES) && !repeats(answer));
         let mut pairs = Vec::new();
         for command in &commands {
             let scored =

@@ -17,7 +17,7 @@ const SAME_CLOCK: f64 = 5.0;
 /// Which time a message has.
 #[derive(Clone, Copy, PartialEq)]
 enum Time {
-    /// When it was received, unless that shows a simulator to have run at another speed.
+    /// When it was received, unless messages came in bursts or a simulator ran at another speed.
     Chosen,
     Receive,
     Header,
@@ -86,6 +86,7 @@ impl Signals {
             "{} is both the output and an input",
             printable(&request.output)
         );
+        ensure!(request.input_time.is_none(), "in a bag each message has its own time: leave out --input-time");
         let channel = |signal: &str| {
             let (topic, field) = signal.split_once(':').unwrap_or((signal, "data"));
             let origin = Origin { topic: topic.into(), message_type: String::new(), field: field.into() };
@@ -108,8 +109,8 @@ impl Signals {
         )
     }
 
-    /// The simulator's clock, if the bag was not recorded on it. The output's stamps are the best witness.
-    fn find_clock(&mut self, drops_zeros: bool) -> Result<Option<(usize, f64)>> {
+    /// How each channel's stamps stand to its receive times.
+    fn paces(&mut self, drops_zeros: bool) -> Result<Vec<Pace>> {
         let mut paces = vec![Pace::default(); self.channels.len()];
         self.events.replay(|event| {
             if event.stamp != 0 && !(drops_zeros && event.time == 0) {
@@ -117,8 +118,24 @@ impl Signals {
             }
             true
         })?;
-        let witness = [0, paces.len() - 1].into_iter().find(|&channel| paces[channel].runs());
-        Ok(witness.and_then(|channel| Some((channel, paces[channel].share()?))))
+        Ok(paces)
+    }
+
+    /// Puts each event at its stamp, on the output's clock. One with no stamp keeps the time of its receipt.
+    fn go_by_stamps(&mut self, paces: &[Pace]) -> Result<()> {
+        let (mut events, mut written, lead) = (Events::default(), Ok(()), paces[0].lead.unwrap_or(0));
+        self.events.replay(|event| {
+            let own = paces[event.channel].lead.filter(|_| paces[event.channel].runs() && event.stamp != 0);
+            let time = match own.map(|own| lead.saturating_sub(own)) {
+                Some(apart) if (apart as f64 * 1e-9).abs() < SAME_CLOCK => event.stamp,
+                Some(apart) => event.stamp.saturating_add(apart),
+                None => event.time.saturating_add(lead),
+            };
+            written = events.push(Event { time, ..event });
+            written.is_ok()
+        })?;
+        self.events = events;
+        written
     }
 
     pub fn finish(mut self, mut warnings: Vec<String>) -> Result<Extract> {
@@ -150,12 +167,25 @@ impl Signals {
             format!("{disordered} messages were written after later ones, and are read in order of time. If a simulator was reset, record one run alone")
         }));
         let origins = wanted.iter().map(|channel| channel.origin.clone()).collect();
-        let clock = if self.time == Time::Chosen { self.find_clock(drops_zeros)? } else { None };
+        let paces = self.paces(drops_zeros)?;
+        // The output's stamps are the best witness of a simulator's clock.
+        let witness =
+            [0, paces.len() - 1].into_iter().find(|&channel| self.time == Time::Chosen && paces[channel].runs());
+        let clock = witness.and_then(|channel| Some((channel, paces[channel].share()?)));
+        if witness == Some(0) && clock.is_none() && paces[0].came_in_bursts() {
+            self.go_by_stamps(&paces)?;
+            warnings.push("the output's messages were received in bursts, so their stamps are used. For the times of receipt, give --time receive".into());
+        }
         warnings.extend(clock.map(|(channel, share)| {
             let source = if channel == 0 { "the output's stamps" } else { "/clock" };
             format!("by {source}, a simulator ran at {} of real time, and its time is used. For the wall clock's, give --time receive", rounded(share, 2))
         }));
-        Ok(Extract { events: self.events, drops_zeros, clock, findings: Findings { timed: true, warnings, origins } })
+        Ok(Extract {
+            events: self.events,
+            drops_zeros,
+            clock,
+            findings: Findings { timed: true, warnings, origins, restarts: 0 },
+        })
     }
 }
 

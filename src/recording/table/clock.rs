@@ -3,6 +3,7 @@
 use super::lines::Split;
 use super::numbers::NumberFormat;
 use crate::files::{decode, printable};
+use crate::recording::series::BETWEEN_RUNS;
 use anyhow::{Context, Result, bail, ensure};
 use jiff::civil::{DateTime, Time};
 use jiff::{Timestamp, tz::Offset};
@@ -10,6 +11,9 @@ use jiff::{Timestamp, tz::Offset};
 const DAY: f64 = 86_400.0;
 const DATES: [&str; 7] = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y"];
 const TIMES: [&str; 5] = [" %H:%M:%S%.f", " %I:%M:%S%.f %p", " %H:%M", " %I:%M %p", ""];
+
+/// A run has at least this many rows. Time that goes back any sooner is out of order.
+const SHORTEST_RUN: u64 = 20;
 
 /// One way to read a cell as an instant.
 #[derive(Clone, Debug)]
@@ -80,6 +84,21 @@ pub struct Clock {
     loose: bool,
     /// Whether every step was a whole number of at least 2, as in a column of milliseconds.
     coarse: bool,
+    /// Its first time in seconds.
+    origin: Option<f64>,
+    /// If time may start again for a new run: the runs so far.
+    runs: Option<Runs>,
+}
+
+#[derive(Default)]
+struct Runs {
+    /// The present run's rows and first time, and what puts that after the runs before.
+    rows: u64,
+    start: f64,
+    shift: f64,
+    restarts: u64,
+    /// What is wrong if the present run proves too short to be one.
+    fault: Option<String>,
 }
 
 impl Clock {
@@ -95,16 +114,35 @@ impl Clock {
             dates: Vec::new(),
             elapsed: 0.0,
             coarse: true,
+            origin: None,
+            runs: None,
         }
+    }
+
+    /// Lets time go back to about where it began, for a new run.
+    pub fn with_restarts(self) -> Self {
+        Self { runs: Some(Runs::default()), ..self }
+    }
+
+    /// How often it did, once all rows are read.
+    pub fn restarts(&self) -> Result<u64> {
+        match &self.runs {
+            Some(Runs { rows: ..SHORTEST_RUN, fault: Some(fault), .. }) => bail!("{fault}"),
+            runs => Ok(runs.as_ref().map_or(0, |runs| runs.restarts)),
+        }
+    }
+
+    pub fn origin(&self) -> Option<f64> {
+        self.origin
     }
 
     /// Counts time from this row, though the next may be earlier.
     pub fn start_at(&mut self, row: &Split) -> Result<()> {
-        self.read(row).map(|_| self.loose = true)
+        self.read(row, 0).map(|_| self.loose = true)
     }
 
-    pub fn read(&mut self, row: &Split) -> Result<f64> {
-        let whole = self.seconds(row.get(self.column)).with_context(|| format!("column {}", self.column + 1))?;
+    pub fn read(&mut self, row: &Split, line: u64) -> Result<f64> {
+        let whole = self.seconds(row.get(self.column), line).with_context(|| format!("column {}", self.column + 1))?;
         if !self.parted {
             return Ok(whole);
         }
@@ -114,17 +152,24 @@ impl Clock {
             + 1e-9 * nanoseconds.with_context(|| format!("column {} must have the nanoseconds", self.column + 2))?)
     }
 
-    fn seconds(&mut self, cell: &[u8]) -> Result<f64> {
+    fn seconds(&mut self, cell: &[u8], line: u64) -> Result<f64> {
         let dated = !self.dates.is_empty() || (self.first_number.is_none() && is_date(cell));
         let elapsed = if dated { self.elapsed + self.date_step(&decode(cell))? } else { self.number(cell)? };
-        ensure!(
-            std::mem::take(&mut self.loose) || elapsed >= self.elapsed,
-            "time runs backwards at \"{}\": sort the rows, or keep one run",
-            printable(&decode(cell))
-        );
+        if !std::mem::take(&mut self.loose) && elapsed < self.elapsed {
+            let fault = format!("time runs backwards at \"{}\": sort the rows", printable(&decode(cell)));
+            let is_over = |runs: &&mut Runs| runs.rows >= SHORTEST_RUN && elapsed < runs.start.midpoint(self.elapsed);
+            let Some(runs) = self.runs.as_mut().filter(is_over) else { bail!(fault) };
+            let pause = f64::from(BETWEEN_RUNS + 1) * (self.elapsed - runs.start) / (runs.rows - 1) as f64;
+            let (shift, fault) = (
+                runs.shift + self.elapsed + pause - elapsed,
+                format!("line {line}, column {}: {fault}", self.column + 1),
+            );
+            *runs = Runs { rows: 0, start: elapsed, shift, restarts: runs.restarts + 1, fault: Some(fault) };
+        }
         let step = elapsed - std::mem::replace(&mut self.elapsed, elapsed);
         self.coarse &= !dated && step.fract() == 0.0 && step != 1.0;
-        Ok(elapsed)
+        self.runs.iter_mut().for_each(|runs| runs.rows += 1);
+        Ok(elapsed + self.runs.as_ref().map_or(0.0, |runs| runs.shift))
     }
 
     fn number(&mut self, cell: &[u8]) -> Result<f64> {
@@ -137,6 +182,7 @@ impl Clock {
                 .find_map(|(size, unit)| (size..3.0 * size).contains(&value).then_some(unit))
                 .or((self.named_date && (20_000.0..80_000.0).contains(&value)).then_some(DAY));
         }
+        self.origin.get_or_insert(value * self.unit.unwrap_or(1.0));
         Ok((value - *self.first_number.get_or_insert(value)) * self.unit.unwrap_or(1.0))
     }
 
@@ -155,6 +201,7 @@ impl Clock {
         if first {
             self.dates =
                 Spelling::all().filter_map(|spelling| Some((spelling.clone(), spelling.read(text)?))).collect();
+            self.origin = self.dates.first().map(|(_, first)| first.as_duration().as_secs_f64());
             return Ok(0.0);
         }
         let Some(step) = steps.iter().copied().min_by(|left, right| left.abs().total_cmp(&right.abs())) else {

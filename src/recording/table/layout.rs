@@ -146,7 +146,11 @@ impl Layout {
         // Data begin right below a line of words that is as wide as they are, whatever stands above or in the first rows.
         let full = most_common(rows[lines.len() / 2..].iter().map(Vec::len));
         let has_value = |row: &Vec<Cell>| verdicts(row).contains(&Some(true));
-        let clean = rows.iter().position(|row| is_data(row) && row.len() >= full).unwrap_or(first);
+        // LabVIEW labels its notes in a column that is empty further down.
+        let is_unused =
+            |column: usize| rows[lines.len() / 2..].iter().all(|row| row.get(column).is_none_or(Vec::is_empty));
+        let is_note = |row: &Vec<Cell>| row.first().is_some_and(|cell| is_value(cell) == Some(false)) && is_unused(0);
+        let clean = rows.iter().position(|row| is_data(row) && row.len() >= full && !is_note(row)).unwrap_or(first);
         if let Some(header) = rows[..clean].iter().rposition(|row| row.len() >= full.max(2) && !has_value(row)) {
             let is_row = |row: &Vec<Cell>| is_data(row) || (has_value(row) && row.len() >= full);
             first = header + rows[header..].iter().position(is_row).unwrap_or(0);
@@ -160,6 +164,7 @@ impl Layout {
         let interval = stated_interval(&rows[..rows.len().min(first + JUDGED_LINES)]);
         let passed_over = rows[..first]
             .iter()
+            .filter(|row| !is_note(row))
             .filter(|row| verdicts(row).into_iter().filter(|&verdict| verdict == Some(true)).count() > 1)
             .count();
         let rows = rows.split_off(first);
@@ -221,6 +226,13 @@ impl Layout {
     pub fn name(&self, column: usize) -> String {
         let names = self.headers.iter().take(2).rev().filter_map(|header| header.get(column));
         names.map(String::as_str).collect::<Vec<_>>().join(" ").trim().into()
+    }
+
+    /// Whether a cell repeats its column's name, as where files have been joined.
+    #[inline]
+    pub fn is_header(&self, column: usize, cell: &[u8]) -> bool {
+        let repeats = |header: &Vec<String>| header.get(column).is_some_and(|name| name.as_bytes() == cell);
+        !cell.is_empty() && self.headers.iter().any(repeats) && is_value(cell) == Some(false)
     }
 
     /// The column with this name, or with this number from 1.

@@ -150,6 +150,11 @@ impl Cells {
     #[inline]
     pub fn split<'a>(&'a mut self, text: &'a [u8], quoted: bool) -> Split<'a> {
         self.ranges.clear();
+        // Some programs end a row with a mark of their own, as in `1,2,3;`.
+        let text = match text.trim_ascii_end() {
+            [row @ .., last @ (b';' | b',' | b'|')] if *last != self.delimiter => row,
+            _ => text,
+        };
         if quoted {
             self.unquote(text);
         } else {

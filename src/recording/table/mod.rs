@@ -4,6 +4,7 @@ mod clock;
 mod layout;
 mod lines;
 mod long;
+mod machines;
 mod numbers;
 mod plain;
 mod printout;
@@ -68,10 +69,6 @@ impl Table {
             && size < SAMPLE_BYTES
             && let Some(line) = lines.next()?
         {
-            if line.number == 1 && (line.text.starts_with(b"PK\x03\x04") || line.text.starts_with(b"\xd0\xcf\x11\xe0"))
-            {
-                bail!("this is a workbook or a zip archive: save the sheet as CSV, or unpack it");
-            }
             ensure!(
                 !line.text.contains(&0),
                 "line {} is not text, and the file is no bag either: unpack it, or save it as CSV",
@@ -159,7 +156,11 @@ impl Table {
         let mut formats: Vec<NumberFormat> = columns.iter().map(|&column| self.format(column)).collect();
         let time = request.time.as_deref().map(|signal| layout.find(signal)).transpose()?;
         let time = time.or((layout.name(0) == PLOTJUGGLER_TIME).then_some(0));
-        let mut clock = time.map(|column| self.clock(column, request.time_unit));
+        machines::refuse_turns(layout, columns[0])?;
+        if let Some((time, own)) = time.zip(request.input_time.as_deref()) {
+            return self.read_on_two_clocks(columns, [time, layout.find(own)?], request, sink);
+        }
+        let mut clock = time.map(|column| self.clock(column, request.time_unit).with_restarts());
         let held: Vec<bool> =
             columns.iter().map(|&column| column != columns[0] && layout.is_logged_on_change(column)).collect();
         let sparse = self.is_sparse(columns[0]);
@@ -185,19 +186,28 @@ impl Table {
             }
             let Some(line) = lines.next()? else { break };
             let split = cells.split(line.text, line.quoted);
-            if line.number < layout.first_line || is_comment(line.text) {
+            if line.number < layout.first_line
+                || is_comment(line.text)
+                || layout.is_header(columns[0], split.get(columns[0]))
+            {
                 continue;
             }
             if split.filled() == 0 {
                 short.empty = short.empty.or((split.len() > 1 && time.is_none()).then_some(line.number));
                 continue;
             }
-            if !short.admit(layout, &split, line.number)? {
+            // A row with no time and no values is a lost sample, which shows as a gap.
+            let is_blank = |&column: &usize| numbers::is_missing(split.get(column));
+            if !short.admit(layout, &split, line.number)?
+                || time.is_some_and(|time| columns.iter().chain([&time]).all(is_blank))
+            {
                 continue;
             }
             let place = |column: usize| format!("line {}, column {}", line.number, column + 1);
             row.time = match &mut clock {
-                Some(clock) => clock.read(&split).map_err(|error| anyhow!("line {}, {error:#}", line.number))?,
+                Some(clock) => {
+                    clock.read(&split, line.number).map_err(|error| anyhow!("line {}, {error:#}", line.number))?
+                }
                 None => index as f64 * period,
             };
             index += 1;
@@ -217,6 +227,7 @@ impl Table {
             }
         }
 
+        let restarts = clock.as_ref().filter(|_| flow.is_continue()).map_or(Ok(0), Clock::restarts)?;
         let mut warnings: Vec<String> = short.warnings().chain(clock.and_then(|clock| clock.warning())).collect();
         if sparse && time.is_none() {
             warnings.push("many rows have no output, so only the others are samples, with inputs held: add --time if there is one".into());
@@ -227,8 +238,44 @@ impl Table {
         Ok(Findings {
             timed: time.is_some() || request.rate.or(layout.interval).is_some(),
             warnings,
+            restarts,
             origins: Vec::new(),
         })
+    }
+
+    /// The output goes by the first of two time columns, and the inputs by the second. Either may end early.
+    fn read_on_two_clocks(
+        &self,
+        columns: &[usize],
+        times: [usize; 2],
+        request: &Request,
+        sink: Sink,
+    ) -> Result<Findings> {
+        let mut clocks = times.map(|column| self.clock(column, request.time_unit));
+        let mut formats: Vec<NumberFormat> = columns.iter().map(|&column| self.format(column)).collect();
+        let (mut lines, mut cells) = (lines_of(&self.path, &self.options)?, Cells::new(self.layout.delimiter));
+        let (mut sampler, mut flow) = (Sampler::new(request.inputs.len(), request.rate), ControlFlow::Continue(()));
+        while let Some(line) = lines.next()?.filter(|_| flow.is_continue()) {
+            let split = cells.split(line.text, line.quoted);
+            if line.number < self.layout.first_line || is_comment(line.text) {
+                continue;
+            }
+            let mut read = |own: usize| {
+                (!numbers::is_missing(split.get(times[own]))).then(|| clocks[own].read(&split, line.number)).transpose()
+            };
+            let place = || format!("line {}", line.number);
+            let now = [read(0).with_context(place)?, read(1).with_context(place)?];
+            for (channel, (&column, format)) in columns.iter().zip(&mut formats).enumerate() {
+                let own = channel.min(1);
+                let Some(time) = now[own].filter(|_| flow.is_continue()) else { continue };
+                let lead = clocks[own].origin().zip(clocks[0].origin()).map(|(own, output)| own - output);
+                let lead = lead.with_context(|| format!("line {} must have the output's first time", line.number))?;
+                flow = sampler.push(channel, time + lead, format.parse(split.get(column)).with_context(place)?, sink);
+            }
+        }
+        let mut warnings = Vec::from_iter(clocks[0].warning());
+        sampler.finish(flow, sink, &mut warnings);
+        Ok(Findings { timed: true, warnings, ..Findings::default() })
     }
 }
 

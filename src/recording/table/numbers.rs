@@ -42,6 +42,10 @@ fn spelled(text: &str, decimal: char) -> Option<f64> {
     fraction.map_or(whole.clone(), |fraction| format!("{whole}.{fraction}")).parse().ok()
 }
 
+pub fn is_missing(cell: &[u8]) -> bool {
+    !cell.last().is_some_and(u8::is_ascii_digit) && spelled(&tidy(cell), '.').is_some_and(f64::is_nan)
+}
+
 /// Whether a cell is a number in any spelling. Missing values are neither numbers nor text, and give `None`.
 pub fn is_number(cell: &[u8]) -> Option<bool> {
     let text = tidy(cell);

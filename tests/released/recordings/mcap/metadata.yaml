@@ -1,0 +1,38 @@
+rosbag2_bagfile_information:
+  compression_format: ''
+  compression_mode: ''
+  custom_data: null
+  duration:
+    nanoseconds: 1181000000
+  files:
+  - duration:
+      nanoseconds: 1181000000
+    message_count: 120
+    path: mcap.mcap
+    starting_time:
+      nanoseconds_since_epoch: 1000000000000000000
+  message_count: 120
+  relative_file_paths:
+  - mcap.mcap
+  ros_distro: rosbags
+  starting_time:
+    nanoseconds_since_epoch: 1000000000000000000
+  storage_identifier: mcap
+  topics_with_message_count:
+  - message_count: 60
+    topic_metadata:
+      name: /u
+      offered_qos_profiles: []
+      serialization_format: cdr
+      type: std_msgs/msg/Float64
+      type_description_hash: 
+        RIHS01_705ba9c3d1a09df43737eb67095534de36fd426c0587779bda2bc51fe790182a
+  - message_count: 60
+    topic_metadata:
+      name: /y
+      offered_qos_profiles: []
+      serialization_format: cdr
+      type: std_msgs/msg/Float64
+      type_description_hash: 
+        RIHS01_705ba9c3d1a09df43737eb67095534de36fd426c0587779bda2bc51fe790182a
+  version: 9
