@@ -11,7 +11,8 @@ SHIPPED = [file for file in sorted((ROOT / "config").rglob("*.yaml")) if "ros__p
 def test_every_shipped_file_is_valid(cli, file):
     done = cli("check", file)
     note = "warning: not every joint has limits, so control waits for the URDF on /robot_description\n"
-    assert ("is valid" in done.stdout, done.stderr) == (True, note if file.match("examples/arm.yaml") else "")
+    takes_a_urdf = file.match("examples/arm.yaml") or file.match("gazebo/cobot.yaml")
+    assert ("is valid" in done.stdout, done.stderr) == (True, note if takes_a_urdf else "")
 
 
 @pytest.mark.parametrize(
