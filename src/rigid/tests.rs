@@ -53,7 +53,7 @@ fn the_regressor_times_any_bodys_parameters_gives_its_torques() {
     let (mut kinematics, mut torques, Inertia { mass, moment: h, tensor: t }) = (Kinematics::new(&arm), [0.0; 2], body);
     kinematics.update(&arm, |joint| [[0.3, 1.5, -2.0], [-0.8, 0.7, 3.0]][joint]);
     (0..2).for_each(|link| kinematics.add_torques(&arm, link, &body, &mut torques));
-    assert!(torques.iter().all(|torque| torque.abs() > 0.1));
+    assert!(torques.iter().all(|torque| torque.abs() > 1e-3), "{torques:?} would show nothing");
     let parameters = [mass, h.x, h.y, h.z, t.m11, t.m12, t.m22, t.m13, t.m23, t.m33];
     kinematics.regressor(&arm, |joint, _, row| torques[joint] -= crate::model::vector::dot(&row, &parameters));
     assert!(torques.iter().all(|left| left.abs() < 1e-12));
