@@ -18,8 +18,8 @@ const ALIKE: f64 = 0.01;
 /// Ties between u and y within a row: one that hints at a controller, one that shows its sign, and one that leaves nothing
 /// else to have moved u.
 const FEEDBACK: [f64; 3] = [0.4, 0.7, 0.95];
-/// A free run is poor if it leaves this share of y's variance: against a process model that says otherwise, under a
-/// controller or across several runs, and with an input that may be noisy.
+/// A free run is poor if it leaves this share of y's variance: against a process model that says otherwise or across
+/// several runs, under a controller, and with an input that may be noisy.
 const POOR: [f64; 3] = [0.005, 0.04, 0.1];
 /// A model that grows this many times in a sample only says that y comes before u.
 const ACAUSAL: f64 = 1.5;
@@ -111,7 +111,8 @@ impl Review {
             let misfit = if of_steps && runs.len() == 1 { 0.0 } else { Trial { runs: &runs, drifts }.misfit(estimate) };
             let is_doubted = is_the_law(&estimate.model)
                 || feedback.abs() > FEEDBACK[2]
-                || ((feedback.abs() > FEEDBACK[0] || runs.len() > 1) && misfit > POOR[1])
+                || (runs.len() > 1 && misfit > POOR[0])
+                || (feedback.abs() > FEEDBACK[0] && misfit > POOR[1])
                 || (!is_test && misfit > if is_opposed { POOR[0] } else { POOR[2] });
             doubted(estimate.doubt.or(is_doubted.then_some(Doubt::WeakResponse { input: 0 })))
         })

@@ -1,6 +1,7 @@
 """Several runs of one drive, as WPILib's SysId records them, and the gains that come of them."""
 
 import json
+import subprocess
 
 import numpy as np
 import pytest
@@ -119,3 +120,14 @@ def test_a_sensor_that_is_slower_than_the_log_is_no_resonance(cli, tmp_path):
     rows[:, 3] = np.repeat(rows[::5, 3], 5)
     result = found(cli, write_table(tmp_path / "held.csv", rows, HEADER))
     assert (result["resonances"], "once in 5 rows" in result["warnings"][0]) == ([], True)
+
+
+def test_runs_whose_sensor_has_other_zeros_give_no_wrong_gain(program, tmp_path):
+    time, files = np.arange(600) * PERIOD, []
+    for seed, (size, zero) in enumerate(zip([1, 2, -1, 3], [0, 1, -1, 2], strict=True)):
+        u = size * (time > 0.5)
+        y = zero + 2 * u * (1 - np.exp(-(time - 0.5) / 0.5)) + np.random.default_rng(seed).normal(0, 0.01, 600)
+        files.append(write_table(tmp_path / f"{seed}.csv", np.column_stack([time, u, y]), "time,u,y"))
+    command = [program, "identify", *files, "--time", "time", "--input", "u", "--output", "y", "--json"]
+    result = json.loads(subprocess.run(command, capture_output=True).stdout)
+    assert not result["determined"] or result["dc_gain"][0] == pytest.approx(2, rel=0.05)
