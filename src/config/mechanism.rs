@@ -4,7 +4,7 @@ use super::urdf::{child, children};
 use crate::files::printable;
 use crate::rigid::{Axis, Inertia, Link, Mechanism};
 use anyhow::{Context, Result, bail, ensure};
-use nalgebra::{IsometryMatrix3, Matrix3, Rotation3, UnitVector3, Vector3};
+use nalgebra::{IsometryMatrix3, Matrix3, Quaternion, Rotation3, UnitQuaternion, UnitVector3, Vector3};
 use roxmltree::Node;
 use std::collections::BTreeMap;
 
@@ -49,7 +49,10 @@ fn numbers<const N: usize>(node: Option<Node>, name: &str, default: [f64; N]) ->
 fn origin(parent: Node) -> Read<IsometryMatrix3<f64>> {
     let origin = child(parent, "origin");
     let (place, [roll, pitch, yaw]) = (numbers(origin, "xyz", [0.0; 3])?, numbers(origin, "rpy", [0.0; 3])?);
-    Ok(IsometryMatrix3::from_parts(place.into(), Rotation3::from_euler_angles(roll, pitch, yaw)))
+    // URDF 1.1 may give a quaternion in place of the angles.
+    let quaternion = Quaternion::from(numbers(origin, "quat_xyzw", [0.0, 0.0, 0.0, 1.0])?);
+    let turn = UnitQuaternion::try_new(quaternion, 0.0).ok_or("quat_xyzw is all zeros")?.to_rotation_matrix();
+    Ok(IsometryMatrix3::from_parts(place.into(), turn * Rotation3::from_euler_angles(roll, pitch, yaw)))
 }
 
 fn inertia(link: Node) -> Read<Inertia> {

@@ -3,8 +3,9 @@
 use super::{mechanism::Tree, nearest};
 use crate::files::{listed, printable};
 use anyhow::{Context, Result, bail, ensure};
-use roxmltree::Node;
-use std::collections::BTreeMap;
+use regex_lite::Regex;
+use roxmltree::{Document, Node, ParsingOptions};
+use std::{cell::OnceCell, collections::BTreeMap, ops::Neg};
 
 /// Exporters write a number beyond this size where they mean no limit.
 const UNLIMITED: f64 = 1e14;
@@ -38,6 +39,8 @@ pub struct UrdfJoint {
     kind: String,
     /// The joint that it mimics.
     leader: Option<String>,
+    /// What is wrong with its limits.
+    fault: Option<String>,
     position: Range,
     velocity: Range,
     effort: Range,
@@ -63,19 +66,34 @@ impl UrdfJoint {
             ..Self::default()
         };
         if let Some(limit) = child(joint, "limit") {
-            let value = |name: &str| number(limit.attribute(name).or(Some("0")));
-            if !this.is_continuous() {
-                this.position.tighten(value("lower"), value("upper"));
-            }
-            for (range, name) in [(&mut this.velocity, "velocity"), (&mut this.effort, "effort")] {
-                range.tighten(value(name).map(|most| -most.abs()), value(name).map(f64::abs));
-            }
+            this.bound(limit, ["lower", "upper"], Some(0.0));
+            let [velocity, effort] = ["velocity", "effort"].map(|name| this.limit(limit, name).map(f64::abs));
+            this.velocity.tighten(velocity.map(f64::neg), velocity);
+            this.effort.tighten(effort.map(f64::neg), effort);
         }
-        if let Some(soft) = child(joint, "safety_controller").filter(|_| !this.is_continuous()) {
-            this.position
-                .tighten(number(soft.attribute("soft_lower_limit")), number(soft.attribute("soft_upper_limit")));
+        if let Some(soft) = child(joint, "safety_controller") {
+            this.bound(soft, ["soft_lower_limit", "soft_upper_limit"], None);
         }
         this
+    }
+
+    fn limit(&mut self, tag: Node, name: &str) -> Option<f64> {
+        let text = tag.attribute(name)?;
+        if number(Some(text)).is_none() {
+            self.fault = Some(format!("{name}=\"{}\" is no number: run xacro first, or mend it", printable(text)));
+        }
+        number(Some(text))
+    }
+
+    fn bound(&mut self, tag: Node, names: [&str; 2], default: Option<f64>) {
+        if self.is_continuous() {
+            return;
+        }
+        let [min, max] = names.map(|name| self.limit(tag, name).or(default));
+        if min.zip(max).is_some_and(|(min, max)| min > max) {
+            self.fault.get_or_insert(format!("{} is above {}: exchange them", names[0], names[1]));
+        }
+        self.position.tighten(min, max);
     }
 
     /// Takes the `min` and `max` of a `<command_interface>` of ros2_control.
@@ -83,10 +101,14 @@ impl UrdfJoint {
         let [min, max] = ["min", "max"].map(|name| {
             number(children(interface, "param").find(|param| param.attribute("name") == Some(name))?.text())
         });
+        // ros2_control limits a velocity's or an effort's size, so one end alone holds both ways.
+        let least = min.filter(|&min| min <= 0.0 || Some(min) != max);
+        let low = least.or(max.filter(|&max| max > 0.0).map(f64::neg));
+        let high = max.or(least.filter(|&min| min < 0.0).map(f64::neg));
         match interface.attribute("name") {
             Some("position") => self.position.tighten(min, max),
-            Some("velocity") => self.velocity.tighten(min, max),
-            Some("effort") => self.effort.tighten(min, max),
+            Some("velocity") => self.velocity.tighten(low, high),
+            Some("effort") => self.effort.tighten(low, high),
             _ => {}
         }
     }
@@ -108,8 +130,12 @@ impl UrdfJoint {
         Ok(range)
     }
 
-    /// Refuses a joint that has no motion of its own. One that mimics may be watched, but not `controlled`.
+    /// Refuses a joint that has no motion of its own. One that mimics, or whose limits are faulty, may be watched but
+    /// not `controlled`.
     pub fn check(&self, controlled: bool) -> Result<()> {
+        if let Some(fault) = self.fault.as_ref().filter(|_| controlled) {
+            bail!("in the URDF, {fault}");
+        }
         match (self.kind.as_str(), &self.leader) {
             ("fixed", _) => bail!("it is a fixed joint in the URDF, and cannot move: leave it out of joints"),
             (kind @ ("floating" | "planar"), _) => {
@@ -129,12 +155,23 @@ pub struct Description {
     pub tree: Tree,
 }
 
+/// Rewrites what ROS's parser takes and XML forbids: dashes in a comment, a prefix with no namespace, and a bare &.
+fn well_formed(urdf: &str) -> String {
+    let rules = [(r"(?s)<!--.*?-->", ""), (r"(</?\w+):", "${1}_"), (r"(\s\w+):(\w+\s*=)", "${1}_$2"), ("&", "&amp;")];
+    let rewrite = |text: String, (pattern, new): (&str, &str)| {
+        Regex::new(pattern).map_or(text.clone(), |pattern| pattern.replace_all(&text, new).into())
+    };
+    rules.into_iter().fold(urdf.into(), rewrite)
+}
+
 impl Description {
     pub fn parse(urdf: &str) -> Result<Self> {
-        let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
-        let document =
-            roxmltree::Document::parse_with_options(urdf.trim_start_matches('\u{feff}').trim_start(), options)
-                .context("the robot's description is not XML: give the URDF's text, not its path")?;
+        let (urdf, mended) = (urdf.trim_start_matches('\u{feff}').trim_start(), OnceCell::new());
+        ensure!(urdf.starts_with('<'), "the robot's description is not XML: give the URDF's text, not its path");
+        let parse = |text| Document::parse_with_options(text, ParsingOptions { allow_dtd: true, ..Default::default() });
+        let document = parse(urdf)
+            .or_else(|error| parse(mended.get_or_init(|| well_formed(urdf))).map_err(|_| error))
+            .context("the robot's description is not XML that can be read")?;
         let robot = document.root_element();
         ensure!(robot.has_tag_name("robot"), "the robot's description is not a URDF: it must be one <robot>");
         // Transmissions and ros2_control have <joint> tags of their own, deeper down.
@@ -143,6 +180,9 @@ impl Description {
         for driven in children(robot, "ros2_control").flat_map(|system| children(system, "joint")) {
             if let Some(joint) = driven.attribute("name").and_then(|name| joints.get_mut(name)) {
                 children(driven, "command_interface").for_each(|interface| joint.tighten(interface));
+                joint
+                    .leader
+                    .take_if(|_| driven.attribute("mimic").is_some_and(|mimic| mimic.eq_ignore_ascii_case("false")));
             }
         }
         Ok(Self { joints, tree: Tree::of(robot) })

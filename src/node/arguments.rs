@@ -27,6 +27,11 @@ pub struct Arguments {
     pub remaps: Vec<(String, String)>,
 }
 
+fn is_log_switch(word: &str) -> bool {
+    let logs = word.strip_prefix("--enable-").or(word.strip_prefix("--disable-"));
+    matches!(logs, Some("rosout-logs" | "stdout-logs" | "external-lib-logs"))
+}
+
 impl Arguments {
     /// The level that is asked of this logger, or failing that of all.
     pub fn log_level(&self, logger: &str) -> Option<&str> {
@@ -65,11 +70,17 @@ impl Arguments {
                     arguments.log_levels.push((logger.map(String::from), word_for_level.to_lowercase()));
                     kept.extend([word, level]);
                 }
-                (true, _) => kept.push(word),
-                (false, "--observe-only") => {
+                (true, "-e" | "--enclave" | "--log-config-file" | "--log-file-name") => {
+                    let value = value()?;
+                    kept.extend([word, value]);
+                }
+                (true, _) if is_log_switch(&word) => kept.push(word),
+                (_, "--observe-only") => {
                     arguments.observe_only = true;
                     kept.push(word);
                 }
+                // rcl passes over a word that it does not know, and r2r does not ask for those.
+                (true, _) => bail!("{} is no ROS argument\n{USAGE}", printable(&word)),
                 (false, MOVED_FILE) => arguments.sources.push(Source::File(value()?.into())),
                 (false, MOVED_OVERRIDE) => arguments.sources.push(Source::Broadcast(value()?.replace(DISGUISE, ":="))),
                 (false, _) => bail!("{} must come after --ros-args\n{USAGE}", printable(&word)),

@@ -20,7 +20,10 @@ pub struct Peer {
 impl Graph {
     pub fn new(node: &r2r::Node, remaps: &[(String, String)]) -> Result<Self> {
         let own = format!("{}:", node.name()?);
-        let for_us = |(from, to): &(String, String)| (from.strip_prefix(&own).unwrap_or(from).into(), to.clone());
+        let for_us = |(from, to): &(String, String)| {
+            let from = from.strip_prefix(&own).unwrap_or(from);
+            (from.strip_prefix("rostopic://").unwrap_or(from).into(), to.clone())
+        };
         Ok(Self {
             name: node.fully_qualified_name()?,
             namespace: node.namespace()?.trim_end_matches('/').into(),

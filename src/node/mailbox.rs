@@ -24,6 +24,15 @@ impl<T> Mailbox<T> {
     }
 }
 
+impl<T: WrappedServiceTypeSupport + 'static> Mailbox<ServiceRequest<T>> {
+    /// Answers every request that waits, since r2r drops those for which a mailbox has no room.
+    pub fn answer_all(&mut self, reply: impl Fn(&T::Request) -> T::Response) {
+        while self.has_more() {
+            answer(self.take(), &reply);
+        }
+    }
+}
+
 /// Answers a request, if there is one.
 pub fn answer<T: WrappedServiceTypeSupport + 'static>(
     request: Option<ServiceRequest<T>>,

@@ -171,21 +171,25 @@ impl ParameterServices {
 
     pub fn serve(&mut self, control: &mut ControlLoop) {
         // One request is one change here too, so that mode and the limits can arrive together.
-        answer(self.set.take(), |request| srv::SetParameters::Response {
-            results: vec![self.set(control, &request.parameters); request.parameters.len()],
-        });
-        answer(self.set_atomically.take(), |request| srv::SetParametersAtomically::Response {
-            result: self.set(control, &request.parameters),
-        });
+        while self.set.has_more() {
+            answer(self.set.take(), |request| srv::SetParameters::Response {
+                results: vec![self.set(control, &request.parameters); request.parameters.len()],
+            });
+        }
+        while self.set_atomically.has_more() {
+            answer(self.set_atomically.take(), |request| srv::SetParametersAtomically::Response {
+                result: self.set(control, &request.parameters),
+            });
+        }
         let parameters = &control.config.parameters;
-        answer(self.get.take(), |request| srv::GetParameters::Response {
+        self.get.answer_all(|request| srv::GetParameters::Response {
             values: request.names.iter().map(|name| to_message(parameters, name)).collect(),
         });
-        answer(self.get_types.take(), |request| srv::GetParameterTypes::Response {
+        self.get_types.answer_all(|request| srv::GetParameterTypes::Response {
             types: request.names.iter().map(|name| to_message(parameters, name).type_).collect(),
         });
-        answer(self.list.take(), |request| srv::ListParameters::Response { result: list(parameters, request) });
-        answer(self.describe.take(), |request| srv::DescribeParameters::Response {
+        self.list.answer_all(|request| srv::ListParameters::Response { result: list(parameters, request) });
+        self.describe.answer_all(|request| srv::DescribeParameters::Response {
             descriptors: request.names.iter().map(|name| describe(parameters, name)).collect(),
         });
     }

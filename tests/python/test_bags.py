@@ -104,6 +104,18 @@ def test_a_bag_cut_short_gives_what_is_there(cli, tmp_path, storage):
     assert list(read_trace(tmp_path / "trace.csv")["y"]) == list(ROWS[: result["samples"], 1])
 
 
+def test_a_chunk_with_a_wrong_checksum_is_not_used(cli, tmp_path):
+    file = storage_file(write_bag(tmp_path / "bag", StoragePlugin.MCAP, image_bytes=3000))
+    data, place, chunks = bytearray(file.read_bytes()), 8, []
+    while place < len(data) - 8:
+        chunks += [place] * (data[place] == 6)
+        place += 9 + int.from_bytes(data[place + 1 : place + 9], "little")
+    data[chunks[1] + 33] ^= 1
+    file.write_bytes(data)
+    result = model(cli, file)
+    assert ("damaged" in result["warnings"][0], 200 < result["samples"] < 400) == (True, True)
+
+
 def test_messages_still_in_the_write_ahead_log_are_read(cli, tmp_path, expected):
     live, crashed = write_bag(tmp_path / "live", StoragePlugin.SQLITE3), tmp_path / "crashed"
     database = sqlite3.connect(storage_file(live), isolation_level=None)

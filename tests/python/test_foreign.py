@@ -103,6 +103,17 @@ def test_no_damage_to_a_file_of_arrays_makes_it_panic(program, tmp_path, save):
         assert subprocess.run(command, input=damaged.tobytes(), capture_output=True).returncode in (0, 2)
 
 
+@pytest.mark.parametrize("name", ["run.npz", "run.mat"])
+def test_an_array_that_fails_its_checksum_is_refused(cli, tmp_path, name):
+    file, signals = tmp_path / name, {"u": ROWS[:, 0], "y": ROWS[:, 1]}
+    np.savez(file, **signals) if name == "run.npz" else savemat(file, signals, do_compression=True)
+    data = bytearray(file.read_bytes())
+    # One bit of a number in the archive, or of the checksum that ends MATLAB's last variable.
+    data[1000 if name == "run.npz" else -1] ^= 1
+    file.write_bytes(data)
+    assert "damaged" in cli("identify", file, "--input", "u", "--output", "y", status=2).stderr
+
+
 def test_matlab_files_that_cannot_be_used_name_the_cure(cli, tmp_path):
     file, signals = tmp_path / "run.mat", ["--input", "u", "--output", "y"]
     savemat(file, {"u": ROWS[:, 0], "y": ROWS[:900, 1]})

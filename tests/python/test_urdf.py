@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from coupled import Pipe
-from two_link import NAMES, SPEED, URDF, TwoLink
+from two_link import NAMES, SPEED, URDF, WEIGHED, TwoLink
 
 CONTROL = {"mode": "control", "tuning": "auto", "rate_hz": 250.0, "joints": NAMES}
 ELBOW = '<limit lower="-2.5" upper="2.5" effort="15" velocity="2.0"/>'
@@ -44,7 +44,14 @@ def test_the_tightest_bounds_apply(cli, tmp_path, soft, control, bounds):
 
 
 @pytest.mark.parametrize(
-    ("effort", "control", "limits"), [("-15", {}, (-15, 15)), ("15", {"min": -4, "max": 99}, (-4, 15))]
+    ("effort", "control", "limits"),
+    [
+        ("-15", {}, (-15, 15)),
+        ("15", {"min": -4, "max": 99}, (-4, 15)),
+        ("15", {"max": 10}, (-10, 10)),
+        ("15", {"min": -3}, (-3, 3)),
+        ("15", {"min": 10, "max": 10}, (-10, 10)),
+    ],
 )
 def test_the_tightest_efforts_apply(cli, tmp_path, effort, control, limits):
     urdf = URDF.replace('effort="15"', f'effort="{effort}"').replace("</robot>", interface("effort", **control))
@@ -70,6 +77,45 @@ def test_a_joint_that_cannot_be_controlled_is_refused_as_what_it_is(cli, tmp_pat
 def test_limits_that_contradict_each_other_are_refused(cli, tmp_path):
     file = written(tmp_path, URDF.replace("</robot>", interface("position", min=3, max=4)))
     assert "joint elbow: its position limits in the URDF leave no room" in cli("check", file, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ('lower="-1,57" upper="2.5"', 'lower="-1,57" is no number'),
+        ('lower="-2.5" upper="${pi/2}"', "run xacro first"),
+        ('lower="2.5" upper="-2.5"', "lower is above upper"),
+    ],
+)
+def test_faulty_limits_are_refused_for_a_joint_under_control(cli, tmp_path, limits, words):
+    urdf = URDF.replace('lower="-2.5" upper="2.5"', limits)
+    assert words in cli("check", written(tmp_path, urdf), status=2).stderr
+    assert "is valid" in cli("check", written(tmp_path, urdf, joints=["shoulder"])).stdout
+
+
+@pytest.mark.parametrize(
+    "slip", ["<!-- ---- arm ---- -->", '<gazebo><sensor:camera my:name="eye"/></gazebo>', '<material name="R&D"/>']
+)
+def test_xml_that_ros_reads_is_read(cli, tmp_path, slip):
+    assert "from -15.0 to 15.0" in cli("check", written(tmp_path, URDF.replace("</robot>", f"{slip}</robot>"))).stdout
+    assert "XML that can be read" in cli("check", written(tmp_path, URDF.replace("</robot>", slip)), status=2).stderr
+
+
+def test_ros2_control_may_drive_a_mimic_joint_itself(cli, tmp_path):
+    urdf = URDF.replace("</robot>", '<ros2_control><joint name="thumb" mimic="false"/></ros2_control></robot>')
+    assert "is valid" in cli("check", written(tmp_path, urdf, joints=["thumb"])).stdout
+
+
+def test_a_quaternion_turns_a_joint_as_its_angles_do(cli, tmp_path):
+    def first_commands(turn):
+        urdf = WEIGHED.replace('<origin xyz="0 0 -0.4"/><limit', f'<origin xyz="0 0 -0.4" {turn}/><limit')
+        file = written(tmp_path, urdf, **{"dynamics.driver_holds_weight": False})
+        return [float(word) for word in cli("pipe", "--params", file, stdin=b"0 0 0 0\n").stdout.split()[:2]]
+
+    assert first_commands('rpy="0 1 0"') == pytest.approx([0.4 * 9.81 * np.sin(1)] * 2, rel=0.01)
+    assert first_commands(f'quat_xyzw="0 {np.sin(0.5)} 0 {np.cos(0.5)}"') == pytest.approx(
+        first_commands('rpy="0 1 0"')
+    )
 
 
 def test_a_warning_about_bounds_names_its_joint(cli, tmp_path):

@@ -40,11 +40,9 @@ fn members(path: &Path) -> Option<Vec<(String, Option<Member>)>> {
     let (mut archive, mut members) = (ZipArchive::new(File::open(path).ok()?).ok()?, Vec::new());
     for index in 0..archive.len() {
         let file = archive.by_index_raw(index).ok()?;
-        let packing = match file.compression() {
-            CompressionMethod::Stored => Some(Packing::Plain),
-            CompressionMethod::Deflated => Some(Packing::Deflate),
-            _ => None,
-        };
+        let is_deflated = file.compression() == CompressionMethod::Deflated;
+        let packing = (is_deflated || file.compression() == CompressionMethod::Stored)
+            .then_some(Packing::Zip { index, is_deflated });
         let member = file.data_start().zip(packing).map(|(start, packing)| Member(start, packing));
         members.extend(String::from_utf8_lossy(file.name_raw()).strip_suffix(".npy").map(|name| (name.into(), member)));
     }

@@ -5,12 +5,17 @@ use anyhow::{Context, Result};
 use flate2::read::{DeflateDecoder, ZlibDecoder};
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::{fs::File, path::Path};
+use zip::ZipArchive;
 
 #[derive(Clone, Copy)]
 pub enum Packing {
     Plain,
     Zlib,
-    Deflate,
+    /// The file with this index in a zip archive.
+    Zip {
+        index: usize,
+        is_deflated: bool,
+    },
 }
 
 /// A stretch of a file, from this byte on.
@@ -22,11 +27,22 @@ impl Member {
         let mut file = File::open(path)?;
         file.seek(SeekFrom::Start(self.0))?;
         let unpacked: Box<dyn Read> = match self.1 {
-            Packing::Plain => Box::new(file),
+            Packing::Plain | Packing::Zip { is_deflated: false, .. } => Box::new(file),
             Packing::Zlib => Box::new(ZlibDecoder::new(file)),
-            Packing::Deflate => Box::new(DeflateDecoder::new(file)),
+            Packing::Zip { .. } => Box::new(DeflateDecoder::new(file)),
         };
         Ok(BufReader::new(unpacked))
+    }
+
+    /// Reads it to its end, where any checksum is compared.
+    fn verify(self, path: &Path) -> io::Result<u64> {
+        match self.1 {
+            Packing::Plain => Ok(0),
+            Packing::Zlib => io::copy(&mut self.open(path)?, &mut io::sink()),
+            Packing::Zip { index, .. } => {
+                io::copy(&mut ZipArchive::new(File::open(path)?)?.by_index(index)?, &mut io::sink())
+            }
+        }
     }
 }
 
@@ -81,6 +97,7 @@ pub struct Stored {
 
 impl Stored {
     pub fn values(self, path: &Path) -> Result<impl Iterator<Item = Result<f64>> + use<>> {
+        self.member.verify(path).context("the file is cut short or damaged: save it again")?;
         let mut source = self.member.open(path)?;
         let mut next = move |index: u64| {
             match if index == 0 { self.first } else { (self.stride - 1) * self.number.size } {

@@ -5,14 +5,22 @@ use anyhow::Result;
 use mcap::records::{Record, op};
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 use std::collections::HashMap;
-use std::io::Read;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
 
 /// The most that is read at once, so that a false length cannot claim memory that the file does not fill.
 const BLOCK: usize = 1 << 20;
 
-pub fn scan(mut source: impl Read, visitor: &mut dyn Visitor) -> Result<Ending> {
-    let options =
-        LinearReaderOptions::default().with_record_length_limit(LARGEST_MESSAGE).with_validate_chunk_crcs(true);
+/// Whether a file ends as a finished one does.
+pub fn is_finished(mut file: File) -> bool {
+    let mut end = [0; mcap::MAGIC.len()];
+    file.seek(SeekFrom::End(-(end.len() as i64))).and_then(|_| file.read_exact(&mut end)).is_ok() && end == mcap::MAGIC
+}
+
+/// A finished file's chunks are checked before they are used. One that breaks off would lose its last chunk that way.
+pub fn scan(mut source: impl Read, is_finished: bool, visitor: &mut dyn Visitor) -> Result<Ending> {
+    let options = LinearReaderOptions::default().with_record_length_limit(LARGEST_MESSAGE);
+    let options = options.with_prevalidate_chunk_crcs(is_finished).with_validate_chunk_crcs(!is_finished);
     let mut reader = LinearReader::new_with_options(options);
     let (mut schemas, mut channels) = (HashMap::new(), HashMap::new());
     while let Some(event) = reader.next_event() {

@@ -100,7 +100,7 @@ impl Part {
         };
         let start = head(contents()?);
         if start.starts_with(MCAP_MAGIC) {
-            return mcap_file::scan(contents()?, visitor);
+            return mcap_file::scan(contents()?, mcap_file::is_finished(open()?), visitor);
         }
         if start.starts_with(ROS1_MAGIC) && !compressed {
             return ros1_file::scan(&self.path, visitor);
