@@ -33,6 +33,15 @@ endif()
 
 include(cmake/cargo.cmake)
 
+include(c/install.cmake)
+
+find_package(controller_interface QUIET)
+if(controller_interface_VERSION VERSION_GREATER_EQUAL 4.26 AND controller_interface_VERSION VERSION_LESS 5)
+  include(controller/controller.cmake)
+else()
+  message(STATUS "Jazzy's ros2_control, 4.26 or later, was not found, so there will be no armax_lqg/Controller")
+endif()
+
 install(PROGRAMS ${programs}/armax_lqg_node ${programs}/armax_lqg_plant ${programs}/armax_lqg_rig
   ${programs}/armax-lqg
   DESTINATION lib/${PROJECT_NAME})

@@ -38,6 +38,11 @@
   <depend>std_srvs</depend>
   <depend>trajectory_msgs</depend>
 
+  <!-- The ros2_control plugin. -->
+  <depend>controller_interface</depend>
+  <depend>pluginlib</depend>
+  <depend>rclcpp_action</depend>
+
   <exec_depend>rosidl_default_runtime</exec_depend>
 
   <!-- The launch files. -->

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from c_speed import c_tick
 from node_speed import megabytes, memory, node
 from scipy.signal import lfilter
 from tables import header, row
@@ -142,7 +143,7 @@ def fitters() -> None:
 
 if __name__ == "__main__":
     os.chdir(ROOT)
-    parts = {part.__name__: part for part in (ticks, files, fitters, node, memory)}
+    parts = {part.__name__: part for part in (ticks, c_tick, files, fitters, node, memory)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

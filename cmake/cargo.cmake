@@ -1,10 +1,7 @@
-# Builds the Rust programs against this package's own messages.
+# Builds the Rust programs and the C library against this package's own messages.
 # Reads `messages`, `message_packages` and `features`; sets `programs` to the folder that holds the results.
 
-find_program(CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
-if(NOT CARGO)
-  message(FATAL_ERROR "cargo was not found: install Rust 1.88 or later with rustup")
-endif()
+include(${CMAKE_CURRENT_LIST_DIR}/find-cargo.cmake)
 
 # r2r finds messages in installed prefixes only, so lay the build folder out like one.
 set(stage ${CMAKE_CURRENT_BINARY_DIR}/stage)
@@ -35,13 +32,12 @@ foreach(definition ${own} ${definitions})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${definition})
 endforeach()
 
-set(ARMAX_LQG_CARGO_TARGET ${CMAKE_CURRENT_BINARY_DIR}/target CACHE PATH "Where cargo builds")
-set(programs ${ARMAX_LQG_CARGO_TARGET}/release)
 set(prefixes "$ENV{AMENT_PREFIX_PATH}")
 configure_file(cmake/cargo-ros.in cargo-ros @ONLY)
 
 add_custom_target(rust ALL
-  COMMAND ${CMAKE_CURRENT_BINARY_DIR}/cargo-ros build --release --locked --features ${features} --bins
+  COMMAND ${CMAKE_CURRENT_BINARY_DIR}/cargo-ros build --release --locked --workspace --features ${features}
+  BYPRODUCTS ${programs}/libarmax_lqg_c.so
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
   USES_TERMINAL)
 add_dependencies(rust

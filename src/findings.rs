@@ -180,6 +180,7 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
         _ if config.awaits_description => {
             "waiting for the URDF, since not every joint has its limits and bounds".into()
         }
+        State::Disabled if config.enable.is_some() => format!("{}: enable.topic must be true", status.reason),
         _ if config.joints.len() == 1 => of_joint(robot, config, 0),
         State::SensorLost if robot.faulty_auxiliary().is_some() => of_joint(robot, config, joint),
         State::Engaged if status.reason != Reason::Qualified => {

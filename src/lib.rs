@@ -35,6 +35,9 @@ mod findings;
 pub mod node;
 #[cfg(feature = "cli")]
 mod recording;
+#[cfg(feature = "runtime")]
+#[doc(hidden)]
+pub mod runtime;
 #[cfg(feature = "cli")]
 #[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "without ROS, only the pairing is used"))]
 mod sampling;
@@ -43,7 +46,7 @@ mod signal;
 #[cfg(feature = "cli")]
 mod simulation;
 #[cfg(feature = "cli")]
-#[cfg_attr(not(feature = "action"), allow(dead_code, unused_imports, reason = "only the node follows trajectories"))]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "without ROS, only some of it is used"))]
 mod trajectory;
 #[cfg(feature = "cli")]
 mod words;

@@ -111,7 +111,7 @@ use_ros() {
   fi
   mkdir -p "$workspace"
   once "$workspace/stamp" \
-    "$(digest "$root"/{Cargo.toml,Cargo.lock,CMakeLists.txt,package.xml,cmake,config,launch,msg,src,tests/support/control_msgs,worlds})" \
+    "$(digest "$root"/{Cargo.toml,Cargo.lock,CMakeLists.txt,package.xml,c,cmake,config,controller,launch,msg,src,tests/support/control_msgs,worlds})" \
     build_package
   set +u
   # shellcheck source=/dev/null

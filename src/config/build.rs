@@ -32,7 +32,6 @@ pub struct Config {
     pub joints: Vec<Joint>,
     pub disturbances: Vec<Topic>,
     pub auxiliary: Vec<Topic>,
-    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "without ROS, it is only checked"))]
     pub enable: Option<Topic>,
     /// Where a robot's URDF may come from.
     pub description: Option<Topic>,
@@ -122,6 +121,12 @@ impl Config {
     /// Each joint's part of one topic.
     pub fn topics(&self, which: fn(&Joint) -> &Topic) -> Vec<&Topic> {
         self.joints.iter().map(which).collect()
+    }
+
+    /// Each joint's settings.
+    #[cfg(feature = "runtime")]
+    pub fn settings(&self) -> Vec<Settings> {
+        self.joints.iter().map(|joint| joint.settings.clone()).collect()
     }
 
     pub fn is_controlling(&self) -> bool {

@@ -31,20 +31,22 @@ pub struct Joint {
     pub input: Topic,
     pub command: Topic,
     pub tolerances: Tolerances,
+    /// What its command is: effort, velocity or position.
+    pub interface: String,
     /// Whether its output is a position and its command an effort.
     pub takes_torque: bool,
 }
 
 /// What a trajectory is held to, unless a goal brings its own.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(feature = "action"), allow(dead_code, reason = "only the node's action has goals"))]
+#[cfg_attr(not(feature = "runtime"), allow(dead_code, reason = "only a running robot has goals"))]
 pub struct Tolerances {
     pub max_error: Option<f64>,
     pub goal: f64,
     pub goal_time: f64,
 }
 
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node follows trajectories"))]
+#[cfg_attr(not(feature = "runtime"), allow(dead_code, reason = "only a running robot follows trajectories"))]
 impl Joint {
     /// Its own name, or else the one that its fields choose.
     pub fn name_in_messages(&self) -> Option<&str> {
@@ -81,8 +83,8 @@ impl Joint {
         self.sensor.message_type.ends_with("/JointState") && !self.sensor.field.contains('[')
     }
 
-    /// Takes what it lacks from the URDF. `interface` says what its command is.
-    fn describe(&mut self, description: &Description, own: &Parameters, interface: &str) -> Result<()> {
+    /// Takes what it lacks from the URDF.
+    fn describe(&mut self, description: &Description, own: &Parameters) -> Result<()> {
         let controlled = self.settings.mode == Mode::Control;
         let joint = match description.joint(&self.name) {
             // The URDF on the default topic may be another robot's.
@@ -92,7 +94,7 @@ impl Joint {
         };
         joint.check(controlled)?;
         let Settings { command, watchdog, tuning, unwrap_angle, .. } = &mut self.settings;
-        let (limits, bounds) = (joint.range_of(interface)?, joint.range_of(&self.sensor.field)?);
+        let (limits, bounds) = (joint.range_of(&self.interface)?, joint.range_of(&self.sensor.field)?);
         (command.min, command.max) = (command.min.or(limits.min), command.max.or(limits.max));
         (watchdog.min, watchdog.max) = (watchdog.min.or(bounds.min), watchdog.max.or(bounds.max));
         if *tuning == Tuning::Auto && self.sensor.field.starts_with("position") {
@@ -101,7 +103,8 @@ impl Joint {
         }
         ensure!(
             !controlled || self.has_limits(),
-            "the URDF gives it no {interface} limit: set its command.min and command.max, or run xacro first"
+            "the URDF gives it no {} limit: set its command.min and command.max, or run xacro first",
+            self.interface
         );
         Ok(())
     }
@@ -123,6 +126,11 @@ impl Topic {
     fn chosen_name(&self) -> Option<&str> {
         let choice = self.field.split_once('[')?.1.split_once(']')?.0;
         choice.parse::<usize>().is_err().then(|| choice.trim_matches(['"', '\'']))
+    }
+
+    /// The field without its index: `position` for `position[elbow]`.
+    pub fn quantity(&self) -> &str {
+        self.field.split('[').next().unwrap_or_default().trim()
     }
 
     /// What a signal with no joint is called in messages and files.
@@ -204,7 +212,7 @@ impl Parameters {
         };
         let joint = joint.map(|(name, index)| (name.into(), index));
         let topic = Topic { joint, ..Topic::new(group, name, message_type, &field)? };
-        let known = matches!(field.split('[').next(), Some("positions" | "velocities"));
+        let known = matches!(topic.quantity(), "positions" | "velocities");
         ensure!(known || !topic.is_trajectory(), "reference.field must be positions or velocities for a trajectory");
         Ok(topic)
     }
@@ -228,6 +236,7 @@ impl Parameters {
             )?,
             input: own.topic("input", [table::INPUT_TOPIC, table::INPUT_TYPE, table::INPUT_FIELD], place)?,
             command: own.topic("command", [table::COMMAND_TOPIC, table::COMMAND_TYPE, table::COMMAND_FIELD], place)?,
+            interface: own.text(table::COMMAND_INTERFACE).into(),
             takes_torque: false,
             tolerances: Tolerances {
                 max_error: own.optional(table::WATCHDOG_MAX_ERROR),
@@ -237,17 +246,18 @@ impl Parameters {
         };
         joint.settings.auxiliary = own.auxiliary_settings()?;
         joint.settings.reference.is_pose = joint.sensor.field.starts_with("position");
-        let by_field = joint.command.message_type.ends_with("/JointState");
-        let interface = if by_field { joint.command.field.clone() } else { own.text(table::COMMAND_INTERFACE).into() };
+        if joint.command.message_type.ends_with("/JointState") {
+            joint.interface = joint.command.quantity().into();
+        }
         if let Some((name, index)) = place {
             self.place_in_robot(&mut joint, index);
-            let described = description.map(|description| joint.describe(description, &own, &interface));
+            let described = description.map(|description| joint.describe(description, &own));
             described.transpose().with_context(|| format!("joint {}", printable(name)))?;
         }
-        if interface.starts_with("position") {
+        if joint.interface == "position" {
             joint.command_positions(&own);
         }
-        joint.takes_torque = place.is_some() && joint.settings.reference.is_pose && interface.starts_with("effort");
+        joint.takes_torque = place.is_some() && joint.settings.reference.is_pose && joint.interface == "effort";
         if joint.takes_torque {
             joint.settings.command.holds_weight = std::mem::take(&mut joint.settings.command.hold);
         }

@@ -168,7 +168,7 @@ impl Parameters {
     }
 
     /// The value as it should be shown and copied: unset if the planner chooses it.
-    #[cfg(feature = "ros")]
+    #[cfg(feature = "runtime")]
     pub fn stated(&self, name: &str) -> &Value {
         let tuned =
             entry(name).is_some_and(|entry| entry.is_tuned() && !self.is_given(entry.name) && !self.is_given(name));
@@ -176,10 +176,18 @@ impl Parameters {
     }
 
     /// The names whose stated values are not the same in both.
-    #[cfg(feature = "ros")]
+    #[cfg(feature = "runtime")]
     pub fn differences(&self, other: &Self) -> Vec<String> {
         let names = self.names().chain(other.names().skip(TABLE.len()).filter(|name| !self.is_given(name)));
         names.filter(|name| self.stated(name) != other.stated(name)).collect()
+    }
+
+    /// Refuses new parameters in which one has changed that is fixed at the start.
+    #[cfg(feature = "runtime")]
+    pub fn admit_live(&self, new: &Self) -> Result<()> {
+        let is_barred = |name: &String| entry(name).is_some_and(|entry| entry.fixed) && new.get(name) != self.get(name);
+        let barred = new.differences(self).into_iter().find(is_barred);
+        barred.map_or(Ok(()), |name| Err(anyhow!("{name} cannot change while running: restart the node")))
     }
 
     /// Sets the orders that were not given, for all or for one joint, unless the planner is to choose them.

@@ -153,7 +153,7 @@ impl ModelFile {
     }
 
     /// What a robot has learned.
-    #[cfg(feature = "ros")]
+    #[cfg(feature = "runtime")]
     pub fn of(robot: &Robot, config: &Config) -> Self {
         if let Some((dynamics, rows)) = robot.stored_arm() {
             return Self::of_arm(
@@ -327,9 +327,19 @@ impl ModelFile {
         Ok(())
     }
 
+    /// Saves what a running robot has learned, unless the file that is there should stay.
+    #[cfg(feature = "runtime")]
+    pub fn save_over(&self, path: &Path, config: &Config) -> Result<()> {
+        ensure!(path != Path::new(""), "set model.save_path first");
+        if let Some(old) = Self::replaced(path)? {
+            self.may_replace(&old, config).with_context(|| format!("{} is left alone", path.display()))?;
+        }
+        self.save(path)
+    }
+
     /// Refuses to take the place of a file that is for another robot or another rate, or that is better.
-    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node saves what it has learned"))]
-    pub fn may_replace(&self, old: &Self, config: &Config) -> Result<()> {
+    #[cfg_attr(not(feature = "runtime"), allow(dead_code, reason = "only a running robot is saved"))]
+    fn may_replace(&self, old: &Self, config: &Config) -> Result<()> {
         let old = old.in_order_of(&config.parameters.joint_names()?)?;
         old.check_auxiliary(config)?;
         let check = |new: &Estimate, old: &StoredModel, tuning: Tuning| {

@@ -62,6 +62,15 @@ impl Section {
         tokens.iter().filter(|&&token| token != "**").map(|token| format!("/{}", token.replace('*', "any"))).collect()
     }
 
+    /// Sets its parameters. Returns their names, and a warning for each that it has passed over.
+    fn apply(&self, parameters: &mut Parameters) -> Result<(Vec<String>, Vec<String>)> {
+        let (foreign, own): (Vec<_>, Vec<_>) =
+            self.values.iter().partition(|(name, _)| self.is_shared() && is_foreign(name));
+        own.iter().try_for_each(|(name, value)| parameters.set(name, value))?;
+        let warnings = foreign.iter().map(|(name, _)| for_another_node(name));
+        Ok((own.iter().map(|(name, _)| name.clone()).collect(), warnings.collect()))
+    }
+
     /// Whether the section seems meant for one of our nodes.
     fn is_ours(&self) -> bool {
         let known = self.values.iter().filter(|(name, _)| name.contains('.') && entry(name).is_some()).count();
@@ -79,7 +88,8 @@ fn flatten(prefix: &str, value: Value, values: &mut Vec<(String, Value)>) -> Res
         _ => {
             ensure!(!prefix.is_empty(), "{MARKER} must hold `name: value` pairs");
             ensure!(values.len() < 10_000, "a node has over 10000 parameters, the limit");
-            ensure!(values.iter().all(|(name, _)| name != prefix), "{} is set twice", printable(prefix));
+            let is_new = values.iter().all(|(name, _)| name != prefix);
+            ensure!(is_new || is_foreign(prefix), "{} is set twice", printable(prefix));
             values.push((prefix.into(), value));
             Ok(())
         }
@@ -106,30 +116,66 @@ fn collect(key: &str, value: Value, sections: &mut Vec<Section>) -> Result<()> {
     Ok(())
 }
 
-pub fn sections(path: &Path) -> Result<Vec<Section>> {
+fn sections(value: Value) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
-    let read = yaml::load(path).and_then(|value| collect("", value, &mut sections));
-    read.with_context(|| path.display().to_string())?;
+    if value != Value::Unset {
+        collect("", value, &mut sections)?;
+    }
     Ok(sections)
 }
 
-/// The names of our nodes that a file configures. A key with wildcards counts only if it covers no plainer key.
+pub fn sections_in(path: &Path) -> Result<Vec<Section>> {
+    yaml::read(path)
+        .and_then(|text| sections(yaml::parse_parameters(&text)?))
+        .with_context(|| path.display().to_string())
+}
+
+/// The names of our nodes that a file configures.
 pub fn nodes_in(path: &Path) -> Result<Vec<String>> {
-    let mut sections = sections(path)?;
+    nodes_of(&sections_in(path)?).with_context(|| path.display().to_string())
+}
+
+/// A key with wildcards counts only if it covers no plainer key.
+fn nodes_of(sections: &[Section]) -> Result<Vec<String>> {
     let keys = listed(sections.iter().map(|section| &section.key));
-    sections.retain(Section::is_ours);
+    let sections: Vec<&Section> = sections.iter().filter(|section| section.is_ours()).collect();
     let covers_another = |section: &Section| {
-        let (own, mut others) = (section.example_node(), sections.iter().map(Section::example_node));
+        let (own, mut others) = (section.example_node(), sections.iter().map(|other| other.example_node()));
         section.key.contains('*') && others.any(|other| other != own && section.matches(&other))
     };
-    let mut nodes: Vec<String> = sections.iter().filter(|s| !covers_another(s)).map(Section::example_node).collect();
+    let mut nodes: Vec<String> = sections.iter().filter(|s| !covers_another(s)).map(|s| s.example_node()).collect();
     if nodes.is_empty() {
-        nodes.extend(sections.first().map(Section::example_node));
+        nodes.extend(sections.first().map(|first| first.example_node()));
     }
     nodes.sort();
     nodes.dedup();
-    ensure!(!nodes.is_empty(), "{}: no section is for {NODE_NAME}; the file has {keys}", path.display());
+    ensure!(!nodes.is_empty(), "no section is for {NODE_NAME}; the file has {keys}");
     Ok(nodes)
+}
+
+/// Sets the parameters in a text, which is a parameter file for one of our nodes or only its `name: value` pairs.
+/// Returns the warnings.
+#[cfg(feature = "runtime")]
+pub fn apply_text(text: &str, parameters: &mut Parameters) -> Result<Vec<String>> {
+    let (value, mut warnings) = (yaml::parse_parameters(text)?, Vec::new());
+    if matches!(&value, Value::Map(_)) && !has_marker(&value) {
+        let mut values = Vec::new();
+        flatten("", value, &mut values)?;
+        values.iter().try_for_each(|(name, value)| parameters.set(name, value))?;
+    } else if value != Value::Unset {
+        let sections = sections(value)?;
+        let nodes = nodes_of(&sections)?;
+        ensure!(nodes.len() == 1, "they are for several nodes: keep one of {}", listed(&nodes));
+        for section in sections.iter().filter(|section| section.matches(&nodes[0])) {
+            warnings.extend(section.apply(parameters)?.1);
+        }
+    }
+    Ok(warnings)
+}
+
+#[cfg(feature = "runtime")]
+fn has_marker(value: &Value) -> bool {
+    matches!(value, Value::Map(entries) if entries.iter().any(|(key, value)| key == MARKER || has_marker(value)))
 }
 
 /// What the sources say for one node.
@@ -152,9 +198,7 @@ impl Reading {
                 #[cfg(feature = "ros")]
                 Source::Broadcast(rule) => {
                     match rule.split_once(":=").filter(|(name, _)| !name.contains(':') && is_foreign(name)) {
-                        Some((name, _)) => {
-                            reading.warnings.push(format!("{} is taken to be for another node", printable(name)))
-                        }
+                        Some((name, _)) => reading.warnings.push(for_another_node(name)),
                         None => reading.apply_override(rule, node)?,
                     }
                 }
@@ -165,10 +209,12 @@ impl Reading {
 
     fn apply_file(&mut self, path: &Path, node: &str) -> Result<()> {
         let (matching, others): (Vec<_>, Vec<_>) =
-            sections(path)?.into_iter().partition(|section| section.matches(node));
+            sections_in(path)?.into_iter().partition(|section| section.matches(node));
         let short_name = node.rsplit('/').next().unwrap_or(node);
         let near_miss = others.iter().any(|section| section.tokens() == [short_name]);
-        if matching.is_empty() || (near_miss && matching.iter().all(Section::is_shared)) {
+        if matching.is_empty() && others.is_empty() {
+            self.warnings.push(format!("{} has no parameters", path.display()));
+        } else if matching.is_empty() || (near_miss && matching.iter().all(Section::is_shared)) {
             self.warnings.push(format!(
                 "{}: {} does not match this node, {node}, and is ignored. The key /**/{short_name} matches in any namespace",
                 path.display(),
@@ -176,18 +222,9 @@ impl Reading {
             ));
         }
         for section in &matching {
-            for (name, value) in &section.values {
-                if section.is_shared() && is_foreign(name) {
-                    self.warnings.push(format!(
-                        "{}: {} is taken to be for another node",
-                        path.display(),
-                        printable(name)
-                    ));
-                    continue;
-                }
-                self.parameters.set(name, value).with_context(|| path.display().to_string())?;
-                self.from_files.push(name.clone());
-            }
+            let (names, warnings) = section.apply(&mut self.parameters).with_context(|| path.display().to_string())?;
+            self.from_files.extend(names);
+            self.warnings.extend(warnings.iter().map(|warning| format!("{}: {warning}", path.display())));
         }
         Ok(())
     }
@@ -208,6 +245,10 @@ pub fn override_for(rule: &str, node: &str) -> Result<Option<(String, Value)>> {
     // YAML would take a # or a colon inside a URDF for its own.
     let value = || if text.trim_start().starts_with('<') { None } else { yaml::parse(text).ok() };
     Ok(applies.then(|| (name.into(), value().unwrap_or_else(|| text.into()))))
+}
+
+fn for_another_node(name: &str) -> String {
+    format!("{} is taken to be for another node", printable(name))
 }
 
 /// Whether a name is nothing like ours, and so no misspelling.

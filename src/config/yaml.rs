@@ -2,6 +2,7 @@
 
 use crate::files::{decode, printable, text_reader};
 use anyhow::{Context, Result, bail, ensure};
+use serde::de::{Deserializer, MapAccess, Visitor};
 use std::{fmt, fs::File, io::Read, path::Path};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -93,20 +94,63 @@ impl fmt::Display for Value {
     }
 }
 
-pub fn load(path: &Path) -> Result<Value> {
+pub fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     let file = File::open(path).context("cannot open the file")?;
     text_reader(file, None)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes).context("cannot read the file")?;
     ensure!(bytes.len() as u64 <= LARGEST_FILE, "the file is over {} MB, the limit for YAML", LARGEST_FILE >> 20);
-    parse(decode(&bytes).trim_end_matches('\u{1a}'))
+    Ok(decode(&bytes).trim_end_matches('\u{1a}').into())
+}
+
+pub fn load(path: &Path) -> Result<Value> {
+    parse(&read(path)?)
+}
+
+fn checked(text: &str) -> Result<String> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    check_limits(&without_texts(&text))?;
+    Ok(text)
+}
+
+fn merged(mut value: serde_yaml::Value) -> Result<Value> {
+    value.apply_merge().context("not valid YAML")?;
+    convert(value, 0)
 }
 
 pub fn parse(text: &str) -> Result<Value> {
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    check_limits(&without_texts(&text))?;
-    let mut value: serde_yaml::Value = serde_yaml::from_str(&text).context("not valid YAML")?;
-    value.apply_merge().context("not valid YAML")?;
-    convert(value, 0)
+    merged(serde_yaml::from_str(&checked(text)?).context("not valid YAML")?)
+}
+
+/// The entries of a mapping in their order, each as a mapping of its own, since a key may come again.
+struct Entries;
+
+impl<'de> Visitor<'de> for Entries {
+    type Value = Vec<serde_yaml::Value>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("`name: value` pairs")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let alone = |entry| serde_yaml::Mapping::from_iter([entry]).into();
+        std::iter::from_fn(|| map.next_entry().transpose()).map(|entry| entry.map(alone)).collect()
+    }
+}
+
+/// As rcl reads a parameter file: it may have several documents, and name a node more than once.
+pub fn parse_parameters(text: &str) -> Result<Value> {
+    parse(text).or_else(|error| {
+        let (text, mut all) = (checked(text)?, Vec::new());
+        for document in serde_yaml::Deserializer::from_str(&text) {
+            let Ok(entries) = document.deserialize_map(Entries) else { return Err(error) };
+            for entry in entries {
+                if let Value::Map(entry) = merged(entry)? {
+                    all.extend(entry);
+                }
+            }
+        }
+        Ok(Value::Map(all))
+    })
 }
 
 /// The same lines with nothing inside their quotes, block scalars and bare XML. A URDF may hold anything, at any length.

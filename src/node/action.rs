@@ -171,7 +171,7 @@ impl Server {
     pub fn report(&mut self, report: Report, roster: &Roster) {
         match report {
             Report::Verdict(number, accepted) => self.decide(number, accepted),
-            Report::Ended(number, outcome) => self.end(number, outcome),
+            Report::Ended(number, outcome, cause) => self.end(number, outcome, cause),
             Report::Feedback(number, stamp, elapsed, progress) => {
                 let Some(record) = self.records.iter().find(|record| record.number == number) else { return };
                 let (goal_id, feedback) =
@@ -198,14 +198,14 @@ impl Server {
         self.publish_status();
     }
 
-    fn end(&mut self, number: u64, outcome: Outcome) {
+    fn end(&mut self, number: u64, outcome: Outcome, error_string: String) {
         let Some(record) = self.records.iter_mut().find(|record| record.number == number) else { return };
-        let (status, error_code, error_string) = match outcome {
-            Outcome::Succeeded => (SUCCEEDED, SUCCESSFUL, "the goal is reached".into()),
-            Outcome::Cancelled => (CANCELED, SUCCESSFUL, "the goal is cancelled".into()),
-            Outcome::Interrupted(cause) => (ABORTED, INVALID_GOAL, cause),
-            Outcome::OffPath(cause) => (ABORTED, PATH_TOLERANCE_VIOLATED, cause),
-            Outcome::OffGoal(cause) => (ABORTED, GOAL_TOLERANCE_VIOLATED, cause),
+        let (status, error_code) = match outcome {
+            Outcome::Succeeded => (SUCCEEDED, SUCCESSFUL),
+            Outcome::Cancelled => (CANCELED, SUCCESSFUL),
+            Outcome::Interrupted(_) => (ABORTED, INVALID_GOAL),
+            Outcome::OffPath(_) => (ABORTED, PATH_TOLERANCE_VIOLATED),
+            Outcome::OffGoal(_) => (ABORTED, GOAL_TOLERANCE_VIOLATED),
         };
         let response = GetResult::Response { status, result: Action::Result { error_code, error_string } };
         record.waiting.drain(..).for_each(|request| respond(&request, &response));

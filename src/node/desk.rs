@@ -36,7 +36,8 @@ pub enum Report {
     Verdict(u64, Option<Time>),
     /// With the seconds since the goal's start.
     Feedback(u64, Time, f64, Vec<Progress>),
-    Ended(u64, Outcome),
+    /// With the cause in words.
+    Ended(u64, Outcome, String),
 }
 
 /// The hidden node's name.

@@ -22,23 +22,23 @@ mod machine;
 mod mailbox;
 mod messages;
 mod options;
-mod orders;
 mod outlets;
 mod parameter_services;
 mod planner;
 mod plant;
 mod problems;
-mod realtime;
 mod rig;
 mod robot_rig;
 mod services;
 mod setpoints;
 mod telemetry;
 mod tour;
+mod trajectories;
 mod watcher;
 
 use crate::config::Config;
 use crate::config::sources::{NODE_NAME, Reading};
+use crate::runtime::Realtime;
 use anyhow::{Context, Result};
 use arguments::Arguments;
 use background::Background;
@@ -81,12 +81,21 @@ impl Rota {
     }
 }
 
+/// r2r panics if rcl refuses the arguments. rcl has said why by then.
+fn start_ros() -> Result<r2r::Context> {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| {}));
+    let context = catch_unwind(r2r::Context::create);
+    std::panic::set_hook(hook);
+    Ok(context.ok().context("a name in them is not valid")??)
+}
+
 /// Starts a node of this name, and hands it to `run`.
 fn start(name: &str, run: fn(r2r::Node, Arguments, Background) -> Result<ExitCode>) -> ExitCode {
     let started = || {
         let Some(arguments) = Arguments::of_process()? else { return Ok(ExitCode::SUCCESS) };
         let background = Background::start()?;
-        let context = r2r::Context::create().context("ROS did not start: check the arguments after --ros-args")?;
+        let context = start_ros().context("ROS did not start: check the arguments after --ros-args")?;
         let node = r2r::Node::create(context, name, "")
             .context("the node could not be created: check its name and namespace")?;
         run(node, arguments, background)
@@ -127,7 +136,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
     let mut parameters = parameter_services::ParameterServices::new(&mut node, &control)?;
     let mut services = services::Services::new(&mut node, &background, arguments.sources, reading)?;
     let mut diagnostics = diagnostics::Diagnostics::new(&mut node)?;
-    diagnostics.keep_saying(realtime::Realtime::of(&control.config.parameters).enter());
+    diagnostics.keep_saying(Realtime::of(&control.config.parameters).enter());
 
     let spun = catch_unwind(AssertUnwindSafe(|| {
         let (mut chores, mut looks, mut reports) =
@@ -154,7 +163,7 @@ fn run(mut node: r2r::Node, arguments: Arguments, background: Background) -> Res
         }
     }));
     control.send_safe();
-    control.orders.interrupt("the node is shutting down");
+    control.orders.shut_down(&control.config);
     while control.outlets.repeat(|| control.clock.stamp()) {
         std::thread::sleep(outlets::REPEAT_PERIOD);
     }

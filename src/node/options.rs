@@ -1,7 +1,7 @@
 //! The few parameters of the helper nodes, read once.
 
 use crate::config::Value;
-use crate::config::sources::{Source, override_for, sections};
+use crate::config::sources::{Source, override_for, sections_in};
 use anyhow::{Context, Result};
 use std::ops::RangeInclusive;
 
@@ -14,7 +14,7 @@ impl Options {
             match source {
                 Source::File(path) => {
                     values.extend(
-                        sections(path)?
+                        sections_in(path)?
                             .into_iter()
                             .filter(|section| section.matches(node))
                             .flat_map(|section| section.values),

@@ -1,14 +1,12 @@
 //! The threads that make plans beside the tick.
 
-use super::realtime::Realtime;
 use crate::pipeline::{Robot, RobotReport, RobotRequest};
+use crate::runtime::{Realtime, planner_threads};
 use anyhow::Result;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-/// A robot has one thread for each core, within these numbers. With only one, a joint would wait for a group's long plan.
-const THREADS: (usize, usize) = (2, 4);
 /// Ticks outrun the wall clock when they take less than this share of their period, over about this many of them.
 const HURRIED: f64 = 0.7;
 const PACE_TICKS: f64 = 500.0;
@@ -30,8 +28,8 @@ pub struct Planner {
 impl Planner {
     pub fn start(period: f64, joints: usize, realtime: &Realtime) -> Result<Self> {
         let ((requests, work), (results, reports)) = (channel::<(u64, RobotRequest)>(), channel());
-        let (work, cores) = (Arc::new(Mutex::new(work)), std::thread::available_parallelism().map_or(1, usize::from));
-        for _ in 0..cores.clamp(THREADS.0, THREADS.1).min(joints) {
+        let work = Arc::new(Mutex::new(work));
+        for _ in 0..planner_threads(joints) {
             let (work, results, realtime) = (work.clone(), results.clone(), realtime.clone());
             let plan = move || {
                 realtime.step_aside();

@@ -4,12 +4,12 @@ use super::{Mailbox, background::Background, control_loop::ControlLoop, paramete
 use super::{mailbox::answer, watcher::Watcher};
 use crate::config::sources::{Reading, Source};
 use crate::config::{ModelFile, Value, table};
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use futures::FutureExt;
 use r2r::std_srvs::srv::{SetBool, Trigger};
 use r2r::{QosProfile, ServiceRequest};
 use std::collections::VecDeque;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use tokio::task::JoinHandle;
 
@@ -47,11 +47,7 @@ fn saving(control: &ControlLoop) -> impl FnOnce() -> Result<String> + use<> {
     let path = PathBuf::from(control.config.parameters.text(table::MODEL_SAVE_PATH));
     let (learned, config) = (ModelFile::of(&control.robot, &control.config), control.config.clone());
     move || {
-        ensure!(path != Path::new(""), "set model.save_path first");
-        if let Some(old) = ModelFile::replaced(&path)? {
-            learned.may_replace(&old, &config).with_context(|| format!("{} is left alone", path.display()))?;
-        }
-        learned.save(&path)?;
+        learned.save_over(&path, &config)?;
         Ok(format!("wrote {}", path.display()))
     }
 }

@@ -130,7 +130,7 @@ impl fmt::Display for Reason {
                  brake is on"
             }
             Self::Unresponsive => "y does not answer the command: the drive is off or jammed",
-            Self::NotEnabled => "enable.topic is not true, so the safe command applies and nothing is learned",
+            Self::NotEnabled => "the drive is not enabled, so the safe command applies and nothing is learned",
             Self::OtherJoint => "another joint has tripped, so this one is stopped",
             Self::AuxiliaryOutOfBounds => "an auxiliary signal left the bounds auxiliary.min and auxiliary.max",
             Self::Blocked => "y is blocked, so the loop only leans on the obstacle until it gives way or the reference comes back",

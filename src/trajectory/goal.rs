@@ -1,11 +1,10 @@
 //! Whether a trajectory is being followed, and whether a goal has been reached.
 
-use super::{Course, Roster, Route};
+use super::{Course, Outcome, Roster, Route, outcome::Breach};
 use crate::config::Joint;
 use crate::files::printable;
 use crate::model::vector::approach;
 use crate::pipeline::{Limits, Mode, Motion, Robot};
-use crate::words::figure;
 use anyhow::{Context, Result, bail};
 
 /// Unless it is set, a goal's largest following error is this share of the span of the bounds.
@@ -58,20 +57,10 @@ impl Tolerances {
     }
 }
 
-/// How a goal ended.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Outcome {
-    Succeeded,
-    Cancelled,
-    /// By another order, or by the loop's state.
-    Interrupted(String),
-    OffPath(String),
-    OffGoal(String),
-}
-
 /// One joint at one tick.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
+    /// The reference and its two derivatives.
     pub desired: Motion,
     /// The reference less y, and the rate of that.
     pub error: [f64; 2],
@@ -90,6 +79,7 @@ struct Watch {
 pub struct Goal {
     watches: Vec<Watch>,
     pub progress: Vec<Progress>,
+    pub has_tolerances: bool,
     pub start: f64,
     end: f64,
     deadline: f64,
@@ -118,6 +108,7 @@ impl Goal {
         Self {
             watches: joints.iter().enumerate().filter(|(joint, _)| route.paths[*joint].is_some()).map(watch).collect(),
             progress: vec![Progress::default(); joints.len()],
+            has_tolerances: tolerances.is_some(),
             start,
             end,
             deadline: end + tolerances.map_or(usual, |given| resolved(given.time, usual)),
@@ -158,13 +149,10 @@ impl Goal {
         let (arrived, late) = (course.time() >= self.end, course.time() > self.deadline);
         let breach = |watch: &Watch| {
             let (error, most) = (self.progress[watch.joint].error, if arrived { watch.goal } else { watch.path });
-            Some((0..2).find(|&part| error[part].abs() > most[part])?).map(|part| (part, error[part], most[part]))
+            let part = (0..2).find(|&part| error[part].abs() > most[part])?;
+            Some(Breach { joint: watch.joint, is_velocity: part == 1, error: error[part], tolerance: most[part] })
         };
-        let Some((joint, (part, error, most))) =
-            self.watches.iter().find_map(|watch| Some((watch.joint, breach(watch)?)))
-        else {
-            return arrived.then_some(Outcome::Succeeded);
-        };
+        let Some(breach) = self.watches.iter().find_map(breach) else { return arrived.then_some(Outcome::Succeeded) };
         if arrived && !late {
             return None;
         }
@@ -177,14 +165,6 @@ impl Goal {
                 course.give_way(index, desired[0] - (1.0 + BACK_OFF) * error[0], speed);
             }
         }
-        let (label, kind) = (joints[joint].label(), ["error", "error of velocity"][part]);
-        let facts = format!("{label}the {kind} is {}, over the tolerance of {}", figure(error.abs()), figure(most));
-        Some(if arrived {
-            Outcome::OffGoal(format!(
-                "{facts} at the goal: is it blocked? Or raise reference.goal_tolerance or .goal_time"
-            ))
-        } else {
-            Outcome::OffPath(format!("{facts} on the way: is it blocked? Or raise watchdog.max_error"))
-        })
+        Some(if arrived { Outcome::OffGoal(breach) } else { Outcome::OffPath(breach) })
     }
 }

@@ -6,6 +6,8 @@
 mod axis;
 mod course;
 mod goal;
+mod orders;
+mod outcome;
 mod path;
 mod route;
 mod run;
@@ -14,6 +16,8 @@ mod stream;
 mod tests;
 
 pub use course::Course;
-pub use goal::{Goal, Outcome, Progress, Tolerances};
+pub use goal::{Goal, JointTolerance, Progress, Tolerances};
+pub use orders::{Ending, Orders, can_follow};
+pub use outcome::{Interruption, Outcome};
 pub use path::Path;
 pub use route::{Roster, Route, Trajectory};

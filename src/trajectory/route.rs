@@ -17,6 +17,7 @@ const AT_REST: f64 = 1e-6;
 pub struct Trajectory {
     /// In nanoseconds of ROS time. 0 is at once.
     pub stamp: i64,
+    /// The joints, in the order of each point's values.
     pub names: Vec<String>,
     /// The seconds from the start, and the positions, velocities and accelerations, each of which may be empty.
     pub points: Vec<(f64, [Vec<f64>; 3])>,

@@ -3,6 +3,7 @@
 
 use super::run::Run;
 use crate::pipeline::Limits;
+use std::sync::Arc;
 
 /// The times of this many points are fitted by a line.
 const MEMORY: f64 = 30.0;
@@ -33,50 +34,46 @@ impl Rhythm {
     }
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Stream {
-    /// The times, positions and velocities of the points to come, and of those just before them.
-    points: Vec<[f64; 3]>,
-    /// When it ends, unless another point comes.
-    end: f64,
+#[derive(Clone, Debug)]
+pub enum Stream {
+    /// One that has only ever been at this position. A tick can make it, since it needs no memory.
+    AtRest(f64),
+    /// The times, positions and velocities of the points to come, and of those just before them. And when it ends,
+    /// unless another point comes.
+    Points(Arc<[[f64; 3]]>, f64),
 }
 
 impl Stream {
-    /// One that has only ever been at this position.
-    pub fn at_rest(position: f64) -> Self {
-        Self { points: vec![[f64::MIN, position, 0.0]], end: f64::MIN }
-    }
-
-    pub fn is_at_rest(&self) -> bool {
-        self.end == f64::MIN
-    }
-
-    /// Takes a message's points in place of any that were as late. A velocity that is not given is the last step's.
-    pub fn extend(&mut self, run: &Run, now: f64, limits: &Limits) {
+    /// A message's points, in place of any `before` that were as late. A velocity that is not given is the last step's.
+    pub fn new(before: Option<&Self>, run: &Run, now: f64, limits: &Limits) -> Self {
         let first = run.index_at(now).max(1);
-        self.points.retain(|&[time, ..]| time < run.point(first).time);
+        let mut points = match before.filter(|before| !before.has_ended(now)) {
+            Some(Self::Points(points, _)) => points.to_vec(),
+            _ => Vec::new(),
+        };
+        points.retain(|&[time, ..]| time < run.point(first).time);
         for point in (first..=run.last()).map(|index| run.point(index)) {
-            let slope = self.points.last().map(|[time, position, _]| (point.place() - position) / (point.time - time));
-            self.points.push([
-                point.time,
-                point.place(),
-                point.velocity.or(slope).unwrap_or(0.0).clamp(-limits.speed, limits.speed),
-            ]);
+            let slope = points.last().map(|[time, position, _]| (point.place() - position) / (point.time - time));
+            let velocity = point.velocity.or(slope).unwrap_or(0.0);
+            points.push([point.time, point.place(), velocity.clamp(-limits.speed, limits.speed)]);
         }
-        self.points.drain(..self.points.partition_point(|&[time, ..]| time <= now).saturating_sub(2));
-        let [before, last] = [2, 1].map(|back| self.points[self.points.len().saturating_sub(back)][0]);
-        self.end = last + (PATIENCE * (last - before)).min(limits.lag());
+        points.drain(..points.partition_point(|&[time, ..]| time <= now).saturating_sub(2));
+        let [before, last] = [2, 1].map(|back| points[points.len().saturating_sub(back)][0]);
+        Self::Points(points.into(), last + (PATIENCE * (last - before)).min(limits.lag()))
     }
 
     pub fn has_ended(&self, time: f64) -> bool {
-        time > self.end
+        !matches!(self, Self::Points(_, end) if time <= *end)
     }
 
     /// The position and the velocity: each is interpolated linearly, and beyond the points the velocity lasts.
     pub fn at(&self, time: f64) -> [f64; 2] {
-        let next = self.points.partition_point(|point| point[0] <= time);
-        let ([start, x, v], [end, y, w]) =
-            (self.points[next.saturating_sub(1)], self.points[next.min(self.points.len() - 1)]);
+        let points = match self {
+            Self::AtRest(position) => return [*position, 0.0],
+            Self::Points(points, _) => points,
+        };
+        let next = points.partition_point(|point| point[0] <= time);
+        let ([start, x, v], [end, y, w]) = (points[next.saturating_sub(1)], points[next.min(points.len() - 1)]);
         if self.has_ended(time) {
             [y, 0.0]
         } else if end > start {

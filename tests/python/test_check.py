@@ -36,6 +36,13 @@ def test_each_node_is_checked_with_the_wildcards_that_cover_it(cli, tmp_path):
     assert "wheel_separation is taken to be for another node" in cli("check", file, "--node", "/left/armax_lqg").stderr
 
 
+@pytest.mark.parametrize("between", ["", "---\n"], ids=["one document", "two"])
+def test_a_node_may_be_named_again_as_rcl_allows(cli, tmp_path, between):
+    other = "/planner:\n  ros__parameters: {goal: {x: 1}, goal.x: 2}\n"
+    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters: {{mode: observe}}\n{other}{between}{GOOD}")
+    assert "mode control" in cli("check", tmp_path / "p.yaml").stdout
+
+
 LAUGHS = "a0: &a0 [x, x, x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}, *a{k}, *a{k}]\n" for k in range(22))
 REFUSED = {
     "a misspelling": (GOOD + "    lqg: {discuont: 1}\n", "did you mean lqg.discount"),

@@ -206,6 +206,13 @@ def test_a_second_publisher_and_far_stamps_are_reported(ros):
         ros.wait(lambda words=words: any(words in status.message for report in reports for status in report.status))
 
 
+def test_a_second_publisher_is_found_behind_a_remapping_of_topics_only(ros):
+    node = ros.start(CONTROL, "-r", "rostopic://~/command:=drive")
+    ros.node.create_publisher(Float64, "drive", 1)
+    sensor = ros.publisher(Float64, "armax_lqg/sensor")
+    node.wait_for_log(f"another publisher, {ros.namespace}/tester", lambda: sensor.publish(Float64()))
+
+
 @pytest.mark.parametrize("together", [True, False], ids=["in one message", "just after"])
 def test_observing_pairs_samples_as_identify_does(ros, cli, together):
     state = {"topic": "states", "type": "sensor_msgs/msg/JointState"}

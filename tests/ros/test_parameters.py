@@ -5,7 +5,7 @@ import pytest
 from plants import Plant
 
 pytest.importorskip("rclpy")
-from harness import AUTO, CONTROL, LOCKSTEP, Loop, engaged, write_parameters
+from harness import AUTO, CONTROL, LOCKSTEP, PATIENCE, Loop, engaged, write_parameters
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterEvent
 from rclpy.parameter import Parameter
@@ -155,3 +155,33 @@ def test_a_reload_that_leaves_control_sends_the_safe_command_that_was_in_force(r
     write_parameters(loop.node.file, {**LOCKSTEP, "mode": "observe"})
     assert loop.node.call("reload").success
     assert ros.wait(lambda: loop.commands)[-1].data == 1500
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["mode:=observe"], "mode:=observe is no ROS argument"),
+        (["--param-file", "p.yaml"], "--param-file is no ROS argument"),
+        (["-r", "a:=b-c"], "ROS did not start"),
+    ],
+)
+def test_a_word_that_ros_would_pass_over_or_panic_at_is_refused(ros, words, cause):
+    process = ros.launch("armax_lqg_node", *words)
+    assert (process.popen.wait(PATIENCE), cause in process.log, "panicked" in process.log) == (2, True, False)
+
+
+def test_observe_only_counts_after_ros_args_too(ros):
+    assert ros.start(CONTROL, "--disable-stdout-logs", "-e", "/", "--observe-only").get("mode") == "observe"
+
+
+def test_a_file_of_comments_is_read_as_empty(ros):
+    (ros.folder / "empty.yaml").write_text("# nothing yet\n")
+    ros.start(file=ros.folder / "empty.yaml").wait_for_log("has no parameters")
+
+
+def test_a_burst_of_requests_is_answered(ros):
+    node = ros.start({"rate_hz": 1000})
+    node.get("mode")
+    futures = [node.clients["get_parameters"].call_async(srv.GetParameters.Request(names=["mode"])) for _ in range(30)]
+    ros.wait(lambda: all(future.done() for future in futures))
+    assert {future.result().values[0].string_value for future in futures} == {"observe"}

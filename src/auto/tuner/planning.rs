@@ -181,6 +181,11 @@ impl Tuner {
         }
     }
 
+    /// Whether [`Self::request`] would give anything.
+    pub fn wants_plan(&self) -> bool {
+        self.schedules.iter().any(Schedule::is_wanted)
+    }
+
     /// A piece of planning that is wanted, if any. This allocates.
     pub fn request(&mut self) -> Option<Request> {
         let wanted = (0..self.schedules.len()).find(|&slot| self.schedules[slot].is_wanted())?;

@@ -1,9 +1,9 @@
 //! New parameters, and a URDF that comes late.
 
 use super::ControlLoop;
-use crate::config::{Config, Description, Joint, Parameters, Urdf, entry, table};
+use crate::config::{Config, Description, Joint, Parameters, Urdf, table};
 use crate::pipeline::Pipeline;
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,15 +18,7 @@ impl ControlLoop {
 
     /// Applies new parameters whole, or refuses them and changes nothing.
     pub fn reconfigure(&mut self, parameters: &Parameters) -> Result<()> {
-        let current = &self.config.parameters;
-        let is_fixed = |name: &String| entry(name).is_some_and(|entry| entry.fixed);
-        if let Some(name) = parameters
-            .differences(current)
-            .into_iter()
-            .find(|name| is_fixed(name) && parameters.get(name) != current.get(name))
-        {
-            bail!("{name} cannot change while running: restart the node");
-        }
+        self.config.parameters.admit_live(parameters)?;
         ensure!(
             !self.observe_only || parameters.text(table::MODE) == "observe",
             "mode must stay observe, since the node was started with --observe-only"
@@ -79,7 +71,7 @@ impl ControlLoop {
             self.robot.forget_input();
         }
         let was_safe: Vec<f64> = self.robot.joints().iter().map(Pipeline::safe_command).collect();
-        self.robot.reconfigure(&config.joints.iter().map(|joint| joint.settings.clone()).collect::<Vec<_>>())?;
+        self.robot.reconfigure(&config.settings())?;
         if config.equip(&mut self.robot)? {
             self.planner.disown();
         }

@@ -4,11 +4,12 @@ mod configure;
 
 use super::clock::{Clock, Jump};
 use super::{
-    description::DescriptionFeed, feeds::Feeds, graph::Graph, orders::Orders, outlets::Outlets, planner::Planner,
-    realtime::Realtime, setpoints::Setpoints,
+    description::DescriptionFeed, feeds::Feeds, graph::Graph, outlets::Outlets, planner::Planner, setpoints::Setpoints,
+    trajectories::Trajectories,
 };
 use crate::config::{Config, ModelFile, table};
 use crate::pipeline::{Mode, Pipeline, Robot, State, Tuning};
+use crate::runtime::Realtime;
 use crate::sampling::{Arrival, Beat};
 use anyhow::Result;
 use std::time::{Duration, Instant};
@@ -29,7 +30,7 @@ pub struct ControlLoop {
     pub beat: Beat,
     pub feeds: Feeds,
     pub setpoints: Setpoints,
-    pub orders: Orders,
+    pub orders: Trajectories,
     pub description: DescriptionFeed,
     pub outlets: Outlets,
     planner: Planner,
@@ -70,7 +71,7 @@ impl ControlLoop {
             beat: Beat::new(config.sample_time, config.parameters.text(table::TRIGGER) == "timer", simulated),
             feeds: Feeds::new(node, &graph, &config)?,
             setpoints: Setpoints::new(node, &config)?,
-            orders: Orders::new(node, &graph, &config)?,
+            orders: Trajectories::new(node, &graph, &config)?,
             description: DescriptionFeed::new(node, &config)?,
             outlets: Outlets::new(node, &config, &graph.name)?,
             planner: Planner::start(config.sample_time, joints, &Realtime::of(&config.parameters))?,
@@ -209,7 +210,7 @@ impl ControlLoop {
             self.setpoints.pending.fill(f64::NAN);
         }
         let heard = self.setpoints.receive(&mut self.robot, &self.config, self.feeds.samples > 0);
-        self.orders.make_way(self.setpoints.joints());
+        self.orders.make_way(self.setpoints.joints(), &self.config);
         heard
     }
 
@@ -243,7 +244,7 @@ impl ControlLoop {
         if self.beat.is_due(now) {
             let missed = self.beat.advance(now);
             self.robot.skip(missed, &self.feeds.pairing.latest);
-            self.orders.course.skip(missed);
+            self.orders.in_force.course.skip(missed);
             self.tick(node, true);
         } else if self.beat.is_on_timer() && self.beat.is_silent() && self.outlets.has_rested(now) {
             // A driver keeps its position by itself, and one that is restarted must not get an old one.
@@ -280,8 +281,8 @@ impl ControlLoop {
         }
         self.goals.copy_from_slice(&self.setpoints.pending);
         self.setpoints.pending.fill(f64::NAN);
-        self.orders.course.advance(self.clock.now().as_secs_f64());
-        self.orders.course.steer(&mut self.robot, &self.outputs, &mut self.goals);
+        self.orders.in_force.course.advance(self.clock.now().as_secs_f64());
+        self.orders.in_force.course.steer(&mut self.robot, &self.outputs, &mut self.goals);
         let step = if newest || !controlling { Robot::tick } else { Robot::catch_up };
         step(&mut self.robot, &self.outputs, &self.inputs, &self.goals);
         let stamp = self.clock.stamp();

@@ -56,7 +56,7 @@ impl Robot {
 
     /// Once it has been surveyed: the same, and the row from each joint's acceleration to its position.
     #[cfg(feature = "cli")]
-    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node saves what it has learned"))]
+    #[cfg_attr(not(feature = "runtime"), allow(dead_code, reason = "only a running robot is saved"))]
     pub(crate) fn stored_arm(&self) -> Option<(Dynamics, Vec<Option<Row>>)> {
         let row = |joint: usize| self.controller(joint).map(|(controller, place)| self.row_in(controller, place));
         let dynamics = self.arm().filter(|arm| arm.is_surveyed)?.learner.parameters.dynamics();

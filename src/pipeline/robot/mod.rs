@@ -180,6 +180,11 @@ impl Robot {
         self.automatic.as_mut()?.tuner.request().map(RobotRequest)
     }
 
+    /// Whether [`Self::request_plan`] may give anything. This does not allocate.
+    pub fn wants_plan(&self) -> bool {
+        self.automatic.as_ref().is_some_and(|automatic| automatic.tuner.wants_plan())
+    }
+
     /// Hands back what came of a request.
     pub fn deliver_plan(&mut self, RobotReport(report): RobotReport) {
         if let Some(automatic) = &mut self.automatic {

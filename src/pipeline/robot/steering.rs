@@ -2,7 +2,7 @@
 
 use super::Robot;
 
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node follows trajectories"))]
+#[cfg_attr(not(feature = "runtime"), allow(dead_code, reason = "only a running robot follows trajectories"))]
 impl Robot {
     /// The joint's next reference lies on a path that keeps its own limits, and has this speed.
     pub(crate) fn trust_path(&mut self, joint: usize, speed: f64) {

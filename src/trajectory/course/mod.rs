@@ -22,6 +22,8 @@ pub struct Course {
     leapt: bool,
     axes: Vec<Axis>,
     rhythm: Option<Rhythm>,
+    /// The tracks as the last route left them. They share their points with the axes, so that no tick frees those.
+    kept: Vec<Track>,
 }
 
 impl Course {
@@ -33,7 +35,8 @@ impl Course {
             track: None,
             led: false,
         };
-        Self { period, time: f64::NEG_INFINITY, leapt: false, axes: joints.iter().map(axis).collect(), rhythm: None }
+        let axes = joints.iter().map(axis).collect();
+        Self { period, time: f64::NEG_INFINITY, leapt: false, axes, rhythm: None, kept: Vec::new() }
     }
 
     /// Takes new settings. Returns whether some limit is tighter than the paths were checked against.
@@ -91,7 +94,7 @@ impl Course {
             match track {
                 Track::Run(run, _) => run.stop(self.time, span),
                 // A joint that gives way must still get back to its pose.
-                Track::Free(stream, _) => _ = stream.take_if(|stream| !stream.is_at_rest()),
+                Track::Free(stream, _) => _ = stream.take_if(|stream| matches!(stream, Stream::Points(..))),
             }
         }
         self.rhythm = None;
@@ -103,7 +106,7 @@ impl Course {
         let axis = &mut self.axes[joint];
         if axis.derivative == 0 {
             let follower = Follower::new(position, speed.clamp(-axis.limits.speed, axis.limits.speed));
-            (axis.track, axis.led) = (Some(Track::Free(Some(Stream::at_rest(position)), follower)), true);
+            (axis.track, axis.led) = (Some(Track::Free(Some(Stream::AtRest(position)), follower)), true);
         }
     }
 

@@ -6,7 +6,7 @@ use crate::files::printable;
 use crate::pipeline::{CRUISE, Follower, Robot, State, Tick, turn_near};
 use crate::trajectory::axis::{Axis, Track};
 use crate::trajectory::run::{ROUNDING, Run};
-use crate::trajectory::{Route, stream::Rhythm};
+use crate::trajectory::{Route, stream::Rhythm, stream::Stream};
 use crate::words::figure;
 use anyhow::{Context, Result, bail, ensure};
 
@@ -153,16 +153,17 @@ impl Course {
         self.stop_all(robot);
         self.rhythm = rhythm;
         tracks.into_iter().for_each(|(index, axis)| self.axes[index] = axis);
+        self.kept = self.axes.iter().filter_map(|axis| axis.track.clone()).collect();
         Ok(end)
     }
 
     fn streamed(&self, leg: &Leg) -> (usize, Axis) {
-        let (mut stream, follower) = match &leg.axis.track {
-            Some(Track::Free(stream, follower)) => (stream.clone().filter(|old| !old.has_ended(self.time)), *follower),
+        let (before, follower) = match &leg.axis.track {
+            Some(Track::Free(stream, follower)) => (stream.as_ref(), *follower),
             _ => (None, Follower::new(leg.from[0], leg.from[1])),
         };
-        stream.get_or_insert_default().extend(&leg.run, self.time, &leg.axis.limits);
-        (leg.index, Axis { track: Some(Track::Free(stream, follower)), led: true, ..*leg.axis })
+        let stream = Stream::new(before, &leg.run, self.time, &leg.axis.limits);
+        (leg.index, Axis { track: Some(Track::Free(Some(stream), follower)), led: true, ..*leg.axis })
     }
 
     fn joined(&self, leg: Leg) -> (usize, Axis) {

@@ -1,12 +1,12 @@
-//! The loop's side of trajectories and of the action's goals: one is in force at a time.
+//! Between the desk's thread and the order in force.
 
 use super::desk::{Desk, Order, Report};
 use super::{clock::Clock, graph::Graph};
 use crate::config::Config;
 use crate::files::printable;
-use crate::pipeline::{Robot, State, Tuning};
-use crate::trajectory::{Course, Goal, Outcome, Roster, Route, Tolerances};
-use anyhow::{Result, anyhow, ensure};
+use crate::pipeline::Robot;
+use crate::trajectory::{Ending, Interruption, Orders, Outcome, Roster, Route, Tolerances, can_follow};
+use anyhow::{Result, anyhow};
 use std::collections::HashSet;
 use std::time::Instant;
 
@@ -14,23 +14,12 @@ use std::time::Instant;
 const TRAJECTORY_TOPIC: &str = "~/joint_trajectory";
 /// Seconds from one feedback to the next, as joint_trajectory_controller's default.
 const FEEDBACK_PERIOD: f64 = 0.05;
-/// The log says so if a trajectory is to end later than it asked by this many seconds.
-const NOTABLE_DELAY: f64 = 0.05;
 
-/// The watch on the trajectory in force.
-struct Active {
-    goal: Goal,
-    /// The number of the action's goal, until that has had its result.
-    number: Option<u64>,
-    stopping: bool,
-}
-
-pub struct Orders {
+pub struct Trajectories {
     /// None if no joint has a name that a trajectory could use.
     desk: Option<Desk>,
     topic: String,
-    pub course: Course,
-    active: Option<Active>,
+    pub in_force: Orders,
     /// Since when a law has been there to follow a trajectory, if one is.
     able_since: Option<Instant>,
     feedback_time: f64,
@@ -40,15 +29,7 @@ pub struct Orders {
     pub refusal: Option<String>,
 }
 
-/// Whether a law is there to follow a trajectory. Under manual tuning the baseline law is.
-fn can_follow(robot: &Robot, config: &Config) -> bool {
-    match robot.status().0.state {
-        State::WarmingUp | State::Unqualified => config.joints[0].settings.tuning == Tuning::Manual,
-        state => state == State::Engaged,
-    }
-}
-
-impl Orders {
+impl Trajectories {
     pub fn new(node: &r2r::Node, graph: &Graph, config: &Config) -> Result<Self> {
         let first = &config.joints[0];
         let topic = if first.reference.is_trajectory() { &first.reference.name } else { TRAJECTORY_TOPIC };
@@ -59,17 +40,12 @@ impl Orders {
         Ok(Self {
             desk: listens.then(|| Desk::open(node, graph, topic, Roster::of(config))).transpose()?,
             topic: topic.into(),
-            course: Course::new(config.sample_time, &config.joints),
-            active: None,
+            in_force: Orders::new(config),
             able_since: None,
             feedback_time: f64::NEG_INFINITY,
             latching: HashSet::new(),
             refusal: None,
         })
-    }
-
-    fn number(&self) -> Option<u64> {
-        self.active.as_ref()?.number
     }
 
     fn report(&self, report: Report) {
@@ -91,55 +67,36 @@ impl Orders {
     /// Takes a new configuration, in place of the `old`.
     pub fn reconfigure(&mut self, config: &Config, old: &Config, robot: &mut Robot) {
         self.report(Report::Roster(Roster::of(config)));
-        if self.course.reconfigure(&config.joints) {
-            self.interrupt("watchdog's limits were tightened");
-        }
-        for (index, (new, old)) in config.joints.iter().zip(&old.joints).enumerate() {
-            if new.settings.mode != old.settings.mode {
-                self.interrupt(&format!("{}mode was changed", new.label()));
-                self.course.abandon(index, robot);
-                self.active = None;
-            }
-        }
+        let ending = self.in_force.reconfigure(config, old, robot);
+        self.conclude(ending, config);
     }
 
-    /// Stops whatever is being followed.
-    pub fn interrupt(&mut self, cause: &str) {
-        self.stop(Outcome::Interrupted(cause.into()));
+    pub fn shut_down(&mut self, config: &Config) {
+        let ending = self.in_force.interrupt(Interruption::ShutDown);
+        self.conclude(ending, config);
     }
 
-    fn stop(&mut self, outcome: Outcome) {
-        let end = self.course.stop();
-        if let Some(Active { goal, stopping: stopping @ false, .. }) = &mut self.active {
-            goal.cut_short(end);
-            *stopping = true;
-            self.conclude(outcome);
-        }
+    /// A setpoint has come for some joints.
+    pub fn make_way(&mut self, joints: impl Iterator<Item = usize>, config: &Config) {
+        let ending = self.in_force.make_way(joints);
+        self.conclude(ending, config);
     }
 
-    /// A setpoint has come for some joints. A goal cannot be reached without them; any other trajectory goes on.
-    pub fn make_way(&mut self, joints: impl Iterator<Item = usize>) {
-        for joint in joints {
-            if let Some(active) = self.active.as_ref().filter(|active| active.goal.watches(joint)) {
-                active.number.is_some().then(|| self.interrupt("a setpoint has replaced it"));
-                self.active = None;
-            }
-            self.course.release(joint);
-        }
-    }
-
-    /// Logs how the trajectory in force has ended, and tells the action's client.
-    fn conclude(&mut self, outcome: Outcome) {
-        let number = self.active.as_mut().and_then(|active| active.number.take());
+    /// Logs how a trajectory has ended, and tells the action's client.
+    fn conclude(&mut self, ending: Option<Ending>, config: &Config) {
+        let Some((number, outcome)) = ending else { return };
         let what = if number.is_some() { "the goal is aborted" } else { "the trajectory is stopped" };
-        match &outcome {
-            Outcome::Interrupted(cause) => log::info!("{what}: {cause}"),
-            Outcome::OffPath(cause) | Outcome::OffGoal(cause) => {
+        let cause = outcome.cause(&config.joints);
+        match outcome {
+            Outcome::Interrupted(_) => log::info!("{what}: {cause}"),
+            Outcome::OffPath(_) | Outcome::OffGoal(_) => {
                 log::warn!("{}", self.refusal.insert(format!("{what}: {cause}")))
             }
             Outcome::Succeeded | Outcome::Cancelled => {}
         }
-        number.into_iter().zip([outcome]).for_each(|(number, outcome)| self.report(Report::Ended(number, outcome)));
+        if let Some(number) = number {
+            self.report(Report::Ended(number, outcome, cause));
+        }
     }
 
     /// Ends what the robot's state no longer allows. To be called after anything that may have changed that.
@@ -149,15 +106,8 @@ impl Orders {
             return;
         }
         self.able_since = None;
-        let state = robot.status().0.state;
-        if self.active.as_ref().is_some_and(|active| !active.stopping) {
-            self.interrupt(&format!("the state is {}", state.name()));
-        }
-        self.course.stop();
-        if !matches!(state, State::WarmingUp | State::Unqualified) {
-            self.active = None;
-            (0..config.joints.len()).for_each(|joint| self.course.abandon(joint, robot));
-        }
+        let ending = self.in_force.supervise(robot, config);
+        self.conclude(ending, config);
     }
 
     /// Takes or refuses the orders that have come. Returns whether any was taken.
@@ -186,8 +136,10 @@ impl Orders {
                     self.refusal.iter().for_each(|refusal| log::warn!("{refusal}"));
                     taken |= self.refusal.is_none();
                 }
-                Order::Cancel(number) if self.number() == Some(number) => self.stop(Outcome::Cancelled),
-                Order::Cancel(_) => {}
+                Order::Cancel(number) => {
+                    let ending = self.in_force.cancel(number);
+                    self.conclude(ending, config);
+                }
             }
         }
         taken
@@ -201,52 +153,28 @@ impl Orders {
         config: &Config,
         clock: &Clock,
     ) -> Result<()> {
-        let state = robot.status().0.state;
-        ensure!(
-            can_follow(robot, config) && (goal.is_none() || state == State::Engaged),
-            "the state is {}, so it is ignored. Send it again once the state is engaged",
-            state.name()
-        );
-        let lead = (route.stamp != 0).then(|| route.stamp.saturating_sub(clock.stamp().into()) as f64 / 1e9);
-        let now = clock.now().as_secs_f64();
-        let end = self.course.take(route, (now, lead), goal.is_none(), &config.joints, robot)?;
-        let start = lead.map_or(self.course.time(), |lead| now + lead);
-        let (moves, delay) = (route.paths.iter().any(Option::is_some), end - start - route.duration());
-        if moves && delay > NOTABLE_DELAY {
-            log::warn!(
-                "a trajectory is slowed by {delay:.2} s, to keep within watchdog.max_speed and reference.max_acceleration"
-            );
-        }
-        if self.number().is_some() {
-            self.conclude(Outcome::Interrupted("a new order has replaced it".into()));
-        }
-        let (number, tolerances) = goal.unzip();
-        self.active = moves.then(|| Active {
-            goal: Goal::new(tolerances, &config.joints, route, [start, end]),
-            number,
-            stopping: false,
-        });
+        let now = (clock.now().as_secs_f64(), clock.stamp().into());
+        let taken = self.in_force.take(route, goal.unzip(), now, robot, config)?;
+        taken.warning.inspect(|warning| log::warn!("{warning}"));
+        self.conclude(taken.replaced, config);
         self.feedback_time = f64::NEG_INFINITY;
         Ok(())
     }
 
     /// After a tick.
     pub fn judge(&mut self, robot: &Robot, config: &Config, clock: &Clock) {
-        let Some(Active { goal, number, .. }) = &mut self.active else { return };
-        let (outcome, time) = (goal.judge(&mut self.course, robot, &config.joints), self.course.time());
-        if let Some(number) = number.filter(|_| outcome.is_some() || time - self.feedback_time >= FEEDBACK_PERIOD) {
-            let feedback = Report::Feedback(number, clock.stamp(), time - goal.start, goal.progress.clone());
+        let (number, ending) = (self.in_force.number(), self.in_force.judge(robot, config));
+        let time = self.in_force.course.time();
+        let is_due = ending.is_some() || time - self.feedback_time >= FEEDBACK_PERIOD;
+        if let Some((number, goal)) = number.zip(self.in_force.goal()).filter(|_| is_due) {
+            self.report(Report::Feedback(number, clock.stamp(), time - goal.start, goal.progress.clone()));
             self.feedback_time = time;
-            self.report(feedback);
         }
-        if let Some(outcome) = outcome {
-            self.conclude(outcome);
-            self.active = None;
-        }
+        self.conclude(ending, config);
     }
 }
 
-impl Drop for Orders {
+impl Drop for Trajectories {
     /// The process must not end while the desk's thread is inside DDS.
     fn drop(&mut self) {
         self.desk.take().into_iter().for_each(Desk::close);

@@ -24,6 +24,7 @@ fn set_policy(priority: ThreadPriority, policy: ThreadSchedulePolicy) -> bool {
     thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy).is_ok()
 }
 
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "a program that ticks for itself sets up its own thread"))]
 impl Realtime {
     pub fn of(parameters: &Parameters) -> Self {
         Self {
