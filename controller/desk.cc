@@ -18,6 +18,8 @@ namespace {
 using trajectory_msgs::msg::JointTrajectory;
 
 constexpr std::chrono::milliseconds kPollPeriod{20};
+// A trajectory for other joints must not displace one for ours.
+constexpr size_t kQueue = 100;
 constexpr int kWarningPeriodMs = 5000;
 
 ArmaxLqgNumbers Numbers(const std::vector<double>& values) { return {values.data(), values.size()}; }
@@ -54,8 +56,7 @@ auto Desk::WhileAlive(Result (Desk::*method)(Arguments...)) {
 void Desk::Open(rclcpp_lifecycle::LifecycleNode& node) {
   endpoints_ = {
       // It asks for no history, since a trajectory that was latched is stale.
-      node.create_subscription<JointTrajectory>("~/joint_trajectory", rclcpp::QoS(1).best_effort(),
-                                                WhileAlive(&Desk::OnTrajectory)),
+      node.create_subscription<JointTrajectory>("~/joint_trajectory", kQueue, WhileAlive(&Desk::OnTrajectory)),
       rclcpp_action::create_server<Action>(&node, "~/follow_joint_trajectory", WhileAlive(&Desk::OnGoal),
                                            WhileAlive(&Desk::OnCancel), WhileAlive(&Desk::OnAccepted)),
       node.add_on_set_parameters_callback(WhileAlive(&Desk::OnParameters)),
