@@ -267,9 +267,18 @@ impl Pipeline {
                 self.learn(&seen);
             }
         } else {
-            self.interrupt(false);
+            self.stall();
         }
         self.with_tuner(Automatic::exchange);
+    }
+
+    /// Ticks that cannot be bridged. The estimator starts again from rest, and so must the reference, or the law would
+    /// add its whole speed to what y already has.
+    pub(super) fn stall(&mut self) {
+        self.interrupt(false);
+        if self.settings.tuning == Tuning::Auto {
+            self.pacer.restart();
+        }
     }
 
     pub(super) fn can_bridge(&self, ticks: u64) -> bool {

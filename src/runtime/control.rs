@@ -111,8 +111,7 @@ impl Control {
                 if !is_enabled || missed as f64 * self.config.sample_time > self.timeout {
                     self.robot.lose_sensor();
                 } else {
-                    self.robot.skip(missed, inputs);
-                    self.orders.course.skip(missed);
+                    self.orders.course.skip(missed, &mut self.robot, inputs);
                 }
             }
         }

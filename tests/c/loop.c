@@ -2,6 +2,8 @@
 //
 // loop setpoints PARAMETERS URDF       prints each tick's outputs, references and commands
 // loop orders PARAMETERS URDF FILE     follows goals, is moved by hand, and saves its model
+// loop mishaps PARAMETERS URDF         is moved by hand while it learns, and stalls in a move
+// loop shove PARAMETERS URDF           is shoved, with the model that it has loaded
 // loop threads PARAMETERS URDF         ticks by the clock while another thread asks for all it can
 
 #include <math.h>
@@ -16,7 +18,7 @@ enum { kRate = 250 };
 static const char* const kNames[] = {"shoulder", "elbow"};
 
 static ArmaxLqg* robot;
-static double angles[2] = {1.0, 0.6}, speeds[2], torques[2], outputs[2], fastest;
+static double angles[2] = {1.0, 0.6}, speeds[2], torques[2], outputs[2], fastest, shove;
 static int64_t now = INT64_C(1800000000000000000);
 static bool is_braked, waits_for_plans = true;
 
@@ -30,7 +32,7 @@ static void Move(double seconds) {
   const double cosine = 0.16 * cos(angles[1]), sine = 0.16 * sin(angles[1]), v = speeds[0], w = speeds[1];
   const double upper = 0.94 + 2 * cosine, mutual = 0.16 + cosine, lower = 0.26;
   const double hand = 0.4 * 9.81 * sin(angles[0] + angles[1]), determinant = upper * lower - mutual * mutual;
-  const double first = torques[0] + sine * w * (2 * v + w) - 1.2 * 9.81 * sin(angles[0]) - hand - 1.5 * v;
+  const double first = torques[0] + shove + sine * w * (2 * v + w) - 1.2 * 9.81 * sin(angles[0]) - hand - 1.5 * v;
   const double second = torques[1] - sine * v * v - hand - 0.5 * w;
   speeds[0] += seconds * (lower * first - mutual * second) / determinant;
   speeds[1] += seconds * (upper * second - mutual * first) / determinant;
@@ -74,6 +76,13 @@ static uint64_t Send(double shoulder, double elbow, double seconds, bool is_goal
 
 static bool IsAt(double shoulder, double elbow) { return fabs(angles[0] - shoulder) + fabs(angles[1] - elbow) < 0.02; }
 
+// The drive goes off, no tick comes for a minute, and the arm is found elsewhere.
+static void MoveByHand(double shoulder, double elbow) {
+  armax_lqg_enable(robot, false);
+  now += INT64_C(60000000000);
+  angles[0] = shoulder, angles[1] = elbow, speeds[0] = speeds[1] = 0;
+}
+
 static void Setpoints(void) {
   const double references[][2] = {{NAN, NAN}, {0.2, 1.0}, {NAN, NAN}, {0.0, 45.0}, {0.7, NAN}};
   for (int tick = 0; tick < 22 * kRate; ++tick) {
@@ -109,12 +118,11 @@ static void Orders(const char* file) {
   REQUIRE(replaced.outcome == ARMAX_LQG_OUTCOME_INTERRUPTED && strstr(replaced.cause.text, "setpoint"));
   REQUIRE(IsAt(0.3, 0.3));
 
-  // The drive goes off during a goal, no tick comes for a minute, and the arm is found elsewhere.
   REQUIRE(Send(1, 0, 3, true) && Run(1).outcome == ARMAX_LQG_OUTCOME_PENDING);
   is_braked = true;
   REQUIRE(Run(1.0 / kRate).outcome == ARMAX_LQG_OUTCOME_INTERRUPTED && torques[0] == 0 && torques[1] == 0);
-  now += INT64_C(60000000000);
-  angles[0] = -1.2, angles[1] = -0.8, speeds[0] = speeds[1] = 0, is_braked = false;
+  MoveByHand(-1.2, -0.8);
+  is_braked = false;
   for (int tick = 0; tick < 2 * kRate; ++tick) REQUIRE(Run(1.0 / kRate).missed_ticks == 0 && IsAt(-1.2, -0.8));
 
   fastest = 0;
@@ -127,6 +135,32 @@ static void Orders(const char* file) {
   REQUIRE(fabs(model.rotor_inertia - 0.1) < 0.03 && fabs(model.viscous_friction - 0.5) < 0.1);
   REQUIRE(armax_lqg_save(robot, file, &error));
   REQUIRE(armax_lqg_reset(robot, &error) && Run(0.1).state == ARMAX_LQG_STATE_WARMING_UP);
+}
+
+static void Mishaps(void) {
+  Run(2);
+  MoveByHand(-1.2, -0.8);
+  for (int tick = 0; tick < 14 * kRate; ++tick) REQUIRE(Run(1.0 / kRate).ticks && fabs(angles[0] + 1.2) < 0.2);
+
+  // The loop stalls in a move, and the arm goes on under its last torques.
+  REQUIRE(Status().state == ARMAX_LQG_STATE_ENGAGED && Send(0.8, -0.8, 3, true) && Run(1.2).missed_ticks == 0);
+  for (int half = 0; half < 60; ++half) Move(0.5 / kRate);
+  now += 30 * (1000000000 / kRate);
+  const double speed = speeds[0], angle = angles[0];
+  for (int tick = 0; tick < kRate / 10; ++tick) {
+    REQUIRE(Run(1.0 / kRate).missed_ticks == 30 && speeds[0] < 1.1 * speed && angles[0] > angle - 0.005);
+  }
+  REQUIRE(Run(2).outcome == ARMAX_LQG_OUTCOME_SUCCEEDED);
+}
+
+// With a saved model, a move that is followed closely proves the wiring too. A shove is then no sign of a fault.
+static void Shove(void) {
+  REQUIRE(Run(0.3).state == ARMAX_LQG_STATE_ENGAGED && Send(1.5, 0, 3, true));
+  REQUIRE(Run(3.5).outcome == ARMAX_LQG_OUTCOME_SUCCEEDED);
+  shove = -45;
+  Run(0.1);
+  shove = 0;
+  REQUIRE(Run(3).state == ARMAX_LQG_STATE_ENGAGED && IsAt(1.5, 0));
 }
 
 static void* Pester(void* is_done) {
@@ -160,6 +194,8 @@ int main(int count, char** words) {
   REQUIRE(robot && heap_calls > 0);
   if (strcmp(words[1], "setpoints") == 0) Setpoints();
   if (strcmp(words[1], "orders") == 0) Orders(words[4]);
+  if (strcmp(words[1], "mishaps") == 0) Mishaps();
+  if (strcmp(words[1], "shove") == 0) Shove();
   if (strcmp(words[1], "threads") == 0) Threads();
   REQUIRE(armax_lqg_destroy(robot, &error));
   return 0;

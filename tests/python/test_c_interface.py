@@ -53,6 +53,11 @@ def test_it_follows_orders_with_no_allocation_in_a_tick_and_saves_its_model(buil
     rules = {**GIVEN, "model.load_path": tmp_path / "model.yaml", "robot_description": WEIGHED}
     words = [word for name, value in rules.items() for word in ("-p", f"{name}:={value}")]
     assert cli("pipe", *words, stdin=b"0 0 0 0\n" * 10).stdout.endswith("engaged engaged\n")
+    built("loop", "shove", json.dumps({**GIVEN, "model.load_path": str(tmp_path / "model.yaml")}), WEIGHED)
+
+
+def test_it_stays_where_it_is_put_while_it_learns_and_neither_lunges_nor_goes_back_after_a_stall(built):
+    assert built("loop", "mishaps", json.dumps({**GIVEN, "sensor.timeout": 0.2}), WEIGHED) == ""
 
 
 def test_other_threads_may_call_at_any_time(built):

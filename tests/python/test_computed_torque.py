@@ -163,12 +163,12 @@ def test_frozen_encoders_get_no_lasting_full_torque(program):
     assert seconds_at_full_torque(record) < 2.5
 
 
-@pytest.mark.parametrize(("joints", "most"), [([1, 0], 1.25), ([0, 1], 1.25), ([1, 1], 2.2)])
-def test_a_step_on_frozen_encoders_trips_before_the_arm_has_gained_much_speed(program, joints, most):
+@pytest.mark.parametrize("joints", [[1, 0], [0, 1], [1, 1]])
+def test_a_step_on_frozen_encoders_trips_before_the_arm_has_gained_much_speed(program, joints):
     order, sense = step(READY + 1, POSE, GOAL), frozen(joints, READY + 0.5)
     record = drive(program, TwoLink(POSE), parameters(), READY + 2, order, sense=sense)
     driven = (record.states == "engaged").all(axis=1)
-    assert ("the reading stays the same" in record.log, np.abs(record.speeds[driven]).max() < most * SPEED) == (
+    assert ("the reading stays the same" in record.log, np.abs(record.speeds[driven]).max() < 1.25 * SPEED) == (
         True,
         True,
     )

@@ -243,8 +243,7 @@ impl ControlLoop {
         }
         if self.beat.is_due(now) {
             let missed = self.beat.advance(now);
-            self.robot.skip(missed, &self.feeds.pairing.latest);
-            self.orders.in_force.course.skip(missed);
+            self.orders.in_force.course.skip(missed, &mut self.robot, &self.feeds.pairing.latest);
             self.tick(node, true);
         } else if self.beat.is_on_timer() && self.beat.is_silent() && self.outlets.has_rested(now) {
             // A driver keeps its position by itself, and one that is restarted must not get an old one.

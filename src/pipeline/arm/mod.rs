@@ -138,7 +138,9 @@ impl Arm {
             })
         };
         if joints.iter().all(is_cut_off) {
+            // The arm may be moved before the next sample, so a survey starts anew from wherever it then is.
             self.learner.interrupt();
+            self.survey.stage = Stage::Idle;
         }
     }
 

@@ -15,6 +15,8 @@ pub struct Challenge {
     /// What all the sizes are multiplied by.
     scale: f64,
     leg: usize,
+    /// The most that a size times its leg may be. A larger triplet has shorter legs, and still breaks stiction.
+    impulse: f64,
     /// The samples that a triplet takes with the wait for its answer, and those gone.
     round: usize,
     gone: usize,
@@ -22,10 +24,11 @@ pub struct Challenge {
 }
 
 impl Challenge {
-    /// All the sizes above the `tried` share of the range.
-    pub fn growing(centre: f64, scale: f64, leg: usize, delay: usize, tried: f64) -> Self {
+    /// All the sizes above the `tried` share of the range. The largest would take y `haste` times as fast as it may go.
+    pub fn growing(centre: f64, scale: f64, (leg, haste): (usize, f64), delay: usize, tried: f64) -> Self {
         let first = SIZES.partition_point(|&size| scale * size <= tried).min(SIZES.len() - 1);
-        Self { centre, first, scale, leg, round: delay + 6 * leg, gone: 0, agreement: Agreement::default() }
+        let impulse = SIZES[SIZES.len() - 1] * leg as f64 / haste;
+        Self { centre, first, scale, leg, impulse, round: delay + 6 * leg, gone: 0, agreement: Agreement::default() }
     }
 
     /// Takes a sample's shown and given command, and returns whether the challenge goes on.
@@ -42,10 +45,11 @@ impl Challenge {
 
     /// The command before limits.
     pub fn command(&self, (low, high): Reach) -> Option<f64> {
-        let size = SIZES.get(self.first + self.gone / self.round)? * self.scale * (high - low);
+        let share = SIZES.get(self.first + self.gone / self.round)?.min(self.impulse);
+        let (size, leg) = (share * self.scale * (high - low), ((self.impulse / share) as usize).clamp(1, self.leg));
         // A limit that cut one side alone would leave a push behind. Near one, there is no other way to ask.
         let room = (high - self.centre).min(self.centre - low);
         let size = if room > size / 2.0 { size.min(room) } else { size };
-        Some(self.centre + size * [1.0, -1.0, -1.0, 1.0].get(self.gone % self.round / self.leg).unwrap_or(&0.0))
+        Some(self.centre + size * [1.0, -1.0, -1.0, 1.0].get(self.gone % self.round / leg).unwrap_or(&0.0))
     }
 }

@@ -16,6 +16,8 @@ const STIRRED: f64 = 0.2;
 /// gained the second.
 const ASTRAY: f64 = 4.0;
 const RACING: (f64, f64) = (0.6, 0.3);
+/// A challenge may add this share of the speed limit.
+const CHALLENGE_SPEED: f64 = 0.4;
 const LONGEST_SPIKE: u32 = 2;
 const SHORTEST_LEG: usize = 3;
 /// The command is pinned within this share of the range from a limit, and pushes beyond it from the load.
@@ -88,7 +90,8 @@ pub struct Watch {
     leg: usize,
     /// The load when y last answered.
     load: f64,
-    /// How far y has moved towards its reference.
+    /// The last reference, and how far y has moved towards it or along with it.
+    reference: f64,
     progress: f64,
     inquiry: Inquiry,
 }
@@ -112,6 +115,7 @@ impl Watch {
             plain: 0.0,
             leg: 0,
             load: 0.0,
+            reference: f64::NAN,
             progress: 0.0,
             inquiry: Inquiry::None,
         }
@@ -152,6 +156,16 @@ impl Watch {
             force = ([most, -most, 0.0][(sample / leg).min(2)]).clamp(force - step, force + step);
             trial.advance(&self.model, force, 0.0).abs()
         })
+    }
+
+    /// A challenge under which the model's y keeps to a share of its speed limit.
+    fn challenge(&self, settings: &Settings, centre: f64, leg: usize, tried: f64) -> Challenge {
+        let period = settings.tune.sample_time * f64::from(self.averager.stride);
+        let (fastest, _) =
+            self.trial(settings, leg).fold((0.0, 0.0), |(most, last), y| ((y - last).abs().max(most), y));
+        let limit = settings.watchdog.max_speed.filter(|_| settings.tuning == Tuning::Auto);
+        let haste = limit.map_or(0.0, |speed| fastest / (CHALLENGE_SPEED * speed * period));
+        Challenge::growing(centre, scale(settings), (leg, haste), self.model.orders.delay, tried)
     }
 
     /// Samples in which any answer would have shown.
@@ -202,8 +216,10 @@ impl Watch {
         let mean = if mean.is_nan() || suspect { expected } else { mean };
         habits.see(mean);
         let (before, plain) = (self.balance.outputs.ago(0), self.plain);
-        if (reference - before).abs() > plain / 2.0 {
-            self.progress += (mean - before) * (reference - before).signum();
+        let (error, change) = (reference - before, reference - std::mem::replace(&mut self.reference, reference));
+        let way = if error.abs() > plain / 2.0 { error } else { change };
+        if way.abs() > 0.0 {
+            self.progress += (mean - before) * way.signum();
             habits.wired |= self.progress > plain;
         }
         self.balance.add(&self.model, mean, force, SHORTEST_LEG as f64 / self.leg as f64);
@@ -347,7 +363,7 @@ impl Watch {
                 Tuning::Auto => scale(settings) * self.plain / self.trial(settings, leg).fold(0.0, f64::max) / 2.0,
                 Tuning::Manual => 1.0,
             });
-            let challenge = Challenge::growing(centre, scale(settings), leg, self.model.orders.delay, tried);
+            let challenge = self.challenge(settings, centre, leg, tried);
             self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
             (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
         }
@@ -390,13 +406,7 @@ impl Watch {
             return Evidence::Resists;
         }
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
-            self.inquiry = Inquiry::Drive(Challenge::growing(
-                if pinned { limit } else { own },
-                scale(settings),
-                self.leg,
-                self.model.orders.delay,
-                1.0,
-            ));
+            self.inquiry = Inquiry::Drive(self.challenge(settings, if pinned { limit } else { own }, self.leg, 1.0));
         }
         Evidence::Nothing
     }

@@ -71,7 +71,7 @@ impl Robot {
         if ticks == 0 {
             return;
         }
-        let (count, bridged) = (self.joints.len(), self.joints.iter().all(|joint| joint.can_bridge(ticks)));
+        let (count, bridged) = (self.joints.len(), self.can_bridge(ticks));
         for _ in 0..if bridged { ticks } else { 0 } {
             self.seen.clear();
             let joints = self.joints.iter_mut().enumerate();
@@ -79,8 +79,13 @@ impl Robot {
             self.automatic.iter_mut().for_each(|automatic| automatic.observe(&mut self.joints, false));
             self.joints.iter_mut().zip(&self.seen).for_each(|(joint, seen)| _ = joint.learn(seen));
         }
-        self.joints.iter_mut().filter(|_| !bridged).for_each(|joint| joint.interrupt(false));
+        self.joints.iter_mut().filter(|_| !bridged).for_each(Pipeline::stall);
         self.exchange();
+    }
+
+    /// Whether prediction can stand in for this many ticks.
+    pub(crate) fn can_bridge(&self, ticks: u64) -> bool {
+        self.joints.iter().all(|joint| joint.can_bridge(ticks))
     }
 
     /// Before a tick under automatic tuning: a joint's reference as a function of the ticks from now.

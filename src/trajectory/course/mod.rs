@@ -58,8 +58,10 @@ impl Course {
         Some(if axis.derivative == 0 { [x, v, a] } else { [v, a, 0.0] })
     }
 
-    /// Counts ticks that were not made.
-    pub fn skip(&mut self, ticks: u64) {
+    /// Counts ticks that were not made, for the robot too. If that cannot bridge them, the path is joined anew.
+    pub fn skip(&mut self, ticks: u64, robot: &mut Robot, inputs: &[f64]) {
+        self.leapt |= !robot.can_bridge(ticks);
+        robot.skip(ticks, inputs);
         if ticks as f64 <= LONGEST_GAP {
             (0..ticks).for_each(|_| self.step(self.period));
         }
@@ -133,7 +135,10 @@ impl Course {
             if let Some(last) = robot.ticks().get(joint).filter(|_| leapt && axis.track.is_some()) {
                 let output = if outputs[joint].is_nan() { last.reference } else { outputs[joint] };
                 let output = if axis.wraps { turn_near(output, last.reference, axis.limits.bounds) } else { output };
-                let position = if axis.has_strayed(output, last) { output } else { last.reference };
+                // The robot may have gone on meanwhile, or stood still as a simulator does. Its error stays as it was.
+                let error = last.reference - last.output;
+                let position =
+                    if error.is_nan() || axis.has_strayed(last.output, last) { output } else { output + error };
                 axis.join(self.time, [position, robot.reference_speed(joint)]);
             }
             let Some(now) = axis.motion(self.time, 0.0) else { continue };
