@@ -7,9 +7,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "controller/desk.h"
@@ -47,6 +49,11 @@ class Controller : public controller_interface::ChainableControllerInterface {
 
   // The robot holds where the first tick finds it. What was asked of it before is void.
   CallbackReturn on_activate(const rclcpp_lifecycle::State&) override {
+    ArmaxLqgStatus status;
+    if (!armax_lqg_read_status(robot_.get(), &status, nullptr) || status.state == ARMAX_LQG_STATE_FALLBACK) {
+      RCLCPP_ERROR(get_node()->get_logger(), "it has tripped, and may not hold the joints: call ~/resume first");
+      return CallbackReturn::FAILURE;
+    }
     std::fill(reference_interfaces_.begin(), reference_interfaces_.end(), NAN);
     desk_->is_chained = is_in_chained_mode();
     return CallbackReturn::SUCCESS;
@@ -60,6 +67,8 @@ class Controller : public controller_interface::ChainableControllerInterface {
 
   CallbackReturn on_cleanup(const rclcpp_lifecycle::State&) override {
     desk_.reset();
+    // The model is saved here, before a new configuration looks for it, and not by a callback that is under way.
+    while (robot_.use_count() > 1) std::this_thread::yield();
     robot_.reset();
     return CallbackReturn::SUCCESS;
   }
@@ -74,8 +83,10 @@ class Controller : public controller_interface::ChainableControllerInterface {
     return return_type::OK;
   }
 
-  return_type update_and_write_commands(const rclcpp::Time& time, const rclcpp::Duration&) override {
-    time_ = time.nanoseconds();
+  // The ticks go by the manager's periods, since ROS time leaps when the computer's clock is set.
+  return_type update_and_write_commands(const rclcpp::Time& time, const rclcpp::Duration& period) override {
+    time_ += period.nanoseconds();
+    desk_->clock_lead = time.nanoseconds() - time_;
     return Tick(desk_->is_enabled) ? return_type::OK : return_type::ERROR;
   }
 
@@ -89,7 +100,7 @@ class Controller : public controller_interface::ChainableControllerInterface {
     auto parameters = node->get_parameters(node->list_parameters({}, 0).names);
     const auto rate = std::to_string(get_update_rate());
     if (node->has_parameter("rate_hz")) {
-      Require(std::stod(node->get_parameter("rate_hz").value_to_string()) == get_update_rate(),
+      Require(std::atof(node->get_parameter("rate_hz").value_to_string().c_str()) == get_update_rate(),
               "the controller is updated at " + rate + " Hz, which is not rate_hz: remove rate_hz, or set update_rate");
     } else {
       parameters.emplace_back("rate_hz", static_cast<double>(get_update_rate()));
@@ -149,7 +160,8 @@ class Controller : public controller_interface::ChainableControllerInterface {
       is_written &= std::isnan(command) || command_interfaces_[place].set_value(command);
     }
     if (!is_made || !is_written) {
-      RCLCPP_ERROR(get_node()->get_logger(), "%s", is_made ? "a command interface cannot be written" : error_.text);
+      RCLCPP_ERROR_THROTTLE(get_node()->get_logger(), *get_node()->get_clock(), 1000, "%s",
+                            is_made ? "a command interface cannot be written" : error_.text);
     }
     return is_made;
   }

@@ -78,19 +78,21 @@ void Desk::Open(rclcpp_lifecycle::LifecycleNode& node) {
 void Desk::OpenServices(rclcpp_lifecycle::LifecycleNode& node) {
   using std_srvs::srv::SetBool, std_srvs::srv::Trigger;
   using Call = bool (*)(const ArmaxLqg*, ArmaxLqgText*);
+  // The executor keeps a service for a while after the desk has let go of it.
+  const std::weak_ptr<ArmaxLqg> robot = robot_;
   const Call save = [](const ArmaxLqg* robot, ArmaxLqgText* error) { return armax_lqg_save(robot, nullptr, error); };
   for (const auto& [name, call] : {std::pair("~/save", save), {"~/reset", armax_lqg_reset},
                                    {"~/resume", armax_lqg_resume}}) {
-    const auto serve = [robot = robot_, call = call](Trigger::Request::SharedPtr, Trigger::Response::SharedPtr reply) {
+    const auto serve = [robot, call = call](Trigger::Request::SharedPtr, Trigger::Response::SharedPtr reply) {
       ArmaxLqgText error{};
-      reply->success = call(robot.get(), &error);
+      reply->success = call(robot.lock().get(), &error);
       reply->message = error.text;
     };
     endpoints_.push_back(node.create_service<Trigger>(name, serve));
   }
-  const auto freeze = [robot = robot_](SetBool::Request::SharedPtr request, SetBool::Response::SharedPtr reply) {
+  const auto freeze = [robot](SetBool::Request::SharedPtr request, SetBool::Response::SharedPtr reply) {
     ArmaxLqgText error{};
-    reply->success = armax_lqg_freeze(robot.get(), request->data, &error);
+    reply->success = armax_lqg_freeze(robot.lock().get(), request->data, &error);
     reply->message = error.text;
   };
   endpoints_.push_back(node.create_service<SetBool>("~/freeze", freeze));
@@ -104,9 +106,9 @@ bool Desk::Follow(const JointTrajectory& trajectory, const ArmaxLqgTolerances* t
     points.push_back({Seconds(point.time_from_start), Numbers(point.positions), Numbers(point.velocities),
                       Numbers(point.accelerations)});
   }
-  const auto& stamp = trajectory.header.stamp;
-  const ArmaxLqgTrajectory given{stamp.sec * INT64_C(1000000000) + stamp.nanosec, names.data(), names.size(),
-                                 points.data(), points.size()};
+  const int64_t stamp = trajectory.header.stamp.sec * INT64_C(1000000000) + trajectory.header.stamp.nanosec;
+  const ArmaxLqgTrajectory given{stamp ? stamp - clock_lead : 0, names.data(), names.size(), points.data(),
+                                 points.size()};
   // A goal that has just ended gets its own result, and not that of one that was replaced.
   if (goal_) Poll();
   ArmaxLqgText said{"another controller gives the references"};

@@ -29,6 +29,8 @@ class Desk : public std::enable_shared_from_this<Desk> {
   // Whether another controller gives the references, and what `enable.topic` last said.
   std::atomic<bool> is_chained{false};
   std::atomic<bool> is_enabled{true};
+  // The nanoseconds by which ROS time is ahead of the ticks' own.
+  std::atomic<int64_t> clock_lead{0};
 
  private:
   using Action = control_msgs::action::FollowJointTrajectory;

@@ -14,7 +14,6 @@ pytest.importorskip("controller_manager_msgs", reason="ros2_control is not insta
 from action_client import Client
 from action_msgs.msg import GoalStatus
 from ament_index_python.packages import get_package_prefix
-from armax_lqg.msg import Status
 from controller_manager_msgs import srv
 from harness import LATCHED, Node, trajectory
 from std_msgs.msg import Bool, String
@@ -129,14 +128,31 @@ def test_it_learns_follows_goals_and_holds_where_it_is_activated(ros, rig):
     assert not client.send(trajectory(NAMES, (2, [0.0, 0.0]))).accepted
     assert np.abs(manager.rows()[SPEEDS]).max() < 1.1 * SPEED
     assert "fallback" not in [status.state for status in arm.statuses]
+
+    # The model is saved as the controller is cleaned up, so a new configuration needs no learning.
+    manager.switch(off=["leader", "arm"])
+    assert manager.call("configure_controller", srv.ConfigureController, name="arm").ok
+    ros.wait(lambda: arm.statuses[-1].tick == 0)
+    manager.switch(on=["arm"])
+    assert arm.wait_for_state("engaged").tick < 1000
+    assert np.abs(manager.record(1000)[ANGLES] - [0.5, 0.0]).max() < 0.01
+    later = trajectory(NAMES, (1, [0.0, 0.0], [0.0, 0.0]), start=ros.node.get_clock().now().nanoseconds / 1e9 + 0.5)
+    goal = Client(arm).send(later)
+    assert (goal.outcome()[1], goal.feedback[0].desired.time_from_start.sec) == (0, -1)
     assert manager.process.stop() == 0
 
-    # The model was saved as the manager ended, so the next start needs no learning.
-    manager = Manager(ros, rig, {**GIVEN, "model.load_path": file})
-    statuses = ros.collect(Status, "arm/status", LATCHED)
-    manager.start().wait_for_state("engaged")
-    assert np.abs(manager.record(1000)[ANGLES] - [1.0, 0.6]).max() < 0.01
-    assert statuses[-1].tick < 100
+
+def test_it_is_not_activated_while_it_has_tripped(ros, rig):
+    manager = Manager(ros, rig, {**GIVEN, "watchdog.max": 0.8})
+    arm = manager.start()
+    arm.wait_for_state("fallback")
+    manager.switch(off=["arm"])
+    assert not manager.call("switch_controller", srv.SwitchController, activate_controllers=["arm"], strictness=2).ok
+    assert "call ~/resume first" in manager.process.log
+    manager.move_by_hand([0.0, 0.0])
+    assert arm.call("resume").success
+    manager.switch(on=["arm"])
+    arm.wait_for_state("warming_up")
 
 
 def test_parameters_services_and_the_enable_topic(ros, rig):

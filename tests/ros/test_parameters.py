@@ -9,6 +9,8 @@ from harness import AUTO, CONTROL, LOCKSTEP, PATIENCE, Loop, engaged, write_para
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterEvent
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Float64
 
 
 def test_the_standard_services_work_and_changes_are_announced(ros):
@@ -180,8 +182,15 @@ def test_a_file_of_comments_is_read_as_empty(ros):
 
 
 def test_a_burst_of_requests_is_answered(ros):
-    node = ros.start({"rate_hz": 1000})
+    node = ros.start({"rate_hz": 1000, "sensor.timeout": 1000})
+    sensor = ros.publisher(Float64, "armax_lqg/sensor")
+    ros.wait(lambda: node.statuses[-1].state == "observing", lambda: sensor.publish(Float64()))
+    deep = {"qos_profile": QoSProfile(depth=100)}
+    client = node.clients["get_parameters"] = ros.node.create_client(
+        srv.GetParameters, "armax_lqg/get_parameters", **deep
+    )
+    ros.wait(client.service_is_ready)
     node.get("mode")
-    futures = [node.clients["get_parameters"].call_async(srv.GetParameters.Request(names=["mode"])) for _ in range(30)]
+    futures = [client.call_async(srv.GetParameters.Request(names=["mode"])) for _ in range(30)]
     ros.wait(lambda: all(future.done() for future in futures))
     assert {future.result().values[0].string_value for future in futures} == {"observe"}
