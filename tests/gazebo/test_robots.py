@@ -76,6 +76,30 @@ class Wiring:
         return np.array(self.decisions[-1].command)
 
 
+class Touring(Wiring):
+    """Sends the helper's goals in its place. The simulator waits for each answer, so that a run can be repeated."""
+
+    def __init__(self, ros, robot, seed):
+        from action_client import Client
+
+        super().__init__(ros, robot, seed, "-p", "start_seconds:=1000000.0")
+        self.client, self.robot, self.goal, self.due, self.sent = Client(self.node), robot, None, robot.start, 0
+
+    def __call__(self, state, reference):
+        from harness import trajectory
+
+        torques, waypoints, rest = super().__call__(state, reference), self.robot.waypoints, [0.0] * len(self.joints)
+        # It is then surely within the goal's tolerance, so the result is on its way.
+        has_arrived = not self.goal or np.abs(state.angles - waypoints[self.sent]).max() < 0.009
+        if state.time >= self.due and has_arrived and self.sent + 1 < len(waypoints):
+            assert not self.goal or self.goal.outcome()[1] == 0
+            self.sent, self.due = self.sent + 1, state.time + self.robot.step + 1.5 * self.robot.period
+            ends = (0, state.angles.tolist()), (self.robot.step, waypoints[self.sent].tolist())
+            self.goal = self.client.send(trajectory(self.joints, *((*end, rest, rest) for end in ends)))
+            assert self.goal.accepted
+        return torques
+
+
 def do_job(robot, simulator, folder, seed):
     """A new node's run, and the time at which it engaged."""
     from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -83,7 +107,8 @@ def do_job(robot, simulator, folder, seed):
 
     with contextlib.closing(Ros(folder)) as ros:
         goals = ros.collect(GoalStatusArray, "armax_lqg/follow_joint_trajectory/_action/status", LATCHED)
-        wiring, resting = Wiring(ros, robot, seed), simulator.reset().payload_height
+        wiring = (Touring if robot.name == "manipulator" else Wiring)(ros, robot, seed)
+        resting = simulator.reset().payload_height
         run = robot.run(simulator, wiring)
         # On a busy machine the goals fall further behind, and the last may still be running.
         while goals and goals[-1].status_list[-1].status == GoalStatus.STATUS_EXECUTING:
