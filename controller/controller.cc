@@ -50,9 +50,9 @@ class Controller : public controller_interface::ChainableControllerInterface {
   // The robot holds where the first tick finds it. What was asked of it before is void.
   CallbackReturn on_activate(const rclcpp_lifecycle::State&) override {
     ArmaxLqgStatus status;
-    if (!armax_lqg_read_status(robot_.get(), &status, nullptr) || status.state == ARMAX_LQG_STATE_FALLBACK) {
-      RCLCPP_ERROR(get_node()->get_logger(), "it has tripped, and may not hold the joints: call ~/resume first");
-      return CallbackReturn::FAILURE;
+    // A trip may hold nothing, and the manager has switched the hardware on by now. So it ends, as at a change of mode.
+    if (armax_lqg_read_status(robot_.get(), &status, nullptr) && status.state == ARMAX_LQG_STATE_FALLBACK) {
+      armax_lqg_resume(robot_.get(), nullptr);
     }
     std::fill(reference_interfaces_.begin(), reference_interfaces_.end(), NAN);
     desk_->is_chained = is_in_chained_mode();

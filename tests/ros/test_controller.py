@@ -142,17 +142,15 @@ def test_it_learns_follows_goals_and_holds_where_it_is_activated(ros, rig):
     assert manager.process.stop() == 0
 
 
-def test_it_is_not_activated_while_it_has_tripped(ros, rig):
+def test_activation_ends_a_trip_and_holds_the_arm(ros, rig):
     manager = Manager(ros, rig, {**GIVEN, "watchdog.max": 0.8})
     arm = manager.start()
     arm.wait_for_state("fallback")
     manager.switch(off=["arm"])
-    assert not manager.call("switch_controller", srv.SwitchController, activate_controllers=["arm"], strictness=2).ok
-    assert "call ~/resume first" in manager.process.log
-    manager.move_by_hand([0.0, 0.0])
-    assert arm.call("resume").success
+    manager.move_by_hand([-1.0, 0.0])
     manager.switch(on=["arm"])
-    arm.wait_for_state("warming_up")
+    assert np.abs(manager.record(1000)[ANGLES] - [-1.0, 0.0]).max() < 0.15
+    assert arm.statuses[-1].state == "warming_up"
 
 
 def test_parameters_services_and_the_enable_topic(ros, rig):
