@@ -1,4 +1,4 @@
-"""The C interface's tick for a seven-joint arm at 1 kHz, in real time, with Pinocchio as the arm."""
+"""The C interface's tick for a seven-joint arm at 1 kHz, with Pinocchio as the arm."""
 
 import ctypes
 import json
@@ -39,6 +39,20 @@ def address(array: np.ndarray) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data)
 
 
+def sleep_until(started: float, tick: int) -> None:
+    time.sleep(max(0.0, started + tick / RATE - time.monotonic()))
+
+
+def pd_law() -> Iterator[int]:
+    """The same measure for next to no work, which shows the machine's own share."""
+    started, state = time.monotonic(), np.zeros((2, JOINTS))
+    for tick in range(SECONDS * RATE):
+        sleep_until(started, tick)
+        before = time.thread_time_ns()
+        np.clip(-100 * state[0] - 10 * state[1], -EFFORTS, EFFORTS)
+        yield time.thread_time_ns() - before
+
+
 def follow(library: ctypes.CDLL, robot: ctypes.c_void_p, goal: np.ndarray) -> None:
     names, none = (ctypes.c_char_p * JOINTS)(*(name.encode() for name in NAMES)), np.zeros(0)
     point = words(int(np.float64(1.5).view(np.int64)), goal, none, none)
@@ -46,19 +60,21 @@ def follow(library: ctypes.CDLL, robot: ctypes.c_void_p, goal: np.ndarray) -> No
     library.armax_lqg_follow(robot, address(trajectory), address(tolerances), None, None)
 
 
-def run(from_urdf: bool, status: np.ndarray) -> Iterator[int]:
+def run(from_urdf: bool, sleeps: bool, status: np.ndarray) -> Iterator[int]:
     """Each tick's nanoseconds of processor time, while it learns and then follows a goal every two seconds."""
     import pinocchio as pin
 
     library, model = ctypes.CDLL("libarmax_lqg_c.so"), pin.buildModelFromXML(urdf())
     library.armax_lqg_create.restype, model.armature[:] = ctypes.c_void_p, 0.012 * EFFORTS
+    # A linear model is for an arm that does not fall.
+    model.gravity.linear *= from_urdf
     given = {"mode": "control", "tuning": "auto", "rate_hz": RATE, "joints": NAMES, "dynamics.from_urdf": from_urdf}
     robot = ctypes.c_void_p(library.armax_lqg_create(json.dumps(given).encode(), urdf().encode(), None))
     data, angles, (speeds, torques, outputs) = model.createData(), POSE.copy(), np.zeros((3, JOINTS))
     sample, started = words(0, outputs, np.zeros(0), np.zeros(0)), time.monotonic()
     arguments = robot, address(sample), address(torques), ctypes.c_size_t(JOINTS), None
     for tick in range(SECONDS * RATE):
-        time.sleep(max(0.0, started + tick / RATE - time.monotonic()))
+        sleep_until(started, tick) if sleeps else library.armax_lqg_wait_for_plans(robot)
         sample[0], outputs[:] = tick * 10**9 // RATE, np.round(angles, 5)
         before = time.thread_time_ns()
         library.armax_lqg_tick(*arguments)
@@ -71,10 +87,18 @@ def run(from_urdf: bool, status: np.ndarray) -> Iterator[int]:
     library.armax_lqg_destroy(robot, None)
 
 
+def spread(passes: list[list[int]]) -> list[str]:
+    """Of each tick's best time."""
+    return [f"{own / 1e3:.0f} µs" for own in np.array(np.percentile(np.min(passes, axis=0), [50, 99.9, 100]))]
+
+
 def c_tick() -> None:
     header("seven joints at 1 kHz", "median", "99.9th percentile", "longest", "missed ticks", "engaged")
-    for label, from_urdf in [("computed torque", True), ("a linear model", False)]:
-        status: np.ndarray = np.zeros(1024, np.int64)
-        times = np.array(np.percentile(list(run(from_urdf, status)), [50, 99.9, 100])) / 1e3
-        missed, is_engaged = status[MISSED] / (status[TICKS] + status[MISSED]), status.view(np.int32)[0] == ENGAGED
-        row(label, *(f"{own:.0f} µs" for own in times), f"{100 * missed:.2g} %", "yes" if is_engaged else "no")
+    # With no pauses every pass makes the same ticks, so the best of several leaves out the machine's other work.
+    for sleeps, passes, pace in [(False, 3, "with no pauses"), (True, 1, "in real time")]:
+        for from_urdf, law in [(True, "computed torque"), (False, "a linear model")]:
+            status: np.ndarray = np.zeros(1024, np.int64)
+            times = spread([list(run(from_urdf, sleeps, status)) for _ in range(passes)])
+            missed = status[MISSED] / (status[TICKS] + status[MISSED])
+            row(f"{law}, {pace}", *times, f"{100 * missed:.2g} %", str(status.view(np.int32)[0] == ENGAGED))
+    row("a PD law in NumPy, in real time", *spread([list(pd_law())]), "", "")
