@@ -46,6 +46,9 @@ class Wiring:
         self.node.synchronise(self.decisions, lambda: self.publish(next(stamps), missing))
         ros.set_time(2 * robot.period)
         self.node.synchronise(self.decisions, lambda: self.publish(2 * robot.period, missing))
+        if "twists" in robot.own:
+            # Some of those samples came as speeds of zero, and so have begun the probing.
+            assert self.node.call("reset").success
 
     def publish(self, seconds, angles, orientation=(0.0, 0.0, 0.0, 0.0)):
         from geometry_msgs.msg import Quaternion
@@ -107,10 +110,10 @@ def do_job(robot, simulator, folder, seed):
 
     with contextlib.closing(Ros(folder)) as ros:
         goals = ros.collect(GoalStatusArray, "armax_lqg/follow_joint_trajectory/_action/status", LATCHED)
-        wiring = (Touring if robot.name == "manipulator" else Wiring)(ros, robot, seed)
+        wiring = (Touring if hasattr(robot, "waypoints") else Wiring)(ros, robot, seed)
         resting = simulator.reset().payload_height
         run = robot.run(simulator, wiring)
-        # On a busy machine the goals fall further behind, and the last may still be running.
+        # A goal that ends late puts off the next, so the last may still be running.
         while goals and goals[-1].status_list[-1].status == GoalStatus.STATUS_EXECUTING:
             simulator.step(4, *wiring(simulator.state, None))
     engaged = run.time[np.argmax(wiring.engaged)]
@@ -172,6 +175,20 @@ def test_a_six_joint_arm_works_from_its_urdf_beside_computed_torque_and_pids(gaz
         plot.cobot(os.environ["ARMAX_LQG_PLOT"], robot, *jobs[1], rivals)
     # Each is a little above docs/gazebo.md's figure.
     assert (ratios["computed torque"][1] < 3, ratios["PIDs"][-1] < 0.2) == (True, True)
+
+
+def test_the_helper_sends_one_goal_after_another(gazebo, ros):
+    pytest.importorskip("control_msgs")
+    import robots
+    from action_msgs.msg import GoalStatus, GoalStatusArray
+    from harness import LATCHED
+
+    robot, simulator = robots.Manipulator(), gazebo("manipulator")
+    goals = ros.collect(GoalStatusArray, "armax_lqg/follow_joint_trajectory/_action/status", LATCHED)
+    robot.end = robot.start + 2.8 * robot.step
+    run = robot.run(simulator, Wiring(ros, robot, 1))
+    assert [goal.status for goal in goals[-1].status_list[:2]] == [GoalStatus.STATUS_SUCCEEDED] * 2
+    assert np.abs(run.y - robot.waypoints[2]).max(axis=1).min() < 0.01
 
 
 def test_the_arm_finishes_cancels_and_aborts_goals(gazebo, ros):
