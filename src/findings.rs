@@ -194,6 +194,11 @@ pub fn of_robot(robot: &Robot, config: &Config) -> String {
     }
 }
 
+/// What the user should know of a configuration before it takes control.
+pub fn forewarnings(config: &Config) -> impl Iterator<Item = String> + use<> {
+    assumption(config).into_iter().chain(unused_masses(config))
+}
+
 /// Says that a sensor, measured at this rate, is not as fast as `rate_hz`.
 pub fn wrong_rate(config: &Config, hertz: f64) -> String {
     let (given, measured) = (config.sample_time.recip(), rounded(hertz, 2));

@@ -33,7 +33,7 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         outcome.warnings.extend(reading.warnings);
         let mut check = |parameters| {
             let (config, _) = Config::start(parameters, &node)?;
-            outcome.warnings.extend(findings::assumption(&config).into_iter().chain(findings::unused_masses(&config)));
+            outcome.warnings.extend(findings::forewarnings(&config));
             let groups: [fn(&Joint) -> &Topic; 3] =
                 [|joint| &joint.input, |joint| &joint.sensor, |joint| &joint.reference];
             let groups = groups.map(|group| config.topics(group));

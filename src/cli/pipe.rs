@@ -43,7 +43,7 @@ pub fn run(tuning: &Tuning) -> Result<Outcome> {
         "every joint needs command.min and command.max, or a URDF in robot_description"
     );
     let tell = |line: String| _ = writeln!(std::io::stderr(), "{line}");
-    warnings.extend(findings::assumption(&config).into_iter().chain(findings::unused_masses(&config)));
+    warnings.extend(findings::forewarnings(&config));
     warnings.into_iter().for_each(|warning| tell(format!("warning: {warning}")));
 
     let (mut input, mut output) = (std::io::stdin().lock(), std::io::stdout().lock());

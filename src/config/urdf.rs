@@ -79,10 +79,11 @@ impl UrdfJoint {
 
     fn limit(&mut self, tag: Node, name: &str) -> Option<f64> {
         let text = tag.attribute(name)?;
-        if number(Some(text)).is_none() {
+        let value = number(Some(text));
+        if value.is_none() {
             self.fault = Some(format!("{name}=\"{}\" is no number: run xacro first, or mend it", printable(text)));
         }
-        number(Some(text))
+        value
     }
 
     fn bound(&mut self, tag: Node, names: [&str; 2], default: Option<f64>) {

@@ -100,10 +100,7 @@ impl Telemetry {
         let (state, message) =
             (status.state.name(), cause.map_or_else(|| findings::of_robot(robot, config), String::from));
         if status.state == State::WarmingUp {
-            findings::assumption(config)
-                .iter()
-                .chain(&findings::unused_masses(config))
-                .for_each(|line| log::warn!("{line}"));
+            findings::forewarnings(config).for_each(|line| log::warn!("{line}"));
         }
         match status.state {
             _ if !is_news => log::debug!("{state}: {message}"),

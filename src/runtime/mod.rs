@@ -117,9 +117,7 @@ impl Runtime {
 
     /// What the user should know of the parameters in force.
     pub fn warnings(&self) -> Vec<String> {
-        let config = self.config();
-        let found = findings::assumption(&config).into_iter().chain(findings::unused_masses(&config));
-        self.warnings.iter().cloned().chain(found).collect()
+        self.warnings.iter().cloned().chain(findings::forewarnings(&self.config())).collect()
     }
 
     /// Says whether the drive is on, from the next tick. Like the tick, this neither allocates nor waits.

@@ -182,6 +182,7 @@ impl Tuner {
     }
 
     /// Whether [`Self::request`] would give anything.
+    #[cfg(feature = "runtime")]
     pub fn wants_plan(&self) -> bool {
         self.schedules.iter().any(Schedule::is_wanted)
     }

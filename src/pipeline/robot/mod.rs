@@ -181,7 +181,8 @@ impl Robot {
     }
 
     /// Whether [`Self::request_plan`] may give anything. This does not allocate.
-    pub fn wants_plan(&self) -> bool {
+    #[cfg(feature = "runtime")]
+    pub(crate) fn wants_plan(&self) -> bool {
         self.automatic.as_ref().is_some_and(|automatic| automatic.tuner.wants_plan())
     }
 
