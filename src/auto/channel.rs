@@ -9,6 +9,8 @@ pub type Inputs = [f64; Orders::MAX_INPUTS];
 
 /// The variance of the innovations is taken at this rate.
 const VARIANCE_RATE: f64 = 0.01;
+/// Ticks within a longer sample have no prediction, so a spike among them must be this many times larger.
+const UNPREDICTED: f64 = 10.0;
 
 #[derive(Clone, Debug)]
 pub struct Channel {
@@ -67,9 +69,16 @@ impl Channel {
     pub fn measure(&mut self, expected: Option<f64>, room: Option<f64>) {
         let (first, (output, inputs)) = (self.output.is_nan(), &self.reading);
         let expected = if first { 0.0 } else { expected.unwrap_or(self.output) };
-        let pardoned;
-        (self.prediction, pardoned) = self.gate.judge(if first { f64::NAN } else { *output }, expected, room);
-        self.history.restore(&pardoned);
+        let judged = if first { f64::NAN } else { *output };
+        if self.averager.stride == 1 {
+            let pardoned;
+            (self.prediction, pardoned) = self.gate.judge(judged, expected, room);
+            self.history.restore(&pardoned);
+        } else {
+            // A slow sensor's silent ticks must not make the gate forget what it has held back.
+            let (mut spare, room) = (self.gate, room.map(|room| UNPREDICTED * room));
+            self.prediction = if judged.is_nan() { &mut spare } else { &mut self.gate }.judge(judged, expected, room).0;
+        }
         if !self.prediction.error.is_nan() && !self.prediction.suspect {
             approach(&mut self.variance, self.prediction.error.powi(2), VARIANCE_RATE);
         }

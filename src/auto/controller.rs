@@ -4,7 +4,7 @@ use super::{Restraint, identifier::Identifier, slope::Slope, surprise::Surprise}
 use crate::control::{Forecast, Lead, Limit, Motion, Reach, Steering};
 use crate::estimate::Belief;
 use crate::model::{Companion, Flaws, Model, Source};
-use crate::plan::{Design, Duty, FittedRow, Plan, Specification};
+use crate::plan::{Design, Duty, FittedRow, Plan, Specification, Stage};
 
 /// A dead zone is crossed this many times faster than the law asks. To jump it would make the command chatter.
 const DEAD_ZONE_GAIN: f64 = 4.0;
@@ -49,6 +49,8 @@ pub struct Controller {
     /// Whether the outputs have been seen to obey it, and whether its estimator has a past.
     pub vouched: bool,
     pub started: bool,
+    /// Whether it has been in charge of a plant that is no longer probed, or was made for one.
+    pub is_veteran: bool,
     /// The robot's joints that are its members.
     pub joints: Vec<usize>,
     pub members: Vec<Member>,
@@ -87,10 +89,11 @@ impl Controller {
             first_sample: None,
             vouched: false,
             started: false,
+            is_veteran: plan.stage != Stage::Probing,
             joints: system.members.iter().collect(),
             members: system.members.iter().map(member).collect(),
             models: system.rows.iter().map(|row| row.fit.model().clone()).collect(),
-            identifier: Identifier::new(&plan),
+            identifier: Identifier::new(&plan, specifications.len()),
             design: 0,
             belief: Belief::new(&model),
             shown: vec![0.0; model.states()],
@@ -324,6 +327,7 @@ impl Controller {
             let corrections = design.law.filter.rows.iter().zip(&self.innovations).map(|((_, drift), e)| drift * e);
             self.slope.advance(corrections, &mut belief.offsets, &steering.motions, design.bandwidth());
         }
+        steering.innovations.copy_from_slice(&self.innovations[..model.commands]);
         design.law.command(model, belief, &self.signals, steering);
 
         // A member's goal moves until the law would command what it really gets. The others' commands then allow for
@@ -372,6 +376,7 @@ impl Controller {
             Some(Limit::Bounds(row, _)) if row >= self.members.len() => Some(Restraint::Auxiliary),
             Some(Limit::Bounds(row, _)) => (row == place).then_some(Restraint::Bounds),
             Some(Limit::Speed(row, _)) => (row == place).then_some(Restraint::Speed),
+            Some(Limit::Slew(..)) => Some(Restraint::Command),
             None => self.steering.braked.then_some(Restraint::Command),
         }
     }

@@ -1,7 +1,7 @@
 //! Joints that share a law: their phase, the controller in charge, and what they have been doing.
 
 use super::{Cause, Controller};
-use crate::plan::{Duty, Members};
+use crate::plan::{Caution, Duty, Members};
 
 #[derive(Clone, Debug, Default)]
 pub enum Phase {
@@ -51,8 +51,8 @@ pub struct Group {
     pub limited: bool,
     /// Whether the law for paths has proved too sharp.
     pub hummed: bool,
-    /// Setbacks that no change of the plant explains, and violent ringings with no calm between them.
-    pub restraint: u32,
+    pub caution: Caution,
+    /// Violent ringings with no calm between them.
     pub ringings: u32,
     /// Plans and setbacks ever.
     pub plans: u64,
@@ -85,6 +85,12 @@ impl Group {
     /// The samples that a move may take.
     pub fn dwell(&self) -> usize {
         self.controller.as_ref().map_or(0, |controller| controller.plan.dwell)
+    }
+
+    /// Notes that the plant has more gain than the law was made for.
+    pub fn beware(&mut self) {
+        let usual = self.controller.as_ref().and_then(|controller| controller.plan.designs.first());
+        self.caution.troubled = self.caution.troubled.or(usual.map(|design| design.choice.slowness()));
     }
 
     pub fn revise(&mut self, cause: Cause) {

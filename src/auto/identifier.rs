@@ -5,6 +5,8 @@
 //!
 //! Under feedback a load or noise moves the command as well, and would pass for a loss of gain (the erratum to eq:27).
 //! So a sample counts only by the share of the command's motion that the references and the dither account for.
+//! Nothing of the kind passes for more gain, which is what makes a loop ring. So in a single loop every sample counts
+//! while y clearly outruns its model. In a robot the other joints' motions are loads that could pass for it.
 
 use crate::control::Feedback;
 use crate::estimate::{Belief, Filter};
@@ -17,6 +19,8 @@ const ALLOWED: f64 = 1.5;
 /// With no news, the commands' common gain comes to be unsure by this share in the second number of jobs' time. Each z
 /// by itself has the third share of that variance.
 const WANDER: (f64, f64, f64) = (0.2, 8.0, 0.1);
+/// The first of those while y clearly outruns its model.
+const OUTRUN: f64 = 0.5;
 /// A model misses this share of any answer, whatever its coefficients.
 const MISFIT: f64 = 0.1;
 /// An answer that falls short by this many standard deviations is that of a plant that is stuck or blocked.
@@ -49,17 +53,24 @@ struct Part {
     spread: Vec<f64>,
     /// The variance of the innovations that noise and friction cause.
     noise: f64,
+    /// The recent sum of the commands' answer times what y has done beyond it.
+    excess: f64,
 }
 
 #[derive(Clone, Debug)]
 pub struct Identifier {
     parts: Vec<Part>,
+    is_single: bool,
+    /// Whether it has no friction or dead zone, under which slow small motions have another gain than large ones.
+    is_smooth: bool,
     /// For each of the model's terms: its z in its row, its planned value, and its shape.
     terms: Vec<(usize, f64, f64)>,
     /// The loop's answer to the changes of the references and the dither alone: its state and its signals.
     twin: (Belief, Vec<f64>),
     /// The mean squares of the commands' changes in that loop and in the real one, and their rate.
     energies: [f64; 2],
+    /// Those changes, summed over the loop's own time, since quicker ones tell little.
+    motions: [Vec<f64>; 2],
     smoothing: f64,
     wander: f64,
 }
@@ -89,6 +100,7 @@ impl Part {
             lines: Grid::zeros(count + 1, size + 1),
             spread: vec![0.0; count],
             noise: (estimate.model.noise_variance + friction * friction) / system.units[row].powi(2),
+            excess: 0.0,
             shapes,
             covariance,
         }
@@ -121,13 +133,15 @@ impl Part {
 
     /// One step of the Kalman filter, for a sample of this `weight`. With none, the commands are someone else's, and it
     /// counts if their effect stands clear of the noise. Returns false if the output has failed to answer.
-    fn update(&mut self, innovation: f64, weight: Option<f64>, wander: f64) -> bool {
+    fn update(&mut self, innovation: f64, weight: Option<f64>, may_outrun: bool, wander: f64) -> bool {
         let Self { signals, covariance, gradient, spread, .. } = self;
         let (planned, gradient) = (innovation + gradient[signals.len()], &gradient[..signals.len()]);
+        let is_outrun = may_outrun && self.excess > self.noise;
+        let roaming = if is_outrun { OUTRUN } else { WANDER.0 };
         for (i, &(_, is_command)) in signals.iter().enumerate() {
             for (j, value) in covariance[i].iter_mut().enumerate() {
                 let share = f64::from(is_command && signals[j].1) + if i == j { WANDER.2 } else { 0.0 };
-                approach(value, share * WANDER.0 * WANDER.0, wander);
+                approach(value, share * roaming * roaming, wander);
             }
             spread[i] = dot(&covariance[i], gradient);
         }
@@ -135,10 +149,13 @@ impl Part {
         let answer: f64 = signals.iter().zip(gradient).filter(|((_, is_command), _)| *is_command).map(|x| x.1).sum();
         let (noise, unsure) = (self.noise + (MISFIT * answer).powi(2), dot(spread, gradient));
         let is_clear = |value: f64, variance: f64| value * value > SHORTFALL * SHORTFALL * variance;
+        let beyond = f64::from(answer * answer > self.noise) * (innovation - MISFIT * answer);
+        self.excess = flushed((1.0 - wander * WANDER.1) * self.excess + beyond * answer);
         if innovation * answer < 0.0 && is_clear(innovation, noise + unsure) && answer * answer > self.noise {
             return false;
         }
         let weight = weight.unwrap_or(f64::from(is_clear(answer, self.noise)));
+        let weight = if is_outrun { 1.0 } else { weight };
         let scale = weight / (noise.max(innovation * innovation) + weight * unsure);
         if scale.is_normal() {
             for (i, z) in self.z.iter_mut().enumerate() {
@@ -152,7 +169,8 @@ impl Part {
 }
 
 impl Identifier {
-    pub fn new(plan: &Plan) -> Self {
+    /// The robot has this many joints.
+    pub fn new(plan: &Plan, joints: usize) -> Self {
         let model = &plan.nominal.model;
         let parts: Vec<Part> = (0..model.outputs()).map(|row| Part::new(plan, row)).collect();
         let term = |term: &crate::model::Term| {
@@ -163,7 +181,14 @@ impl Identifier {
         Self {
             terms: model.terms.iter().map(term).collect(),
             twin: (Belief::new(model), vec![0.0; model.signals]),
+            is_single: joints == 1 && parts.len() == 1,
+            is_smooth: plan
+                .system
+                .rows
+                .iter()
+                .all(|row| row.fit.estimate.flaws.friction.or(row.fit.estimate.flaws.dead_zone).is_none()),
             energies: [0.0; 2],
+            motions: [0; 2].map(|_| vec![0.0; model.commands]),
             smoothing: plan.designs.first().map_or(1.0, |design| design.bandwidth().min(1.0) / 2.0),
             wander: (WANDER.1 * plan.dwell as f64).recip(),
             parts,
@@ -174,8 +199,12 @@ impl Identifier {
     pub fn filter(&mut self, model: &Companion, filter: &Filter, changes: &[f64]) {
         self.parts.iter_mut().zip(&filter.rows).for_each(|(part, row)| part.filter(changes, row));
         let commands = model.outputs()..model.outputs() + model.commands;
-        for (energy, signals) in self.energies.iter_mut().zip([&self.twin.1[..], changes]) {
-            let moved = &signals[commands.clone()];
+        let memory = if self.is_smooth { 1.0 - self.smoothing } else { 0.0 };
+        for ((energy, moved), signals) in
+            self.energies.iter_mut().zip(&mut self.motions).zip([&self.twin.1[..], changes])
+        {
+            let each = moved.iter_mut().zip(&signals[commands.clone()]);
+            each.for_each(|(moved, change)| *moved = flushed(memory * *moved + change));
             *energy = flushed(*energy + self.smoothing * (dot(moved, moved) - *energy));
         }
     }
@@ -195,11 +224,17 @@ impl Identifier {
     pub fn learn(&mut self, innovations: &[f64], in_charge: bool) {
         let share = if self.energies[0] > 0.0 { (self.energies[0] / self.energies[1]).min(1.0) } else { 0.0 };
         for (part, &innovation) in self.parts.iter_mut().zip(innovations).filter(|(_, e)| !e.is_nan()) {
-            if !part.update(innovation, in_charge.then_some(share * share), self.wander) {
+            if !part.update(
+                innovation,
+                in_charge.then_some(share * share),
+                self.is_single && self.is_smooth,
+                self.wander,
+            ) {
                 // The rest of this move says no more.
                 self.twin.0.state.fill(0.0);
                 self.twin.1.fill(0.0);
                 self.energies[0] = 0.0;
+                self.motions[0].fill(0.0);
             }
         }
     }

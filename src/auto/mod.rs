@@ -10,6 +10,7 @@ mod group;
 mod history;
 mod identifier;
 mod probe;
+mod ramp;
 mod request;
 mod sampler;
 mod schedule;

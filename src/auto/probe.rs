@@ -69,6 +69,8 @@ impl Heard {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
     Answered,
+    /// y is getting away by itself, so that a rest would only keep a law from being found.
+    Fleeing,
     /// The plant is so slow that every two samples should be made one.
     Slow,
     /// y does not answer the largest and longest triplets allowed.
@@ -339,7 +341,7 @@ impl Probe {
             && heard.telling_hold.is_some_and(|hold| self.hold < hold / 2.0);
         if self.sign == 0.0 {
             // Nothing was asked, so nothing was answered.
-            self.survey.get_or_insert(i64::from(specification.warm_up / stride));
+            self.survey.get_or_insert(specification.survey(stride) as i64);
         } else if let Some(left) = self.survey {
             if answer > 2.0 * target && !fleeing {
                 self.size /= if self.hold < HOLD_GROWTH || answer > 4.0 * target { HOLD_GROWTH } else { 1.0 };
@@ -354,7 +356,7 @@ impl Probe {
             self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
         } else if !fleeing && (answer > 0.7 * target || (self.size >= largest && is_long)) {
             self.hold = self.leg as f64;
-            self.survey = Some((SURVEY_HOLDS * self.hold).max(f64::from(specification.warm_up / stride)) as i64);
+            self.survey = Some((SURVEY_HOLDS * self.hold).max(specification.survey(stride) as f64) as i64);
         } else if fleeing {
             self.size = (1.5 * SIZE_GROWTH * self.size).min(largest).max(self.size);
             self.hold *= if self.size < largest { HOLD_GROWTH } else { 2.0 };
@@ -372,6 +374,8 @@ impl Probe {
         }
         if verdict == Verdict::Answered && self.survey.is_none() && self.hold > LONGEST_HOLD {
             verdict = Verdict::Slow;
+        } else if verdict == Verdict::Answered && fleeing {
+            verdict = Verdict::Fleeing;
         }
         let share = if self.survey.is_some() {
             SURVEY_SPREAD[usize::from(heard.sound)].powf(-self.chance.share())
@@ -396,6 +400,11 @@ impl Probe {
         (self.hold, self.leg, self.gone) = ((self.hold / factor).max(1.0), scaled(self.leg).max(1), scaled(self.gone));
         (self.size, self.allowed, self.survey) = (self.size / SIZE_GROWTH, f64::INFINITY, None);
         self.proportion = Proportion::Unknown;
+    }
+
+    /// Keeps its legs to the longest that these samples bear.
+    pub fn stop_growing(&mut self) {
+        self.hold = self.hold.min(LONGEST_HOLD);
     }
 
     /// Whether its legs would bear half as many samples.

@@ -1,9 +1,9 @@
 //! Small steps of a reference, for a coupled plant whose slow motions the probing has left vague.
 //! They may decide even the sign of a law, as in a pair of tanks that mostly fill each other.
 
+use super::ramp::Ramp;
 use crate::control::Dither;
-use crate::plan::{Bounds, Vague};
-use std::f64::consts::FRAC_PI_2;
+use crate::plan::{Bounds, RAMP, Vague};
 
 /// A step is this share of the room, and at most the second share of the way to a bound.
 const SIZE: (f64, f64) = (0.05, 0.3);
@@ -11,27 +11,18 @@ const SIZE: (f64, f64) = (0.05, 0.3);
 const HOLD: (usize, usize) = (25, 120);
 /// All the steps together take at most this many samples.
 const LONGEST: usize = 600;
-/// The samples from one level to the next.
-pub const RAMP: usize = 50;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StepTest {
     /// The side that the reference is on, the samples that it is still to stay there, and those of all steps so far.
     side: f64,
-    /// The level that it left, and the samples of the ramp from there that have yet to go.
-    ramp: (f64, usize),
-    /// The same for the distance from the centre at which y was found.
-    offset: (f64, usize),
+    /// The way from the level that it left.
+    ramp: Ramp,
     left: usize,
     size: f64,
     taken: usize,
     /// The samples since its last step.
     pub rested: usize,
-}
-
-/// The share of a ramp's height that is still to go, with this many samples left. It is half a cosine.
-fn remainder(left: usize) -> f64 {
-    (FRAC_PI_2 * left as f64 / RAMP as f64).sin().powi(2)
 }
 
 impl StepTest {
@@ -43,19 +34,14 @@ impl StepTest {
         self.taken >= LONGEST
     }
 
-    pub fn start_from(&mut self, offset: f64) {
-        self.offset = (offset, RAMP);
-    }
-
     /// Whether the reference is away from the centre.
     pub fn is_away(&self) -> bool {
-        self.side != 0.0 || self.ramp.1 > 0
+        self.side != 0.0 || !self.ramp.is_over()
     }
 
     /// Where the reference is, with its sides at ±1.
     fn level(&self) -> f64 {
-        let (from, left) = self.ramp;
-        self.side + (from - self.side) * remainder(left)
+        self.side + self.ramp.remainder()
     }
 
     /// Counts a sample, and gives its reference. With nothing `vague` that is the centre. A step goes at most as `far`.
@@ -75,7 +61,7 @@ impl StepTest {
             None => 0.0,
         };
         if side != self.side {
-            (self.ramp, self.side, self.left) = ((self.level(), RAMP), side, 0);
+            (self.ramp, self.side, self.left) = (Ramp::new(self.level() - side, RAMP), side, 0);
         }
         if let Some(Vague { settling, reach }) = vague {
             if self.left == 0 {
@@ -84,8 +70,7 @@ impl StepTest {
             }
             (self.left, self.taken) = (self.left - 1, self.taken + 1);
         }
-        (self.ramp.1, self.offset.1) = (self.ramp.1.saturating_sub(1), self.offset.1.saturating_sub(1));
-        let centre = centre + self.offset.0 * remainder(self.offset.1);
+        self.ramp.advance();
         centre + self.level() * self.size.min(SIZE.1 * bounds.clearance(centre, self.level().signum() * f64::MAX))
     }
 }

@@ -1,5 +1,6 @@
 //! A scalar reference governor (Garone, Di Cairano and Kolmanovsky, Automatica 2017). It predicts the closed loop, and
-//! lets through as much of the way to the goals as keeps each output inside its bounds and below its speed limit.
+//! lets through as much of the way to the goals as keeps each output inside its bounds and below its speed limit, and
+//! each command within its slew.
 
 use super::Feedback;
 use crate::estimate::Belief;
@@ -9,14 +10,18 @@ use crate::model::vector::{add_scaled, long_dot};
 /// The samples that are checked lie this factor apart.
 const SPACING: f64 = 1.3;
 const BISECTIONS: usize = 14;
+/// The command's next change may be as large as its slew allows. Later ones get this share, and feedback has the rest.
+const SLEW_AHEAD: f64 = 0.5;
 
-/// What is asked of one row's output.
+/// What is asked of one row's output, or of a command.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
     /// Its least and its greatest value. One that has a reference may overshoot that by half the way to these.
     Bounds(usize, (f64, f64)),
     /// The most that it may move in a sample.
     Speed(usize, f64),
+    /// The same for the command with this number.
+    Slew(usize, f64),
 }
 
 /// A limit at one coming sample.
@@ -25,12 +30,23 @@ struct Check {
     limit: Limit,
     /// The limited quantity's answer to the state's distance from rest.
     answer: Vec<f64>,
+    /// For the very next change of a signal, which starts from its last value: that signal, and its unit.
+    next: Option<(usize, f64)>,
     /// What is predicted for it with the outputs as goals and with the goals themselves, and what is allowed.
     predicted: [f64; 2],
     allowed: (f64, f64),
 }
 
 impl Check {
+    fn new(limit: Limit, answer: Vec<f64>) -> Self {
+        Self { limit, answer, next: None, predicted: [0.0; 2], allowed: (-1.0, 1.0) }
+    }
+
+    /// On the very next change of a signal, whose next value has this answer.
+    fn next(limit: Limit, answer: &[f64], signal: usize, most: f64) -> Self {
+        Self { next: Some((signal, most)), ..Self::new(limit, answer.iter().map(|x| x / most).collect()) }
+    }
+
     /// How far the limit is broken at this share of the way, and the slope of that.
     fn excess(&self, share: f64) -> (f64, f64) {
         let ([from, to], (low, high)) = (self.predicted, self.allowed);
@@ -51,9 +67,17 @@ impl Governor {
         let (mut checks, mut heads) = (Vec::new(), vec![0.0; model.outputs()]);
         for &limit in limits {
             // y_{k+1+t} = C(I − B₁h)(A(I − B₁h))ᵗ δ
-            let (Limit::Bounds(row, _) | Limit::Speed(row, _)) = limit;
             let (mut answer, mut before, mut next) = (vec![0.0; model.states()], Vec::new(), 0);
-            answer[model.head(row)] = 1.0;
+            match limit {
+                Limit::Bounds(row, _) | Limit::Speed(row, _) => answer[model.head(row)] = 1.0,
+                Limit::Slew(command, most) => {
+                    // u_k − u_s = −hδ
+                    add_scaled(&mut answer, -1.0, &feedback.h[command]);
+                    checks.push(Check::next(limit, &answer, model.outputs() + command, most));
+                    before.clone_from(&answer);
+                    model.pull_back(&mut answer, &mut heads);
+                }
+            }
             for sample in 0..horizon {
                 heads.fill(0.0);
                 for term in model.command_terms() {
@@ -63,14 +87,15 @@ impl Governor {
                 let is_moved = next > 0 || heads.iter().any(|&head| head != 0.0);
                 (0..model.commands).for_each(|j| add_scaled(&mut answer, -heads[j], &feedback.h[j]));
                 if is_moved && sample >= next {
-                    let answer = match limit {
-                        Limit::Bounds(..) => answer.clone(),
-                        Limit::Speed(_, most) => {
-                            answer.iter().zip(&before).map(|(now, then)| (now - then) / most).collect()
-                        }
-                    };
-                    let check = Check { limit, answer, predicted: [0.0; 2], allowed: (-1.0, 1.0) };
-                    checks.extend((!check.answer.is_empty()).then_some(check));
+                    let change =
+                        |most: f64| answer.iter().zip(&before).map(|(now, then)| (now - then) / most).collect();
+                    checks.push(match limit {
+                        Limit::Bounds(..) => Check::new(limit, answer.clone()),
+                        // Without this, a quick law could go at any speed that it would brake from in a sample.
+                        Limit::Speed(row, most) if sample == 0 => Check::next(limit, &answer, row, most),
+                        Limit::Speed(_, most) => Check::new(limit, change(most)),
+                        Limit::Slew(_, most) => Check::new(limit, change(SLEW_AHEAD * most)),
+                    });
                     next = (SPACING * sample as f64) as usize + 1;
                 }
                 before.clone_from(&answer);
@@ -94,8 +119,11 @@ impl Governor {
         feedback.complete(model, belief, signals);
         self.distance.copy_from_slice(&belief.state);
         model.add_rest(&mut self.distance, -1.0, signals);
-        for Check { limit, answer, predicted, .. } in &mut self.checks {
-            let rest = if let Limit::Bounds(row, _) = *limit { signals[row] } else { 0.0 };
+        for Check { limit, answer, predicted, next, .. } in &mut self.checks {
+            let rest = match *limit {
+                Limit::Bounds(row, _) => signals[row],
+                _ => next.map_or(0.0, |(signal, unit)| signals[signal] / unit),
+            };
             predicted[..=end].fill(rest + long_dot(answer, &self.distance));
         }
     }
@@ -108,15 +136,21 @@ impl Governor {
         (excess > 0.0 && slope > 0.0).then_some(check)
     }
 
-    /// If the `goals` would break a limit: the largest share of the way to them from `stay` that keeps every limit, or
-    /// else the one that breaks them least, with the limit that decides it.
-    pub fn share(
+    /// If the `goals` would break a limit, takes the largest share of the way to them from `stay` that keeps every limit,
+    /// or else the one that breaks them least. Gives the limit that decides it. `last` gives a signal's latest value, and its
+    /// noise.
+    pub fn govern(
         &mut self,
         plant: (&Companion, &Feedback, &Belief),
         references: &[f64],
+        last: impl Fn(usize) -> (f64, f64),
         [stay, goals]: [&mut [f64]; 2],
-    ) -> Option<(f64, Limit)> {
+    ) -> Option<Limit> {
         for check in &mut self.checks {
+            if let Some((signal, unit)) = check.next {
+                let (value, noise) = last(signal);
+                check.allowed = ((value - noise) / unit - 1.0, (value + noise) / unit + 1.0);
+            }
             let Limit::Bounds(row, (low, high)) = check.limit else { continue };
             let half_way =
                 |&r: &f64| (low.max(low.midpoint(r.min(stay[row]))), high.min(high.midpoint(r.max(stay[row]))));
@@ -132,6 +166,12 @@ impl Governor {
             let middle = low.midpoint(high);
             self.obstacle(middle).inspect(|check| limit = check.limit).map_or((middle, high), |_| (low, middle))
         };
-        Some(((0..BISECTIONS).fold((0.0, 1.0), halve).0, limit))
+        let share = (0..BISECTIONS).fold((0.0, 1.0), halve).0;
+        goals
+            .iter_mut()
+            .zip(&*stay)
+            .take(references.len())
+            .for_each(|(goal, stay)| *goal += (share - 1.0) * (*goal - stay));
+        Some(limit)
     }
 }

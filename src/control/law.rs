@@ -30,6 +30,8 @@ pub struct Steering {
     pub known: Vec<f64>,
     pub motions: Vec<Motion>,
     pub reach: Vec<Reach>,
+    /// By how much each output has just differed from its prediction.
+    pub innovations: Vec<f64>,
     /// The same signals with the goals that were steered for, and with the outputs themselves.
     pub goals: Vec<f64>,
     stay: Vec<f64>,
@@ -48,6 +50,7 @@ impl Steering {
             known: zeros.clone(),
             goals: zeros.clone(),
             stay: zeros,
+            innovations: vec![0.0; m],
             motions,
             reach,
             commands,
@@ -90,7 +93,7 @@ impl Law {
         let m = model.commands;
         (0..m).for_each(|j| steering.stay[j] = steering.known[j] - outputs[j]);
         let share = self.approach(model, belief, &steering.stay[..m], steering);
-        let Steering { known, motions, goals, stay, commands, governed, braked, .. } = steering;
+        let Steering { known, motions, goals, stay, commands, governed, braked, innovations, .. } = steering;
         (*governed, *braked) = (None, share < 1.0);
         goals.copy_from_slice(known);
         for j in 0..m {
@@ -102,12 +105,12 @@ impl Law {
         if !self.governor.is_idle() {
             stay.copy_from_slice(known);
             stay[..m].copy_from_slice(&outputs[..m]);
-            if let Some((share, limit)) =
-                self.governor.share((model, &self.feedback, belief), &known[..m], [stay, goals])
-            {
-                (0..m).for_each(|j| goals[j] += (share - 1.0) * (goals[j] - stay[j]));
-                *governed = Some(limit);
-            }
+            // The state may lag behind a blocked y, so its next change is counted from its own last value.
+            let last = |signal: usize| match innovations.get(signal) {
+                Some(innovation) => (outputs[signal] - innovation, self.noise[signal]),
+                None => (outputs[signal], 0.0),
+            };
+            *governed = self.governor.govern((model, &self.feedback, belief), &known[..m], last, [stay, goals]);
         }
         (0..m).for_each(|j| commands[j] = self.feedback.command(belief, goals, j));
     }

@@ -89,6 +89,7 @@ pub struct Port {
     rows: Option<(Arc<[FittedRow]>, usize)>,
     /// The number of joints in that group.
     joints: usize,
+    is_entangled: bool,
     /// Its answer to its own command and the disturbances, and what its group's other signals add to that command.
     pub model: Model,
     pub side_push: f64,
@@ -124,6 +125,7 @@ impl Port {
             findings: Findings::default(),
             rows: None,
             joints: 1,
+            is_entangled: false,
             model: Model::zero(settings.orders),
             side_push: 0.0,
             state: list(),
@@ -226,6 +228,7 @@ impl Port {
         let is_new = self.rows.as_ref().is_none_or(|(known, _)| !Arc::ptr_eq(known, rows));
         if is_new {
             (self.rows, self.joints) = (Some((rows.clone(), place)), controller.joints.len());
+            self.is_entangled = controller.plan.system.is_entangled;
         }
         self.take_model(controller, place, settings.orders.inputs);
         refill(&mut self.state, controller.state(place));
@@ -257,9 +260,9 @@ impl Port {
         self.rows.as_ref().is_some_and(|(rows, _)| rows.len() > self.joints)
     }
 
-    /// The model for the fault monitor to go by.
+    /// The model for the fault monitor to go by. It has none where its challenges could topple the plant.
     pub fn nominal(&self) -> Option<Nominal<'_>> {
-        let (rows, place) = self.rows.as_ref().filter(|_| !self.is_partial())?;
+        let (rows, place) = self.rows.as_ref().filter(|_| !self.is_entangled)?;
         Some(Nominal { model: &self.model, flaws: self.findings.flaws, stride: rows[*place].fit.estimate.stride })
     }
 

@@ -60,8 +60,11 @@ impl Incumbent {
             let effect =
                 |link: usize| response(old, link).norm_sqr().sqrt() * data.span(old.links[link].0).unwrap_or(0.0);
             let is_kept = |link: usize| new.links.iter().any(|(source, _)| *source == old.links[link].0);
-            ratio.re * WEAKER > 1.0
-                && (1..old.links.len()).all(|link| is_kept(link) || effect(link) < STRONG * effect(0))
+            let mut others = 1..old.links.len();
+            let is_led =
+                |link: usize| matches!(old.links[link].0, Source::Output(_)) && effect(link) > STRONG * effect(0);
+            (self.is_indirect && others.clone().any(is_led))
+                || (ratio.re * WEAKER > 1.0 && others.all(|link| is_kept(link) || effect(link) < STRONG * effect(0)))
         };
         !self.is_proven || self.rows.iter().zip(rows).all(keeps)
     }
@@ -147,7 +150,7 @@ mod tests {
     /// 200 samples of a plant with each of two gains, the second of which starts at rest.
     fn joined(gains: [f64; 2]) -> Data {
         let [mut first, second] = gains.map(|gain| data_of(&[&[(0, gain)]], 200, 1));
-        for ((source, column), (_, more)) in first.0.iter_mut().zip(second.0) {
+        for ((source, column), (_, more)) in first.columns.iter_mut().zip(second.columns) {
             let end = if *source == Source::Output(0) { column[199] } else { 0.0 };
             column.extend(more.iter().map(|value| value + end));
         }

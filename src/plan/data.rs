@@ -12,16 +12,24 @@ const COPY: f64 = 0.99;
 /// Outputs are numbered as the robot's joints and then its auxiliary signals, and inputs as its joints and then its
 /// disturbances. Only the signals of the joints that are planned for are here.
 #[derive(Clone, Debug, Default)]
-pub struct Data(pub Vec<(Source, Vec<f64>)>);
+pub struct Data {
+    pub columns: Vec<(Source, Vec<f64>)>,
+    /// Each joint's output and command before it was first probed, if it was. Dry friction on a speed turns round there.
+    pub homes: Vec<Option<(f64, f64)>>,
+}
 
 impl Data {
+    fn with(&self, columns: Vec<(Source, Vec<f64>)>) -> Self {
+        Self { columns, homes: self.homes.clone() }
+    }
+
     pub fn len(&self) -> usize {
-        self.0.first().map_or(0, |(_, column)| column.len())
+        self.columns.first().map_or(0, |(_, column)| column.len())
     }
 
     /// Empty if the signal is not here.
     pub fn column(&self, source: Source) -> &[f64] {
-        self.0.iter().find(|(own, _)| *own == source).map_or(&[], |(_, column)| column)
+        self.columns.iter().find(|(own, _)| *own == source).map_or(&[], |(_, column)| column)
     }
 
     /// The distance between a signal's extremes, if it has moved.
@@ -37,7 +45,7 @@ impl Data {
     }
 
     pub fn since(&self, start: usize) -> Self {
-        Self(self.0.iter().map(|(source, column)| (*source, column[start..].into())).collect())
+        self.with(self.columns.iter().map(|(source, column)| (*source, column[start..].into())).collect())
     }
 
     /// A signal as a row takes it in. Another output acts a sample after it is measured, as a command does.
@@ -57,15 +65,16 @@ impl Data {
                 let explained = (n * xy - x * y).powi(2) / ((n * xx - x * x) * (n * yy - y * y));
                 matches!(*source, Source::Output(earlier) if earlier < output) && explained > COPY
             };
-            doubtful(output) && self.0.iter().any(repeats)
+            doubtful(output) && self.columns.iter().any(repeats)
         };
         let is_new =
             |(source, column): &&(Source, Vec<f64>)| !matches!(*source, Source::Output(y) if is_copy(y, column));
-        Self(self.0.iter().filter(is_new).cloned().collect())
+        self.with(self.columns.iter().filter(is_new).cloned().collect())
     }
 
     pub fn record(&self, output: usize, links: &[Link]) -> Record {
-        Record::new(
+        Record::resting_at(
+            self.homes.get(output).copied().flatten(),
             self.column(Source::Output(output)).into(),
             links.iter().map(|&link| self.regressor(link)).collect(),
         )

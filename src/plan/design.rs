@@ -7,6 +7,7 @@ use super::{Specification, System, uncertainty::Uncertainty, weights::Weights};
 use crate::control::{Feedback, Governor, Law, Limit, Margins, Sweep};
 use crate::estimate::{Belief, Filter};
 use crate::model::{Companion, Grid};
+use nalgebra::{Complex, DMatrix, DVector};
 use std::collections::BTreeMap;
 
 /// The search starts from the best two of every third crossover, and then tries at most this many laws.
@@ -18,6 +19,8 @@ const REMEMBERED: usize = 600;
 const PROMISING: f64 = 1.3;
 /// With several outputs, the search looks at one in this many of the frequencies.
 const SPARSE: usize = 4;
+/// A change of the command that takes its whole slew costs as much as one over this share of its range.
+const SLEW_PRICE: f64 = 0.5;
 /// The load, as a share of the range between the command limits. Friction adds to it.
 const LOAD: f64 = 0.03;
 /// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
@@ -110,6 +113,8 @@ pub struct Brief<'a> {
     pub interval: Option<usize>,
     /// What setbacks have taken off the speed.
     pub restraint: f64,
+    /// No law for steps is to be faster than this. See [`Choice::slowness`].
+    pub slowness: i32,
     pub stride: u32,
     /// Whether the data have steps of the references, and whether a rough law soon is better than a good one later.
     pub stepped: bool,
@@ -117,6 +122,12 @@ pub struct Brief<'a> {
 }
 
 impl Brief<'_> {
+    /// The factor on the price of movement. A law that lives near its slew limit lags, and rings at any more gain.
+    fn dearness(&self) -> f64 {
+        let share = |limit: &Limit| if let Limit::Slew(_, most) = limit { SLEW_PRICE / most } else { 0.0 };
+        1.0 + self.limits.iter().map(share).sum::<f64>() / self.specifications.len() as f64
+    }
+
     fn is_linearised(&self) -> bool {
         self.specifications[0].is_linearised
     }
@@ -156,12 +167,24 @@ fn samples_to_move(model: &Companion, step: f64) -> usize {
     (0..model.commands).map(of_joint).max().unwrap_or(0)
 }
 
+/// The commands, by rows, for a unit swing of each joint's output at this frequency: the inverse of the plant.
+fn efforts(system: &System, frequency: f64) -> Option<DMatrix<Complex<f64>>> {
+    let ([a, b], joints) = (system.model(NOMINAL)?.polynomials(frequency), system.members.len());
+    let mut unknown = -&a;
+    unknown.columns_mut(0, joints).copy_from(&b.columns(0, joints));
+    Some(unknown.lu().solve(&a.columns(0, joints).into_owned())?.rows(0, joints).into())
+}
+
 /// The largest alternating step that most of the commands' reach can hold.
 fn reachable(system: &System) -> Option<f64> {
-    let ([a, b], joints) = (system.model(NOMINAL)?.polynomials(0.0).map(|x| x.map(|x| x.re)), system.members.len());
-    let (signs, mut unknown) = (nalgebra::DVector::from_fn(joints, |j, _| alternating(j)), -&a);
-    unknown.columns_mut(0, joints).copy_from(&b.columns(0, joints));
-    Some(0.7 * REACH / unknown.lu().solve(&(a.columns(0, joints) * signs))?.rows(0, joints).amax())
+    let efforts = efforts(system, 0.0)?.map(|effort| effort.re);
+    Some(0.7 * REACH / (&efforts * DVector::from_fn(efforts.ncols(), |j, _| alternating(j))).amax())
+}
+
+/// The swing of all the joints that a unit of command is enough for, whichever way each goes.
+pub fn mobility(system: &System, frequency: f64) -> f64 {
+    let sizes = efforts(system, frequency).map(|efforts| efforts.map(|effort| effort.norm_sqr().sqrt()));
+    sizes.map_or(f64::INFINITY, |sizes| sizes.column_sum().max().recip())
 }
 
 impl<'a> Designer<'a> {
@@ -315,7 +338,8 @@ impl<'a> Designer<'a> {
             return Some(self.quadratic_cost(&mut law, plants));
         }
         // At the middle speed, moving the command over its range costs as much as a yardstick of error.
-        let (price, lost) = (400_f64.powf(0.5 - self.speed), LOST * self.job.step / job.yardstick);
+        let (price, lost) =
+            (400_f64.powf(0.5 - self.speed) * self.brief.dearness(), LOST * self.job.step / job.yardstick);
         let cost = |law: &mut Law, plant: &Realisation| {
             let score = job.run(&self.nominal.model, law, plant);
             score.map_or(lost, |score| (score.error + price * score.movement).min(lost))
@@ -384,9 +408,15 @@ impl<'a> Designer<'a> {
     }
 
     fn best(&mut self, starts: &[Choice], duty: Duty, softening: f64) -> Option<Choice> {
+        let (plain, slowness) = (self.plain(), if duty == Duty::Steps { self.brief.slowness } else { 0 });
         let (job, plants) = (self.job_for(duty), self.plants(duty, softening));
         let most = if self.brief.hasty { 1 } else { MOST_TRIED };
-        descend(starts, most, self.plain(), |choice, best| self.cost(choice, &job, &plants, best))
+        descend(
+            starts,
+            most,
+            |choice| plain(choice.no_faster_than(slowness)),
+            |choice, best| self.cost(choice, &job, &plants, best),
+        )
     }
 
     /// The largest knee with which the largest step does not overshoot, or else the one that overshoots least.

@@ -169,7 +169,8 @@ mod tests {
         let mut plant = Plant::new(Model::new(&a[1..], &[&b], &[], delay).unwrap());
         let commands: Vec<f64> = (0..2000).map(|_| chance.sign(2)).collect();
         let outputs = commands.iter().map(|a| plant.step(&[a + 0.3 * chance.bell()], 0.0)).collect();
-        let data = Data(vec![(Source::Output(0), outputs), (Source::Input(0), commands)]);
+        let data =
+            Data { columns: vec![(Source::Output(0), outputs), (Source::Input(0), commands)], homes: Vec::new() };
         fit(&data, Members::from_iter([0]), 0.002, 1).unwrap().remove(0)
     }
 

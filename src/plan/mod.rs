@@ -29,4 +29,4 @@ pub use partition::LARGEST_GROUP;
 pub use row::{FittedRow, Row};
 pub use specification::{Bounds, Kept, Members, Specification, TuneSettings};
 pub use system::System;
-pub use task::{Incumbent, Outcome, Plan, Stage, Task, Vague};
+pub use task::{Caution, Incumbent, Outcome, Plan, RAMP, Stage, Task, Vague};

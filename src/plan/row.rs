@@ -90,7 +90,7 @@ impl Fitter<'_> {
     /// The fit among all the signals, if there are other outputs.
     fn linked(&self, data: &Data, output: usize, given: Given) -> Option<(Vec<Link>, Fit)> {
         let joints = self.specifications.len();
-        let others = data.0.iter().map(|(source, _)| *source).filter(|&source| source != Source::Output(output));
+        let others = data.columns.iter().map(|(source, _)| *source).filter(|&source| source != Source::Output(output));
         let (mut sources, pasts): (Vec<_>, Vec<_>) = others.partition(|source| matches!(source, Source::Input(_)));
         let (inputs, measured) = (sources.len(), data.column(Source::Output(output)));
         sources.extend((!pasts.is_empty()).then_some(pasts)?);
@@ -189,5 +189,25 @@ mod tests {
         );
         let errors = [&whole, &own].map(|row| row.fit.estimate.standard_errors[0]);
         assert!((errors[0] / errors[1] - 1.0).abs() < 1e-3 && own.is_determined());
+    }
+
+    #[test]
+    fn the_speed_of_a_damped_joint_acts_on_those_that_its_command_does() {
+        // Two joints turn nearly the same mass, and both have friction.
+        let (mut data, mut state) = (data_of(&[&[], &[]], 600, 1), [[0.0; 2]; 2]);
+        for k in 0..600 {
+            for _ in 0..10 {
+                let forces = [0, 1].map(|joint| data.columns[2 + joint].1[k] - 60.0 * state[joint][1]);
+                for (joint, [angle, speed]) in state.iter_mut().enumerate() {
+                    *speed += 0.1 * 0.004 * (forces[joint] - 0.9 * forces[1 - joint]);
+                    *angle += 0.1 * *speed;
+                }
+            }
+            (0..2).for_each(|joint| data.columns[joint].1[k] += state[joint][0]);
+        }
+        let fitter =
+            Fitter { specifications: &[specification(), specification()], stride: 1, swift: true, travelled: false };
+        let links = fitter.fit(&data, 0, None).unwrap().links;
+        assert!(links.iter().any(|(source, _)| *source == Source::Output(1)), "{links:?}");
     }
 }

@@ -56,6 +56,17 @@ impl Choice {
         }
     }
 
+    /// How slow it is, in steps of both crossovers.
+    pub fn slowness(self) -> i32 {
+        self.regulator + self.filter
+    }
+
+    /// The same, slowed until it is at least this slow.
+    pub fn no_faster_than(self, slowness: i32) -> Self {
+        let lacking = (slowness - self.slowness()).max(0);
+        self.moved([lacking - lacking / 2, lacking / 2, 0, 0])
+    }
+
     /// Its share for the load and its easing. None if it lies off the grid.
     pub fn shares(self) -> Option<(f64, f64)> {
         let within = [self.regulator, self.filter].iter().all(|step| (0..=SLOWEST).contains(step));

@@ -2,9 +2,12 @@
 
 use super::{FittedRow, Members, partition::strength};
 use crate::estimate::Filter;
-use crate::model::polynomial::product;
+use crate::model::polynomial::{product, roots_within};
 use crate::model::{Companion, Model, MultiModel, Source};
 use std::sync::Arc;
+
+/// A signal whose poles lie within this radius does not grow by itself.
+const STEADY: f64 = 1.001;
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -15,6 +18,8 @@ pub struct System {
     /// outputs in rooms, and commands in ranges.
     pub sources: Vec<Source>,
     pub units: Vec<f64>,
+    /// Whether an auxiliary signal acts on a joint, or grows by itself. No joint's row then tells all that a push does.
+    pub is_entangled: bool,
 }
 
 /// A way in which the plant may differ from the model.
@@ -66,7 +71,12 @@ impl System {
         };
         let rows: Arc<[FittedRow]> = rows.iter().map(narrowed).collect::<Option<_>>()?;
         let whole = rows.iter().all(|row| sources.contains(&row.links[0].0));
-        whole.then(|| Self { members, rows, units: sources.iter().copied().map(unit).collect(), sources })
+        let entangles = |row: &FittedRow| match row.fit.model().a() {
+            a if row.output >= joints => !roots_within(a, STEADY, &mut vec![0.0; a.len()]),
+            _ => row.links.iter().any(|link| matches!(link.0, Source::Output(output) if output >= joints)),
+        };
+        let (units, is_entangled) = (sources.iter().copied().map(unit).collect(), rows.iter().any(entangles));
+        whole.then_some(Self { members, rows, sources, units, is_entangled })
     }
 
     /// The place among the signals of each of a row's links.

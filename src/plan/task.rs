@@ -1,7 +1,7 @@
 //! One piece of planning, from samples to plans.
 
 use super::change::Challenger;
-use super::design::{Brief, Designer, RISK};
+use super::design::{Brief, Designer, RISK, mobility};
 use super::partition::{are_crossed, partition};
 use super::row::{ANSWERS, Fitter};
 use super::search::Choice;
@@ -16,12 +16,15 @@ const SLOWER: f64 = 5.0;
 const ASSUMED_ROOM: (f64, f64) = (4.0, 100.0);
 /// Until the references have made a step, one of this share of the room is rehearsed.
 const USUAL_STEP: f64 = 0.125;
-/// Each setback takes this much off the speed.
-const SETBACK: f64 = 0.15;
+/// Each setback takes this much off the speed, and this many steps off the crossovers.
+const SETBACK: (f64, i32) = (0.15, 2);
 /// The governor keeps an auxiliary signal this share of the way back from each bound, for what the model lacks.
 const MARGIN: f64 = 0.25;
 /// A reference may move at the speed limit, so the governor lets y catch up with it at this multiple.
 const CATCH_UP: f64 = 1.05;
+
+/// A step test's references take this many samples to get to a new level.
+pub const RAMP: usize = 50;
 
 /// How far the joints that are planned for have got.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -40,8 +43,9 @@ pub enum Stage {
 pub struct Incumbent {
     pub rows: Vec<FittedRow>,
     pub bandwidth: f64,
-    /// Whether its law has been holding a plant whose every output answers a command of its own.
+    /// Whether its law has been holding the plant, and whether an output may answer only through an auxiliary signal.
     pub is_proven: bool,
+    pub is_indirect: bool,
     /// Whether the data hold all that it was fitted to, and whether it has moved far since.
     pub subsumed: bool,
     pub drifted: bool,
@@ -52,6 +56,15 @@ pub struct Incumbent {
     pub surprised: bool,
     /// Whether it needs new laws even if it stays.
     pub redesign: bool,
+}
+
+/// How much slower than its rehearsal a group's law is to be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Caution {
+    /// Setbacks that no change of the plant explains.
+    pub restraint: u32,
+    /// The slowness of the law for steps that first proved to have too much gain. No later one is faster.
+    pub troubled: Option<i32>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -71,7 +84,8 @@ pub struct Task {
     /// The size of the references' recent moves in rooms, and the samples between them.
     pub step: Option<f64>,
     pub interval: Option<usize>,
-    pub restraint: u32,
+    /// For each joint of the robot, what its group's setbacks have taught.
+    pub cautions: Vec<Caution>,
     /// Whether the actuators are known to have no rate limit, and whether there has been a step test.
     pub swift: bool,
     pub tested: bool,
@@ -100,6 +114,8 @@ pub struct Plan {
     /// The joints that the members are coupled to, themselves included. They are more if no law for all would do.
     pub coupled: Members,
     pub vague: Option<Vague>,
+    /// The rooms that the commands' whole range moves the members by in such a ramp, in their heaviest direction.
+    pub mobility: f64,
     /// The step that was rehearsed in rooms, and the samples that it was given.
     pub step: f64,
     pub dwell: usize,
@@ -180,38 +196,49 @@ impl Task {
         let fit = |(source, _): &(Source, _)| {
             let Source::Output(output) = *source else { return None };
             let row = fitter.fit(data, output, self.earlier.iter().find(|row| row.output == output));
-            row.filter(|row| output < self.specifications.len() || row.response < ANSWERS)
+            // A bare integrator stands in for a lag that is not yet known, and no law could bring it to rest with the joints.
+            let is_bare = |row: &FittedRow| row.fit.is_rough() && row.fit.model().orders.na == 1;
+            row.filter(|row| output < joints || (row.response < ANSWERS && !is_bare(row)))
         };
-        data.0.iter().filter_map(fit).collect()
+        data.columns.iter().filter_map(fit).collect()
     }
 
-    /// The rows to plan with, where in the data they start if they rest on those, and whether the plant has changed.
-    fn rows(&self) -> (Vec<FittedRow>, Option<usize>, bool) {
+    /// Rows from the data, unless the model in charge stands.
+    fn challenger(&self) -> Option<Challenger> {
         let admits = |row: &FittedRow| {
             self.specifications.get(row.output).is_none_or(|own| own.given.admits(row.fit.model().orders))
         };
-        let Some(incumbent) = &self.incumbent else { return (self.fit(&self.data), Some(0), false) };
+        let Some(incumbent) = &self.incumbent else {
+            return Some(Challenger { rows: self.fit(&self.data), start: 0, changed: false });
+        };
         let whole = |data: &Data| {
             let has = |rows: &[FittedRow], old: &FittedRow| rows.iter().any(|row| row.output == old.output);
             Some(self.fit(data)).filter(|rows| incumbent.rows.iter().all(|old| has(rows, old)))
         };
         let step = |output: usize| self.step.unwrap_or(USUAL_STEP) * self.unit(Source::Output(output), &incumbent.rows);
-        let challenger = if !incumbent.rows.iter().all(admits) {
+        if !incumbent.rows.iter().all(admits) {
             let determined = whole(&self.data).filter(|rows| rows.iter().all(FittedRow::is_determined));
             determined.map(|rows| Challenger { rows, start: 0, changed: false })
         } else {
             (self.data.len() > 0).then(|| incumbent.challenger(&self.data, whole, step)).flatten()
-        };
-        match challenger {
-            Some(Challenger { rows, start, changed }) => (rows, Some(start), changed),
-            None if incumbent.redesign => (incumbent.rows.clone(), incumbent.subsumed.then_some(0), false),
-            None => (Vec::new(), None, false),
         }
     }
 
     /// Plans. This allocates, and takes some tens of milliseconds for each joint.
     pub fn run(&self) -> Outcome {
-        let (mut rows, start, changed) = self.rows();
+        let fresh =
+            self.challenger().map(|Challenger { rows, start, changed }| self.outcome(rows, Some(start), changed));
+        match (fresh, self.incumbent.as_ref().filter(|incumbent| incumbent.redesign)) {
+            (Some(fresh), None) => fresh,
+            (Some(fresh), _) if fresh.plans.iter().any(|plan| plan.sound) => fresh,
+            // New settings must not be lost with a fit that gives no sound law.
+            (_, Some(incumbent)) => self.outcome(incumbent.rows.clone(), incumbent.subsumed.then_some(0), false),
+            (None, None) => self.outcome(Vec::new(), None, false),
+        }
+    }
+
+    /// The plans for these rows, which rest on the data from `start` on.
+    fn outcome(&self, mut rows: Vec<FittedRow>, start: Option<usize>, changed: bool) -> Outcome {
         for FittedRow { fit, resonance, .. } in &mut rows {
             resonance.inspect(|&resonance| fit.rivals = super::drive::rivals(fit.model(), resonance));
         }
@@ -233,7 +260,7 @@ impl Task {
             Source::Output(output) if self.data.len() > 0 => Some((output, self.data.record(output, &[]).noise)),
             _ => None,
         };
-        let noises = self.data.0.iter().filter_map(noise).collect();
+        let noises = self.data.columns.iter().filter_map(noise).collect();
         Outcome { plans: plans.collect(), start, changed, noises, samples: self.data.len() }
     }
 
@@ -289,15 +316,24 @@ impl Task {
             let most = CATCH_UP * self.specifications[joint].max_speed? * f64::from(self.stride);
             Some(Limit::Speed(place, most / system.units[place]))
         };
+        let slews = members.iter().enumerate().filter_map(|(place, joint)| {
+            let (own, most) = (&self.specifications[joint], self.specifications[joint].slew(self.stride, None));
+            // A servo's slew is its speed, and under computed torque the path's own changes take most of it.
+            (most.is_finite() && !own.is_servo && !own.is_linearised)
+                .then(|| Limit::Slew(place, most / system.units[system.rows.len() + place]))
+        });
         let bounds = (0..system.rows.len()).filter_map(|place| limit(place, false));
-        let limits: Vec<Limit> = bounds.chain(members.iter().enumerate().filter_map(speed)).collect();
-        let restraint = if changed { 0 } else { self.restraint };
+        let limits: Vec<Limit> =
+            bounds.chain(members.iter().enumerate().filter_map(speed)).chain(slews.clone()).collect();
+        let caution = members.iter().filter_map(|joint| self.cautions.get(joint).copied()).max().unwrap_or_default();
+        let restraint = if changed { 0 } else { caution.restraint };
         let brief = Brief {
             specifications: members.iter().map(|joint| &self.specifications[joint]).collect(),
-            limits: (members.len()..system.rows.len()).filter_map(|place| limit(place, true)).collect(),
+            limits: (members.len()..system.rows.len()).filter_map(|place| limit(place, true)).chain(slews).collect(),
             step: self.step.map_or(USUAL_STEP, |step| step.clamp(USUAL_STEP / 4.0, 1.0)),
             interval: self.interval,
-            restraint: SETBACK * f64::from(restraint),
+            restraint: SETBACK.0 * f64::from(restraint),
+            slowness: caution.troubled.map_or(0, |slowness| slowness + SETBACK.1 * restraint as i32),
             stride: self.stride,
             stepped: self.is_stepped(),
             hasty: members.len() > 1 && !self.is_informed(),
@@ -324,6 +360,21 @@ impl Task {
         }
         let (step, dwell, stride, stage) = (job.step, job.dwells[0], self.stride, self.stage);
         let (crossed, coupled) = (self.is_crossed(members, rows), members);
-        Some(Plan { system, nominal, designs, sound, crossed, coupled, vague, step, dwell, stride, stage, restraint })
+        let mobility = mobility(&system, std::f64::consts::PI / RAMP as f64);
+        Some(Plan {
+            system,
+            nominal,
+            designs,
+            sound,
+            crossed,
+            coupled,
+            vague,
+            mobility,
+            step,
+            dwell,
+            stride,
+            stage,
+            restraint,
+        })
     }
 }

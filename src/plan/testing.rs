@@ -56,7 +56,10 @@ pub fn data_of(rows: &[&[(usize, f64)]], samples: usize, seed: u64) -> Data {
         (0..samples).map(sample).collect::<Vec<_>>()
     };
     let outputs: Vec<_> = (0..).map(Source::Output).zip(rows.iter().map(&mut output)).collect();
-    Data(outputs.into_iter().chain((0..).map(Source::Input).zip(inputs.clone())).collect())
+    Data {
+        columns: outputs.into_iter().chain((0..).map(Source::Input).zip(inputs.clone())).collect(),
+        homes: Vec::new(),
+    }
 }
 
 /// A row that is known exactly, with a link to each of these signals.

@@ -3,7 +3,7 @@
 use super::rehearsal::{Job, Score};
 use super::system::{NOMINAL, Variant};
 use super::testing::{NOISE, known, known_mass, plans, specification};
-use super::{Bounds, Duty, Plan, Specification};
+use super::{Bounds, Caution, Duty, Members, Plan, Specification, Task};
 use crate::model::Source::{Input, Output};
 
 fn mass_plan(specification: Specification) -> Plan {
@@ -74,5 +74,37 @@ fn a_bound_on_the_speed_sets_the_time_of_a_step() {
     // A ramp at 0.75 of the bound takes 0.5 / (0.01 · 0.75 · most) samples, and its mean error is half the step.
     for most in [0.2, 0.4] {
         assert!((time(most) * 0.03 * most - 1.0).abs() < 0.15, "{most}: {}", time(most));
+    }
+}
+
+#[test]
+fn no_law_after_a_setback_is_as_quick_as_the_one_that_failed() {
+    let task = Task::for_stored(vec![specification()], Members::from_iter([0]), vec![known_mass(1.0)]);
+    let slowness = |task: Task| task.run().plans[0].designs[0].choice.slowness();
+    let troubled = slowness(task.clone()) + 4;
+    let cautions = vec![Caution { restraint: 1, troubled: Some(troubled) }];
+    assert!(slowness(Task { cautions, ..task }) > troubled);
+}
+
+#[test]
+fn joints_that_turn_nearly_the_same_mass_are_heavy_together() {
+    let mobility = |share: f64| {
+        let row = |own: usize| known(own, &[-1.9, 0.9], &[(Input(own), &[0.004]), (Input(1 - own), &[-0.004 * share])]);
+        plans(vec![specification(); 2], vec![row(0), row(1)])[0].mobility
+    };
+    // The inverse of [1, −s; −s, 1] has rows that sum to 1 / (1 − s).
+    assert!((mobility(0.8) / mobility(0.2) - 0.25).abs() < 1e-6);
+}
+
+#[test]
+fn only_a_signal_that_acts_on_a_joint_or_grows_entangles_it() {
+    for (pole, pull, is_entangled) in [(0.9, 0.0, false), (0.9, 0.01, true), (1.05, 0.0, true)] {
+        let position = known(0, &[-1.0], &[(Input(0), &[0.002]), (Output(1), &[pull])]);
+        let rows = vec![position, known(1, &[-pole], &[(Input(0), &[0.4])])];
+        let auxiliary = vec![Bounds([Some(-1.0), Some(1.0)])];
+        assert_eq!(
+            plans(vec![Specification { auxiliary, ..specification() }], rows)[0].system.is_entangled,
+            is_entangled
+        );
     }
 }

@@ -99,6 +99,20 @@ fn a_stall_is_not_made_up_for_by_a_jump() {
 }
 
 #[test]
+fn a_stall_that_ends_with_no_sample_is_taken_for_a_standstill() {
+    let [unseen, still] = [f64::NAN, 0.0].map(|moved| {
+        let mut bench = Bench::new(&[]);
+        bench.send(None, vec![point(2.0, &[[1.5; 2], [0.0; 2]])]).unwrap();
+        bench.run(200);
+        let (outputs, mut references) = ([bench.robot.ticks()[0].output + moved; 2], [f64::NAN; 2]);
+        bench.course.advance(bench.now + 0.4);
+        bench.course.steer(&mut bench.robot, &outputs, &mut references);
+        references
+    });
+    assert_eq!(unseen, still);
+}
+
+#[test]
 fn a_stream_that_breaks_off_comes_back_to_its_last_point() {
     let mut bench = Bench::new(&[]);
     for k in 1..=50 {

@@ -1,9 +1,10 @@
 //! Many joints under one supervisor.
 
+use crate::study::busy;
 use crate::study::chain::{BOUND, Chain, PERIOD, WEIGHT, settings};
 use crate::study::group_campaign::{Event, Strayed, life};
 use armax_lqg::model::Orders;
-use armax_lqg::pipeline::{Mode, Reason, Settings, State, Tick};
+use armax_lqg::pipeline::{Mode, Pipeline, Reason, Robot, Settings, State, Tick};
 
 fn reasons(chain: &Chain) -> Vec<Reason> {
     (0..chain.angles.len()).map(|joint| chain.robot.status_of(joint).reason).collect()
@@ -163,6 +164,14 @@ fn a_robot_is_learned_through_the_stalls_of_a_busy_computer() {
 }
 
 #[test]
+fn a_robot_is_learned_when_its_driver_stalls_too_and_its_plans_are_late() {
+    for seed in 0..3 {
+        let (chain, engaged) = busy::start(seed, 6000);
+        assert!(engaged && chain.furthest < BOUND, "seed {seed}: {}", chain.furthest);
+    }
+}
+
+#[test]
 fn probing_waits_briefly_for_a_late_sample() {
     let mut chain = Chain::sampled(0.001, 2, 2, 1);
     chain.hold(15, 0.0);
@@ -191,7 +200,8 @@ fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
     change(&mut chain, |s| (s.orders, s.tune.kept.na) = (Orders::new(3, 2, 2, 1).unwrap(), true));
     assert!((0..2).all(|joint| chain.robot.row_of(joint).estimate.model.a().len() == 3));
     let patient = change(&mut chain, |s| s.lqg.input_weight = Some(1e-5));
-    assert!(change(&mut chain, |s| (s.lqg.discount, s.tune.kept.discount) = (0.95, true)) < 0.9 * patient);
+    let hasty = change(&mut chain, |s| (s.lqg.discount, s.tune.kept.discount) = (0.95, true));
+    assert!(hasty < 0.9 * patient, "{hasty} {patient}");
 }
 
 #[test]
@@ -231,4 +241,28 @@ fn the_limit_that_holds_a_goal_back_is_told_while_it_does() {
         chain.robot.findings_of(0).unwrap().held_back
     });
     assert_eq!(held_back, [Some(armax_lqg::tune::Restraint::Speed), None]);
+}
+
+#[test]
+fn an_auxiliary_signal_that_only_follows_leaves_obstacles_noticed() {
+    let mut chain = Chain::new(2, 2, 1);
+    let joint = |joint: &Pipeline| {
+        let mut settings = joint.settings().clone();
+        settings.auxiliary.push(Default::default());
+        (settings.auxiliary[0].min, settings.auxiliary[0].max) = (Some(-5.0), Some(5.0));
+        Pipeline::new(settings).unwrap()
+    };
+    chain.robot = Robot::new(chain.robot.joints().iter().map(joint).collect()).unwrap();
+    let mut current = 0.0;
+    for k in 0..2500 {
+        current += 0.1 * (chain.robot.ticks().first().map_or(0.0, |tick| tick.command) / 10.0 - current);
+        let reading = current + 0.001 * f64::from(k * k % 7 - 2);
+        chain.robot.tick(&chain.readings(), &[f64::NAN, f64::NAN, reading], &[0.5 * f64::from(k > 1500), 0.0]);
+        chain.advance();
+        if k > 1500 && chain.angles[0] > 0.1 {
+            (chain.angles[0], chain.speeds[0]) = (0.1, 0.0);
+        }
+    }
+    assert!(chain.robot.row_of(2).estimate.doubt.is_none());
+    assert_eq!(reasons(&chain)[0], Reason::Blocked);
 }

@@ -30,6 +30,11 @@ impl Tuner {
         if self.channels[slot].history.quiet > self.groups[slot].dwell() / 4 {
             self.groups[slot].ringings = 0;
         }
+        self.judge(slot);
+    }
+
+    /// Sets a law back if this sample shows it to fail.
+    pub(super) fn judge(&mut self, slot: usize) {
         if let Some(setback) = self.watch(slot) {
             self.set_back(slot, setback);
         }
@@ -125,8 +130,9 @@ impl Tuner {
                 .filter(|_| group.members.len() > 1)
                 .for_each(|j| self.joints[j].trial = Default::default());
             group.ringings = if violent { group.ringings + 1 } else { group.ringings.max(1) };
-            group.restraint = (group.restraint + u32::from(duty == Duty::Soft)).min(MOST_RESTRAINT);
+            group.caution.restraint = (group.caution.restraint + u32::from(duty == Duty::Soft)).min(MOST_RESTRAINT);
             group.hummed |= !slow;
+            (duty == Duty::Soft).then(|| group.beware());
             // The plant may have changed, and only the ringing is sure to have come after that.
             if was < Duty::Wary {
                 self.channels[slot].history.mark(samples + samples / 2);
@@ -134,7 +140,10 @@ impl Tuner {
         }
         if ringing.is_some() || rolled_back {
             group.setbacks += 1;
-            self.schedules[slot].disown();
+            // A step test's next plan is its best hope, and a law may ring faster than plans are made.
+            if group.is_engaged() {
+                self.schedules[slot].disown();
+            }
         }
     }
 }

@@ -9,6 +9,7 @@ mod view;
 use super::channel::{Channel, Inputs};
 use super::group::{Group, Phase};
 use super::probe::{Heard, Probe};
+use super::ramp::Ramp;
 use super::{Averager, Cause, Controller, Report, Request, schedule::Schedule, step_test::StepTest, trial::Trial};
 use crate::control::{Dither, Lead, Reach};
 use crate::model::Source;
@@ -51,11 +52,15 @@ struct Joint {
     chance: Dither,
     /// The reference at the start of its last move.
     moved_to: Option<f64>,
+    /// y and the command before it was first probed.
+    first_home: Option<(f64, f64)>,
     probe: Probe,
     step_test: StepTest,
     heard: Heard,
     /// Where a law holds y while it is learned, if one has had to.
     held: Option<f64>,
+    /// The way there from where y was found.
+    approach: Ramp,
     /// Whether its probing waits for a plan, or for other joints.
     resting: bool,
 }
@@ -104,10 +109,12 @@ impl Tuner {
             trial: Trial::default(),
             chance: Dither::new(own.excitation.seed),
             moved_to: None,
+            first_home: None,
             probe: Probe::new(0.0, own.rest, own),
             step_test: StepTest::default(),
             heard: Heard::default(),
             held: None,
+            approach: Ramp::default(),
             resting: false,
         };
         let group = |slot| Group { members: (0..count).filter(|&j| group_of(j) == slot).collect(), ..Group::default() };
@@ -167,8 +174,8 @@ impl Tuner {
             if group.sound().is_some() && !group.outdated {
                 group.revise(Cause::Settings);
             }
-            (self.specifications[joint], group.outdated, group.restraint) =
-                (specification, group.controller.is_some(), 0);
+            (self.specifications[joint], group.outdated, group.caution) =
+                (specification, group.controller.is_some(), Default::default());
             self.plan_anew(slot);
         }
     }
@@ -304,7 +311,7 @@ impl Tuner {
                 Phase::Observing => {}
                 Phase::Probing => self.probe(slot),
                 Phase::StepTest => self.step_test(slot),
-                Phase::GivenUp => self.steer(slot, |joint| joint.held),
+                Phase::GivenUp => self.hold(slot),
                 Phase::OnTrial { .. } | Phase::Engaged => self.control(slot),
             }
         }

@@ -133,7 +133,11 @@ impl Tuner {
         };
         if due && usable >= FEWEST_ROWS && self.schedules[slot].is_idle() {
             self.schedules[slot].want();
-            cause.inspect(|&cause| self.groups[slot].revise(cause));
+            let group = &mut self.groups[slot];
+            cause.inspect(|&cause| group.revise(cause));
+            if cause == Some(Cause::Drift) && group.sound().is_some_and(|own| own.identifier.gain(0) > 1.0) {
+                group.beware();
+            }
         }
     }
 
@@ -151,7 +155,10 @@ impl Tuner {
         let commands = members.iter().map(|joint| (Source::Input(joint), column(joint, 1)));
         let disturbances = (0..self.specifications[0].disturbances)
             .map(|index| (Source::Input(joints + index), column(members.first(), 2 + index)));
-        Data(outputs.chain(commands).chain(disturbances).collect())
+        Data {
+            columns: outputs.chain(commands).chain(disturbances).collect(),
+            homes: self.joints.iter().map(|joint| joint.first_home).collect(),
+        }
     }
 
     fn incumbent(&self, slot: usize, controller: &Controller) -> Incumbent {
@@ -166,14 +173,15 @@ impl Tuner {
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),
-            is_proven: group.is_engaged() && self.channels.len() == self.joints.len(),
+            is_proven: group.is_engaged(),
+            is_indirect: self.channels.len() > self.joints.len(),
             subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),
             drifted: drift > DRIFTED,
             alarmed: group.activity.urgent.is_some() || (group.ringings > 0 && group.activity.surprised.is_some()),
             redesign: group.outdated
                 || drift > AT_EDGE
                 || plan.stage == Stage::Probing
-                || plan.restraint != group.restraint
+                || plan.restraint != group.caution.restraint
                 || matches!(controller.duty(), Duty::Wary | Duty::Soft),
             // A few samples from a closed loop are too little for several outputs, unless their law is failing anyway.
             recent: recent.filter(|_| plan.system.rows.len() == 1 || group.ringings > 0),
@@ -227,7 +235,7 @@ impl Tuner {
             choice: group.controller.as_ref().and_then(|own| own.plan.designs.first()).map(|design| design.choice),
             step: group.activity.step,
             interval: group.activity.interval,
-            restraint: group.restraint,
+            cautions: (0..self.joints.len()).map(|joint| self.group(joint).caution).collect(),
             // A law keeps within a rate limit that it believes in, so nothing would ever disprove a false one. One that
             // gentle probing has not reached is looked for once a single loop's move has gone wrong.
             swift: group.activity.step.is_some()
@@ -279,8 +287,10 @@ impl Tuner {
         }
         // A law that has worked holds the plant better than any from a few samples.
         let is_proven = plan.sound && self.specifications[joint].is_informed_by(samples, plan.stride);
-        let is_as_good = !plan.designs.is_empty() && (plan.sound || !old.plan.sound);
-        self.joints[joint].held.is_none() || if old.plan.stage == Stage::Probing { is_as_good } else { is_proven }
+        // The joints' own laws are a stopgap, and no better than a sound one for all.
+        let is_stopgap = plan.coupled != plan.system.members && group.members.len() > 1;
+        let is_as_good = !plan.designs.is_empty() && ((plan.sound && !is_stopgap) || !old.plan.sound);
+        self.joints[joint].held.is_none() || if old.is_veteran { is_proven } else { is_as_good }
     }
 
     /// Puts the report's controllers in charge. Those that share joints with an old group go in all together or not at all.
@@ -384,7 +394,7 @@ impl Tuner {
                 channel.history.disregard_before(channel.requested + start.unwrap_or(0) as u64);
             }
             let group = &mut self.groups[slot];
-            (group.restraint, group.activity.surprised, group.hummed) = (0, None, false);
+            (group.caution.restraint, group.activity.surprised, group.hummed) = (0, None, false);
             self.retired.0.extend(group.end_trial());
         }
         let group = &mut self.groups[slot];

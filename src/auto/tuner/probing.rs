@@ -3,9 +3,9 @@
 use super::{Tuner, sensing::EVENT_NOISE};
 use crate::auto::group::Phase;
 use crate::auto::probe::{GENTLE_SIZE, Probe, SPEED_SHARE, Verdict};
-use crate::auto::step_test::RAMP;
-use crate::identify::batch::DELAYS_IN_RECORD;
-use crate::plan::{Bounds, Duty, Members, Stage, Vague};
+use crate::auto::ramp::Ramp;
+use crate::identify::batch::{DELAYS_IN_RECORD, FEWEST_ROWS};
+use crate::plan::{Bounds, Duty, Members, RAMP, Vague};
 use std::f64::consts::PI;
 
 /// While probing, an output is astray beyond these shares of the way to a bound, or of its excursion.
@@ -19,20 +19,24 @@ const MISFIT: f64 = 0.02;
 const LONGEST_SURVEY: i64 = 2000;
 /// A coupled joint goes on for this many more surveys, in the hope of a law for its group.
 const OVERTIME: usize = 2;
+/// A step test's ramps may take this share of any command's range, and the way to its centre this many ramps' time.
+const TOGETHER: f64 = 0.3;
+const SLOWEST_APPROACH: f64 = 8.0;
 
 impl Tuner {
     pub(super) fn start_probing(&mut self, slot: usize) {
         let members = self.groups[slot].members;
         self.outputs(members).for_each(|output| self.channels[output].home = self.channels[output].output);
         // A robot's joint may fall without the law that has held it since the trip.
-        let veteran = self.groups[slot].controller.as_ref().is_some_and(|own| own.plan.stage != Stage::Probing);
+        let veteran = self.groups[slot].controller.as_ref().is_some_and(|own| own.is_veteran);
         let holds = veteran && self.channels.len() > 1;
         for index in members.iter() {
             let (joint, home) = (&mut self.joints[index], self.channels[index].output);
             let own = &self.specifications[index];
-            joint.probe = Probe::new(home, joint.demand.holding.unwrap_or(own.rest), own);
+            let rest = joint.demand.holding.unwrap_or(own.rest);
+            (joint.probe, joint.first_home) = (Probe::new(home, rest, own), joint.first_home.or(Some((home, rest))));
             joint.step_test = Default::default();
-            (joint.held, joint.resting) = (holds.then_some(home), false);
+            (joint.held, joint.approach, joint.resting) = (holds.then_some(home), Ramp::default(), false);
         }
         self.groups[slot].phase = Phase::Probing;
         self.groups[slot].controller.iter_mut().for_each(|controller| controller.take_up(Duty::Soft));
@@ -74,8 +78,8 @@ impl Tuner {
         !self.specifications[joint].is_informed_by(samples, self.stride(joint)) || (tested && 5 * samples < 4 * usable)
     }
 
-    /// Whether a joint's model takes a plant that rings for a mass, or misfits one whose long silence may be a delay
-    /// that the record is too short to show.
+    /// Whether a joint's model has too few samples to tell its group's commands apart, takes a plant that rings for a
+    /// mass, or misfits one whose long silence may be a delay that the record is too short to show.
     fn has_wrong_kind(&self, joint: usize) -> bool {
         let Some((controller, place)) = self.controller(joint) else { return true };
         let (estimate, probe) = (&controller.plan.system.rows[place].fit.estimate, &self.joints[joint].probe);
@@ -83,7 +87,8 @@ impl Tuner {
         let misfits =
             estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
         let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
-        (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
+        let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len();
+        is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
     /// What moves the baseline law's command far enough from the limits to leave room for probing.
@@ -116,6 +121,7 @@ impl Tuner {
         };
         let is_held = members.iter().any(|joint| self.joints[joint].held.is_some());
         if is_held || (needed && has_law && !self.is_premature(members)) {
+            let samples = group.dwell() / 2;
             for (index, joint) in
                 self.joints.iter_mut().enumerate().filter(|(_, j)| j.group == slot && j.held.is_none())
             {
@@ -126,7 +132,7 @@ impl Tuner {
                     false if own.has_baseline => joint.demand.reference,
                     false => joint.probe.home,
                 };
-                joint.held = Some(goal);
+                (joint.held, joint.approach) = (Some(goal), Ramp::new(self.channels[index].output - goal, samples));
                 joint.probe.give_way(goal);
             }
         }
@@ -171,15 +177,24 @@ impl Tuner {
                 continue;
             }
             for index in company.iter() {
+                let far = self.gentle_step(index);
                 let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
                 let is_free = joint.probe.is_one_sided(own) || own.has_baseline;
                 joint.held = stepping.then_some(if is_free { joint.demand.reference } else { joint.probe.home });
                 // A step test's ramps must not pass for the start of a path.
                 (joint.resting, joint.lead) = Default::default();
-                joint.step_test.start_from(joint.held.map_or(0.0, |centre| self.channels[index].output - centre));
+                let offset = joint.held.map_or(0.0, |centre| self.channels[index].output - centre);
+                // A mass takes a force in proportion to the way, and to the inverse square of the time.
+                joint.approach = Ramp::new(
+                    offset,
+                    (RAMP as f64 * (offset.abs() / far).sqrt().clamp(1.0, SLOWEST_APPROACH)) as usize,
+                );
                 let group = &mut self.groups[index];
                 group.phase = if stepping { Phase::StepTest } else { Phase::Engaged };
-                group.controller.iter_mut().for_each(|controller| controller.take_up(Duty::Steps));
+                if let Some(controller) = &mut group.controller {
+                    controller.take_up(Duty::Steps);
+                    controller.is_veteran |= !stepping;
+                }
                 if !stepping && joint.group == index {
                     self.schedules[index].want();
                 }
@@ -194,7 +209,7 @@ impl Tuner {
             self.groups[slot].phase = Phase::GivenUp;
             members.iter().for_each(|joint| self.joints[joint].held = Some(self.joints[joint].probe.home));
             members.iter().for_each(|joint| self.joints[joint].decision.1 = 0.0);
-            return self.steer(slot, |joint| joint.held);
+            return self.hold(slot);
         }
         for index in members.iter() {
             let joint = &self.joints[index];
@@ -222,7 +237,13 @@ impl Tuner {
                 self.schedule(slot).disown();
             }
         }
-        self.steer(slot, |joint| joint.held);
+        self.hold(slot);
+    }
+
+    /// Has the law bring the members to where they are held, if they are.
+    pub(super) fn hold(&mut self, slot: usize) {
+        self.groups[slot].members.iter().for_each(|joint| _ = self.joints[joint].approach.advance());
+        self.steer(slot, |joint| Some(joint.held? + joint.approach.remainder()));
     }
 
     /// Sizes a joint's next triplet. Returns false if its probing is to be given up.
@@ -230,16 +251,20 @@ impl Tuner {
         let (joints, stride, alone) = (self.joints.len(), self.stride(index), Members::from_iter([index]));
         let is_wary = self.joints[index].held.is_some() || self.is_premature(self.group(index).members);
         let must_rest = is_wary && self.any_astray(alone, ASTRAY);
+        let is_planned = 3 * self.joints[index].heard.samples >= self.usable(alone);
         let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
         for (channel, bounds) in self.channels[joints..].iter().zip(&own.auxiliary) {
             joint.probe.heed_auxiliary(channel, *bounds);
         }
         match joint.probe.next_triplet(own, &self.channels[index], joint.heard, joints > 1) {
+            // Only a plan can say whether the plant is slow, and to which joints it is coupled.
+            Verdict::Slow if !is_planned => joint.probe.stop_growing(),
             Verdict::Slow => self.slow_down(index),
             Verdict::Silent => return false,
-            Verdict::Answered if joint.probe.survey.is_some_and(|left| left < -LONGEST_SURVEY) => return false,
+            _ if joint.probe.survey.is_some_and(|left| left < -LONGEST_SURVEY) => return false,
             Verdict::Answered if must_rest => joint.probe.rest(),
-            Verdict::Answered => {}
+            Verdict::Fleeing if must_rest && joint.held.is_some() => joint.probe.rest(),
+            Verdict::Answered | Verdict::Fleeing => {}
         }
         let (own, joint) = (&self.specifications[index], &mut self.joints[index]);
         joint.probe.fit_within(own, own.slew(stride, joint.heard.rate_limit), joint.held.is_some());
@@ -268,21 +293,29 @@ impl Tuner {
         }
     }
 
+    /// The largest ramp of a joint's reference that is as gentle as the probing, in its speed and in the command that
+    /// it takes. Coupled joints may be far heavier together than each alone, and must not take a command to its limit.
+    fn gentle_step(&self, joint: usize) -> f64 {
+        let Some((controller, place)) = self.controller(joint) else { return 0.0 };
+        let (own, plan, frequency) = (&self.specifications[joint], &controller.plan, PI / RAMP as f64);
+        let gain = controller.models[place].frequency_response(0, frequency).norm_sqr().sqrt();
+        let speed = own.max_speed.map_or(f64::MAX, |speed| SPEED_SHARE * speed * f64::from(plan.stride) / frequency);
+        let together = TOGETHER * plan.mobility * plan.system.units[place];
+        (GENTLE_SIZE * (own.reach().1 - own.reach().0) * gain).min(together).min(speed)
+    }
+
     pub(super) fn step_test(&mut self, slot: usize) {
         let vague = self.vague(slot);
         for index in self.groups[slot].members.iter() {
             let Some((controller, place)) = self.controller(index) else { return };
-            let (room, frequency) = (controller.plan.system.units[place], PI / RAMP as f64);
-            let gain = controller.models[place].frequency_response(0, frequency).norm_sqr().sqrt();
-            let stride = f64::from(self.stride(index));
+            let (room, far) = (controller.plan.system.units[place], self.gentle_step(index));
             let (joint, own) = (&mut self.joints[index], &self.specifications[index]);
             let (vague, centre) = (vague.filter(|_| !joint.demand.frozen), joint.held.unwrap_or(joint.probe.home));
-            // The ramps are as gentle as the probing: in their size, their speed and the command that they take.
-            let far = (own.excursion(centre) / 2.0)
-                .min(own.max_speed.map_or(f64::MAX, |speed| SPEED_SHARE * speed * stride / frequency))
-                .min(GENTLE_SIZE * (own.reach().1 - own.reach().0) * gain);
+            let far = far.min(own.excursion(centre) / 2.0);
+            let centre = centre + joint.approach.advance();
             joint.demand.reference = joint.step_test.next(vague, centre, (own.bounds, room, far), &mut joint.chance);
         }
         self.steer(slot, |joint| Some(joint.demand.reference));
+        self.judge(slot);
     }
 }

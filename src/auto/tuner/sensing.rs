@@ -41,7 +41,7 @@ impl Tuner {
             let expected = row.filter(|(own, _)| every_tick && own.started).map(|(own, row)| own.prediction(row));
             let room = row.map(|(controller, row)| controller.plan.system.units[row]);
             let room = room.or_else(|| Bounds::of(specifications, output).room(channels[output].output));
-            channels[output].measure(expected, room.filter(|_| every_tick && specifications[slot].reject_spikes));
+            channels[output].measure(expected, room.filter(|_| specifications[slot].reject_spikes));
         }
         let is_known = |y: usize| !channels[y].output.is_nan() || joints.get(y).is_some_and(|j| !j.demand.wanted);
         group.sampled = channels[slot].sample.is_some()

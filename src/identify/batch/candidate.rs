@@ -111,8 +111,8 @@ fn growth_price(rows: usize, a: &[f64]) -> f64 {
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
-fn robust_variance(errors: &[f64], record: &Record) -> f64 {
-    let (count, resolution) = ((errors.len() - record.missing.len()) as f64, record.resolution);
+fn robust_variance(errors: &[f64], record: &Record, c: &[f64]) -> f64 {
+    let (count, resolution) = (record.freedom(c) as f64, record.resolution);
     // The edge is not drawn in again, or a record of mostly rest would make outliers of all its motion.
     let edge = OUTLIER * OUTLIER * long_dot(errors, errors) / count;
     let loss =
@@ -188,7 +188,9 @@ impl Candidate {
         sum.iter_mut().for_each(|value| *value -= self.offset);
         add_scaled(&mut sum, -1.0, &self.start);
         if record.missing.is_empty() {
-            return (signals, filtered(sum, &self.c));
+            let mut errors = filtered(sum, &self.c);
+            record.unknowns(&self.c).remove(&mut errors);
+            return (signals, errors);
         }
         let mut missing = record.missing.iter().peekable();
         for k in 0..sum.len() {
@@ -212,8 +214,8 @@ impl Candidate {
 
     /// Brings the variance and the score up to date, and returns the signals and the errors.
     fn evaluate(&mut self, record: &Record) -> (Vec<Vec<f64>>, Vec<f64>) {
-        let ((signals, errors), rows) = (self.errors(record), record.len() - record.missing.len());
-        self.variance = robust_variance(&errors, record);
+        let ((signals, errors), rows) = (self.errors(record), record.rows());
+        self.variance = robust_variance(&errors, record, &self.c);
         self.score = score(rows, self.variance, self.coefficients(record))
             + flaw_price(rows, &self.flaws)
             + growth_price(rows, &self.a);
@@ -264,7 +266,7 @@ impl Candidate {
         if free == Free::All {
             columns.extend(self.flaw_gradients(record, errors));
         }
-        record.masked(columns)
+        record.unbroken(columns, &self.c)
     }
 
     fn moved(&self, record: &Record, step: &[f64], free: Free) -> Self {

@@ -20,6 +20,8 @@ const SPREAD: f64 = 2.5;
 /// Without this many spare coefficients for the noise, a filtered sensor's colour is better predicted by a model of
 /// no plant at all than by the true one.
 const COLOUR: usize = 2;
+/// A second-order row is heavily damped if the product of its poles is below this.
+const DAMPED: f64 = 0.75;
 
 /// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
 const NOTHING: f64 = 3.0;
@@ -194,7 +196,16 @@ impl Finder<'_> {
         let (rows, other) = (self.output.len(), self.fit(&more, given)?);
         // An output whose level does nothing has only told of a jolt that both have felt.
         let pulls = |b: &[f64]| rows as f64 * b.iter().sum::<f64>().abs() > b.iter().map(|b| b.abs()).sum();
-        let sprung = (0..more.len()).all(|index| more[index].0 < self.commands || pulls(other.model().b(index)));
+        // But a joint's friction acts wherever its command does. So where y seems heavily damped, that joint's speed may count.
+        let is_damped = matches!(fit.model().a(), [_, product] if *product < DAMPED);
+        let rubs = |past: usize| {
+            let command = past - self.commands + usize::from(past - self.commands >= own);
+            is_damped && more.iter().any(|link| link.0 == command)
+        };
+        let counts = |(index, &(input, _)): (usize, &Link)| {
+            input < self.commands || rubs(input) || pulls(other.model().b(index))
+        };
+        let sprung = more.iter().enumerate().all(counts);
         (sprung && outdoes(&other, fit, rows)).then_some((more, other))
     }
 

@@ -1,5 +1,6 @@
 //! Fitting a whole record at once: its orders, delay, noise model, initial state and the actuator's flaws.
 
+mod breaks;
 mod candidate;
 #[cfg(feature = "cli")]
 pub mod checks;
@@ -188,7 +189,7 @@ fn without(mut information: DMatrix<f64>, unknown: Range<usize>) -> DMatrix<f64>
 /// flaws take. An actuator that never catches up with its command shows only the product of its rate and b.
 fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     let (model, (signals, errors)) = (model(candidate, record)?, candidate.errors(record));
-    let rows = record.len() - record.missing.len();
+    let rows = record.rows();
     let lags = |signal: &[f64], first: usize, count: usize| {
         let signal = filtered(signal.into(), &candidate.c);
         (first..first + count).map(move |lag| delayed(&signal, lag))
@@ -199,7 +200,7 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     columns.extend(lags(&signals[0].iter().map(|y| -y).collect::<Vec<_>>(), 1, model.orders.na));
     signals[1..].iter().for_each(|input| columns.extend(lags(input, candidate.delay - 1, candidate.nb())));
     columns.extend(lags(&errors, 1, model.orders.nc));
-    let columns = record.masked(columns);
+    let columns = record.unbroken(columns, &candidate.c);
 
     let (size, mut information) = (model.orders.coefficients(), without(gram(&columns), 0..nuisances));
     let assumed = (0..size).filter(|index| candidate.rigid && !(model.orders.na..model.orders.arx()).contains(index));

@@ -1,5 +1,6 @@
 //! An unbroken stretch of samples, and the input that a flawed actuator made of its commands.
 
+use super::breaks::{Unknowns, breaks};
 use super::signals::differenced;
 use crate::model::{Flaws, vector::usable};
 
@@ -24,18 +25,20 @@ pub struct Record {
     pub noise: f64,
     /// The least error worth telling from none.
     pub resolution: f64,
-    /// The rows whose y was drawn in and is not to be fitted. The planner fits its own gaps as they are drawn.
+    /// The rows whose y was drawn in and is not to be fitted. The planner fits its lone gaps as they are drawn.
     pub missing: Vec<usize>,
+    /// The planner's longer gaps, across which the state is unknown.
+    breaks: Vec<std::ops::Range<usize>>,
     /// The coefficients that the noise is given beyond a's number, since a sensor's filter colours it.
     pub colour: usize,
     /// How many of the last inputs are states of the plant, which act by their level alone: only their b1 is fitted.
     pub states: usize,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
-    /// The speed that is none, and the command that pushes neither way.
+    /// The speed that is none, and for each kind of sliding the command that pushes neither way.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     still: f64,
-    neutral: f64,
+    neutral: [f64; 2],
 }
 
 /// Draws parabolas across missing values, and holds the first and the last. A straight line across a few samples of a
@@ -78,13 +81,24 @@ pub fn white_noise(output: &[f64]) -> f64 {
 impl Record {
     /// Takes signals of one length, at least 1, in which NaN marks a missing value.
     pub fn new(output: Vec<f64>, inputs: Vec<Vec<f64>>) -> Self {
-        Self::about(output, inputs, |signal| signal[0])
+        Self::resting_at(None, output, inputs)
     }
 
-    /// `origin` gives the speed that is none, and the command that pushes neither way.
-    fn about(mut output: Vec<f64>, mut inputs: Vec<Vec<f64>>, origin: fn(&[f64]) -> f64) -> Self {
+    /// The same, given y and the command at a standstill, in case the record starts on the move.
+    pub fn resting_at(rest: Option<(f64, f64)>, output: Vec<f64>, inputs: Vec<Vec<f64>>) -> Self {
+        Self { breaks: breaks(&output), ..Self::about(output, inputs, rest, |signal| signal[0]) }
+    }
+
+    /// `origin` gives the speed that is none, and the command that pushes neither way. A speed's may be known as its `rest`.
+    fn about(
+        mut output: Vec<f64>,
+        mut inputs: Vec<Vec<f64>>,
+        rest: Option<(f64, f64)>,
+        origin: fn(&[f64]) -> f64,
+    ) -> Self {
         inputs.iter_mut().chain([&mut output]).for_each(|signal| bridge_gaps(signal));
-        let (still, neutral) = (origin(&output), inputs.first().map_or(0.0, |input| origin(input)));
+        let neutral = inputs.first().map_or(0.0, |input| origin(input));
+        let (still, neutral) = rest.map_or((origin(&output), [neutral; 2]), |(still, idle)| (still, [neutral, idle]));
         let (noise, (low, high)) = (white_noise(&output), extremes(&output));
         let sign = |change: f64| if change.abs() > MOVED * noise { change.signum() } else { 0.0 };
         // Only earlier samples may tell the motion, or friction would explain each sample's own noise.
@@ -106,6 +120,7 @@ impl Record {
             still,
             neutral,
             missing: Vec::new(),
+            breaks: Vec::new(),
             colour: 0,
             states: 0,
         }
@@ -125,7 +140,7 @@ impl Record {
             let (low, high) = extremes(signal);
             if low.max(-high) <= high - low { 0.0 } else { signal[0] }
         };
-        Self { missing, ..Self::about(output, inputs.iter().map(acting).collect(), origin) }
+        Self { missing, ..Self::about(output, inputs.iter().map(acting).collect(), None, origin) }
     }
 
     /// The variance of y.
@@ -159,6 +174,27 @@ impl Record {
         rows >= REST_ROWS && scatter <= (SCATTER * self.noise.max(self.resolution)).max(STILL * whole)
     }
 
+    /// The rows that are fitted.
+    pub fn rows(&self) -> usize {
+        self.len() - self.missing.len() - self.breaks.iter().map(|gap| gap.len()).sum::<usize>()
+    }
+
+    /// The same, less those that the state after each break uses up.
+    pub fn freedom(&self, c: &[f64]) -> usize {
+        self.rows().saturating_sub(self.breaks.len() * c.len()).max(1)
+    }
+
+    pub fn unknowns(&self, c: &[f64]) -> Unknowns {
+        Unknowns::new(&self.breaks, c, self.len())
+    }
+
+    /// Takes the breaks and the missing rows out of a regression's columns, which are behind 1/c.
+    pub fn unbroken(&self, mut columns: Vec<Vec<f64>>, c: &[f64]) -> Vec<Vec<f64>> {
+        let unknowns = self.unknowns(c);
+        columns.iter_mut().for_each(|column| unknowns.remove(column));
+        self.masked(columns)
+    }
+
     /// Zeroes the missing rows of a regression's columns.
     pub fn masked(&self, mut columns: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
         for column in &mut columns {
@@ -185,7 +221,7 @@ impl Record {
             record.motion.iter_mut().flatten().for_each(|sign| *sign *= push.signum());
             let (speed, position) = (self.still, nalgebra::DVectorView::from(&self.output[..]).mean());
             let rest = if flaws.sliding == crate::model::Sliding::Speed { speed } else { position };
-            record.neutral = (model.a_sum() * rest - model.offset) / push;
+            record.neutral = [(model.a_sum() * rest - model.offset) / push; 2];
         }
         record
     }
@@ -193,7 +229,7 @@ impl Record {
     /// The first input as the plant felt it, `delay` samples later.
     pub fn acting(&self, flaws: &Flaws, delay: usize) -> Vec<f64> {
         let (commands, motion) = (&self.inputs[0], &self.motion[flaws.sliding as usize]);
-        let (mut actuator, rest) = (commands[0], flaws.past_dead_zone(self.neutral));
+        let (mut actuator, rest) = (commands[0], flaws.past_dead_zone(self.neutral[flaws.sliding as usize]));
         let felt = |(k, &command): (usize, &f64)| {
             actuator = flaws.slewed(command, actuator);
             let force = flaws.past_dead_zone(actuator);
@@ -227,5 +263,14 @@ mod tests {
         bridge_gaps(&mut stepped);
         assert_eq!(falling, [1.0, 1.0, 4.0, 9.0, 16.0, 25.0, 36.0, 36.0]);
         assert_eq!(stepped, [0.0, 9.0, 9.0, 9.0, 9.0, 9.0]);
+    }
+
+    #[test]
+    fn friction_turns_round_at_a_standstill_wherever_the_record_starts() {
+        let slowing: Vec<f64> = (0..40).map(|k| 30.0 - f64::from(k)).collect();
+        let record = Record::resting_at(Some((0.0, 0.0)), slowing, vec![vec![0.0; 40]]);
+        let flaws = Flaws { friction: Some(1.0), sliding: crate::model::Sliding::Speed, ..Flaws::default() };
+        let acting = record.acting(&flaws, 1);
+        assert_eq!([acting[10], acting[38]], [-1.0, 1.0]);
     }
 }

@@ -27,6 +27,8 @@ pub fn scan(
     }
     fixed.extend(differences(delayed(&y, 1), na + record.colour));
     fixed.push((0..depth(na + 1)).fold(y, |y, _| differenced(&y)));
+    let unknowns = record.unknowns(&c);
+    fixed.iter_mut().for_each(|column| unknowns.remove(column));
     let (count, mut whole) = (fixed.len(), gram(&fixed));
     let scale = whole.diagonal().map(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
     whole =
@@ -40,6 +42,14 @@ pub fn scan(
         scale[i] * long_dot(fixed[i].get(first + lag..).unwrap_or_default(), &u)
     });
     factor.solve_lower_triangular_mut(&mut inner);
+    // What the breaks may have added comes first in that basis.
+    let unknown = |i: usize, lag: usize| {
+        let ((start, vector), lag) = (&unknowns.0[i], first + lag);
+        long_dot(vector.get(lag.saturating_sub(*start)..).unwrap_or_default(), &u[start.saturating_sub(lag)..])
+    };
+    let (more, last) = (unknowns.0.len(), unknowns.0.len() + count - 1);
+    let inner =
+        DMatrix::from_fn(last + 1, lags, |i, lag| if i < more { unknown(i, lag) } else { inner[(i - more, lag)] });
     let unexplained = (factor[(count - 1, count - 1)] / scale[count - 1]).powi(2);
 
     let moving = differences(delayed(&u, first), nb);
@@ -52,7 +62,7 @@ pub fn scan(
                 block.set_column(j, &difference);
             }
         }
-        let (known, cross) = (block.rows(0, count - 1), block.row(count - 1).transpose());
+        let (known, cross) = (block.rows(0, last), block.row(last).transpose());
         let mut new = &own - known.tr_mul(&known);
         new.set_diagonal(&(new.diagonal() + own.diagonal() * RIDGE));
         let share = new.cholesky().map_or(0.0, |factor| cross.dot(&factor.solve(&cross)));

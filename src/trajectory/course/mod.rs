@@ -133,7 +133,7 @@ impl Course {
         let leapt = std::mem::take(&mut self.leapt);
         for (joint, (axis, reference)) in self.axes.iter_mut().zip(references).enumerate() {
             if let Some(last) = robot.ticks().get(joint).filter(|_| leapt && axis.track.is_some()) {
-                let output = if outputs[joint].is_nan() { last.reference } else { outputs[joint] };
+                let output = [outputs[joint], last.output].into_iter().find(|y| !y.is_nan()).unwrap_or(last.reference);
                 let output = if axis.wraps { turn_near(output, last.reference, axis.limits.bounds) } else { output };
                 // The robot may have gone on meanwhile, or stood still as a simulator does. Its error stays as it was.
                 let error = last.reference - last.output;

@@ -120,3 +120,18 @@ fn a_wrapping_angle_is_held_across_pi() {
     shift.hold(0.5 - TAU, 500);
     assert!(shift.is_well() && (shift.plant.output - 0.5).abs() < 0.005);
 }
+
+#[test]
+fn a_wild_reading_of_a_slow_sensor_is_left_out() {
+    let machine = Machine { dwell: 400, ..named("base") };
+    let mut shift = adjusted(&machine, |_| {});
+    shift.spoil = |k, y| if k % 5 == 0 { y } else { f64::NAN };
+    shift.run(&lesson(&machine));
+    shift.ticks.clear();
+    shift.spoil = |k, y| if k % 5 == 0 { y + 1e3 * f64::from(k % 200 == 100) } else { f64::NAN };
+    let log = shift.hold(machine.centre, 600);
+    assert!(
+        was_engaged_throughout(&shift)
+            && log.stays_within((machine.centre - 0.1 * machine.step, machine.centre + 0.1 * machine.step))
+    );
+}

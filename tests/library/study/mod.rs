@@ -1,5 +1,6 @@
 //! Simulation studies, shared by the tests and by the benchmark that prints the accuracy tables.
 
+pub mod busy;
 #[cfg(feature = "cli")]
 pub mod campaign;
 pub mod chain;

@@ -1,0 +1,32 @@
+//! Half a cosine, on which a goal leaves one level for another.
+
+use std::f64::consts::FRAC_PI_2;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ramp {
+    height: f64,
+    samples: usize,
+    left: usize,
+}
+
+impl Ramp {
+    /// From `height` to zero in this many samples.
+    pub fn new(height: f64, samples: usize) -> Self {
+        Self { height, samples, left: samples }
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.left == 0
+    }
+
+    /// What is left of the height.
+    pub fn remainder(&self) -> f64 {
+        self.height * (FRAC_PI_2 * self.left as f64 / self.samples.max(1) as f64).sin().powi(2)
+    }
+
+    /// The same, one sample on.
+    pub fn advance(&mut self) -> f64 {
+        self.left = self.left.saturating_sub(1);
+        self.remainder()
+    }
+}
