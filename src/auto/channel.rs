@@ -74,10 +74,11 @@ impl Channel {
             let pardoned;
             (self.prediction, pardoned) = self.gate.judge(judged, expected, room);
             self.history.restore(&pardoned);
-        } else {
+        } else if judged.is_nan() {
             // A slow sensor's silent ticks must not make the gate forget what it has held back.
-            let (mut spare, room) = (self.gate, room.map(|room| UNPREDICTED * room));
-            self.prediction = if judged.is_nan() { &mut spare } else { &mut self.gate }.judge(judged, expected, room).0;
+            self.prediction = Prediction::of(judged, expected);
+        } else {
+            self.prediction = self.gate.judge(judged, expected, room.map(|room| UNPREDICTED * room)).0;
         }
         if !self.prediction.error.is_nan() && !self.prediction.suspect {
             approach(&mut self.variance, self.prediction.error.powi(2), VARIANCE_RATE);

@@ -17,6 +17,11 @@ pub fn roots_within(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
     }
 }
 
+/// Whether a signal with these poles grows by itself. A fitted integrator may lie a little outside the unit circle.
+pub(crate) fn grows(tail: &[f64]) -> bool {
+    !roots_within(tail, 1.001, &mut vec![0.0; tail.len()])
+}
+
 fn step_down(tail: &[f64], radius: f64, scratch: &mut [f64]) -> bool {
     let mut scale = 1.0;
     for (scaled, &p) in scratch.iter_mut().zip(tail) {

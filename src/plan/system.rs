@@ -2,12 +2,9 @@
 
 use super::{FittedRow, Members, partition::strength};
 use crate::estimate::Filter;
-use crate::model::polynomial::{product, roots_within};
+use crate::model::polynomial::{grows, product};
 use crate::model::{Companion, Model, MultiModel, Source};
 use std::sync::Arc;
-
-/// A signal whose poles lie within this radius does not grow by itself.
-const STEADY: f64 = 1.001;
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -72,7 +69,7 @@ impl System {
         let rows: Arc<[FittedRow]> = rows.iter().map(narrowed).collect::<Option<_>>()?;
         let whole = rows.iter().all(|row| sources.contains(&row.links[0].0));
         let entangles = |row: &FittedRow| match row.fit.model().a() {
-            a if row.output >= joints => !roots_within(a, STEADY, &mut vec![0.0; a.len()]),
+            a if row.output >= joints => grows(a),
             _ => row.links.iter().any(|link| matches!(link.0, Source::Output(output) if output >= joints)),
         };
         let (units, is_entangled) = (sources.iter().copied().map(unit).collect(), rows.iter().any(entangles));

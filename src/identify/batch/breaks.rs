@@ -68,7 +68,7 @@ mod tests {
         let gone = [10, 20, 21, 23, 24, 25, 98, 99];
         let output: Vec<f64> = (0..100).map(|k| if gone.contains(&k) { f64::NAN } else { 0.0 }).collect();
         assert_eq!(breaks(&output), [20..29, 98..100]);
-        assert_eq!(breaks(&output[..30]).into_iter().flatten().count(), 6);
+        assert_eq!(breaks(&output[..30]), std::slice::from_ref(&(23..29)));
     }
 
     #[test]

@@ -4,7 +4,7 @@ use super::record::{Record, centred};
 use super::signals::{RIDGE, by_lag, delayed, differences, filtered, gram, solve, transient};
 use crate::identify::Estimate;
 use crate::model::Flaws;
-use crate::model::polynomial::{monic, product, roots, roots_within};
+use crate::model::polynomial::{grows, monic, product, roots, roots_within};
 use crate::model::vector::{add_scaled, dot, long_dot};
 use nalgebra::{Complex, DVector};
 use std::f64::consts::PI;
@@ -105,8 +105,8 @@ pub fn flaw_price(rows: usize, flaws: &Flaws) -> f64 {
 
 /// What a swing that grows by itself must gain to be believed. It is far more often a lag that the model lacks.
 fn growth_price(rows: usize, a: &[f64]) -> f64 {
-    let grows = |root: &Complex<f64>| root.im * rows as f64 > PI && root.norm_sqr() > 1.0 + 2.0 * GROWTH * root.im;
-    let doubtful = a.len() > 1 && !roots_within(a, 1.001, &mut vec![0.0; a.len()]) && roots(a).iter().any(grows);
+    let swings = |root: &Complex<f64>| root.im * rows as f64 > PI && root.norm_sqr() > 1.0 + 2.0 * GROWTH * root.im;
+    let doubtful = a.len() > 1 && grows(a) && roots(a).iter().any(swings);
     if doubtful { oddity_price(rows, 0.1) } else { 0.0 }
 }
 

@@ -48,8 +48,8 @@ pub fn scan(
         long_dot(vector.get(lag.saturating_sub(*start)..).unwrap_or_default(), &u[start.saturating_sub(lag)..])
     };
     let (more, last) = (unknowns.0.len(), unknowns.0.len() + count - 1);
-    let inner =
-        DMatrix::from_fn(last + 1, lags, |i, lag| if i < more { unknown(i, lag) } else { inner[(i - more, lag)] });
+    inner = inner.insert_rows(0, more, 0.0);
+    (0..more).for_each(|i| (0..lags).for_each(|lag| inner[(i, lag)] = unknown(i, lag)));
     let unexplained = (factor[(count - 1, count - 1)] / scale[count - 1]).powi(2);
 
     let moving = differences(delayed(&u, first), nb);
