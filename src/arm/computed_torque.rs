@@ -109,6 +109,12 @@ impl ComputedTorque {
         self.diagonal[joint]
     }
 
+    /// Its torque if all the joints speed up by a unit, each in the way that asks most of it.
+    pub fn bulk(&self, joint: usize) -> f64 {
+        let row: f64 = self.mass[0][joint].iter().map(|mass| mass.abs()).sum();
+        self.inertia(joint) + (row - self.gain(joint)) / self.share
+    }
+
     /// The share of its inertia that is its own, if a usual payload adds some.
     pub fn weakest(&self, parameters: &Parameters, joint: usize) -> f64 {
         self.inertia(joint) / (self.inertia(joint) + parameters.unknown_inertias(joint)[0])

@@ -113,6 +113,8 @@ pub struct Probe {
     shortest: usize,
     /// The least and the greatest y so far.
     seen: (f64, f64),
+    /// How far y drifted in the first triplet, which is too slight to have done that, and in how many samples.
+    first_drift: Option<(f64, f64)>,
     /// The samples for which y hardly moved at first.
     pub silence: usize,
     chance: Dither,
@@ -159,6 +161,7 @@ impl Probe {
             start: home,
             shortest: 0,
             seen: (home, home),
+            first_drift: None,
             silence: 0,
             chance,
         }
@@ -297,7 +300,9 @@ impl Probe {
         let ignored = if matches!(self.proportion, Proportion::Asked(_)) { self.leg } else { 0 };
         let (answer, drift) = answer_and_drift(history, self.gone.saturating_sub(ignored));
         let noise = NOISE_SPAN * channel.noise.unwrap_or(0.0);
-        let (answer, drift) = (answer - noise, drift - noise);
+        let (first_drift, samples) = *self.first_drift.get_or_insert((drift, self.gone as f64));
+        let (answer, drift, own_drift) =
+            (answer - noise, drift - noise, (first_drift - noise) * self.gone as f64 / samples);
         let (mut verdict, target) = (Verdict::Answered, self.target(specification));
         if let Some(speed) = specification.max_speed {
             self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
@@ -333,7 +338,7 @@ impl Probe {
         (self.size, self.allowed) = (self.size.min(self.allowed), self.allowed * SLOW_GROWTH.sqrt());
         // A plant that is getting away leaves no time to be gentle, and its own motion is no answer.
         // It is the answer if y rings, or has been pushed far by a command that can only push.
-        let pushed = self.is_ringing() || (self.is_one_sided(specification) && drift > target);
+        let pushed = self.is_ringing() || (self.is_one_sided(specification) && drift > target.max(2.0 * own_drift));
         let fleeing = heard.telling_hold.is_none() && !pushed && drift > 2.0 * answer.max(0.0) && drift > 0.02 * target;
         let answer = if pushed { answer.max(drift) } else { answer };
         let faint = target.is_finite()
@@ -354,7 +359,7 @@ impl Probe {
         } else if !fleeing && answer > 0.7 * target && channel.noise.is_none() {
             // It may be only noise, which a smaller size would not mend, but neither would it harm.
             self.size /= if answer > 2.0 * target { SIZE_GROWTH } else { 1.0 };
-        } else if !fleeing && (answer > 0.7 * target || (self.size >= largest && is_long)) {
+        } else if !fleeing && (answer > 0.7 * target || (SLOW_GROWTH * self.size > largest && is_long)) {
             self.hold = self.leg as f64;
             self.survey = Some((SURVEY_HOLDS * self.hold).max(specification.survey(stride) as f64) as i64);
         } else if fleeing {

@@ -126,8 +126,7 @@ impl Automatic {
             if !signal.reading.is_nan() {
                 signal.repeats.add(signal.reading);
             }
-            // A noisy sensor that repeats itself has nothing new to tell, and may be frozen.
-            if signal.repeats.is_noisy() && signal.repeats.run > 1 {
+            if signal.repeats.is_stale() {
                 signal.reading = f64::NAN;
             }
             signal.missing = if signal.reading.is_nan() { signal.missing.saturating_add(1) } else { 0 };

@@ -32,6 +32,8 @@ pub struct Limits {
     pub usual_speed: f64,
     /// For the moves that are shaped here. A trajectory keeps its own.
     pub acceleration: f64,
+    /// The filter's time constant τ.
+    pub lag: f64,
     pub period: f64,
 }
 
@@ -47,13 +49,15 @@ impl Limits {
             speed: watchdog.max_speed.unwrap_or(f64::INFINITY),
             usual_speed,
             acceleration: reference.max_acceleration.unwrap_or(usual_speed / RAMP),
+            lag: LAG.0.max(LAG.1 * tune.sample_time),
             period: tune.sample_time,
         }
     }
 
-    /// The filter's time constant τ.
-    pub fn lag(&self) -> f64 {
-        LAG.0.max(LAG.1 * self.period)
+    /// The same on a time scale so much longer that the filter's first jerk, 3a/τ, is no more than this.
+    pub fn within_jerk(self, jerk: f64) -> Self {
+        let slowness = (3.0 * self.acceleration / (self.lag * jerk)).max(1.0).sqrt();
+        Self { acceleration: self.acceleration / slowness, lag: self.lag * slowness, ..self }
     }
 
     pub fn bounded(&self, position: f64) -> f64 {
@@ -68,7 +72,7 @@ impl Limits {
 
     /// The speed at which to close a distance d: d/3τ when near, and √(2bd) less a constant when braking at b.
     fn closing_speed(&self, distance: f64) -> f64 {
-        let (linear, knee) = (distance.abs() / (3.0 * self.lag()), 3.0 * self.lag() * BRAKING * self.acceleration);
+        let (linear, knee) = (distance.abs() / (3.0 * self.lag), 3.0 * self.lag * BRAKING * self.acceleration);
         if linear <= knee { linear } else { (knee * (2.0 * linear - knee)).sqrt() }.copysign(distance)
     }
 }
@@ -90,7 +94,7 @@ impl Follower {
     /// Moves on by one tick. `target` is a position and a velocity as they were at the last tick; with none, it brakes.
     /// The limits apply to the sum of its own motion and `base`.
     pub fn advance(&mut self, target: Option<[f64; 2]>, base: [f64; 2], limits: &Limits) {
-        let ([x, v, a], lag, period) = (self.motion, limits.lag(), limits.period);
+        let ([x, v, a], lag, period) = (self.motion, limits.lag, limits.period);
         let [aim, speed] = target.unwrap_or([x, 0.0]);
         self.mismatch = (aim - x).abs() + lag * (speed - v).abs() + lag * lag * a.abs();
         self.largest = self.largest.max(self.mismatch).min(limits.span);
@@ -123,7 +127,8 @@ mod tests {
     use super::*;
 
     fn limits(period: f64) -> Limits {
-        Limits { bounds: (-3.0, 3.0), span: 6.0, speed: 2.0, usual_speed: 2.0, acceleration: 8.0, period }
+        let lag = LAG.0.max(LAG.1 * period);
+        Limits { bounds: (-3.0, 3.0), span: 6.0, speed: 2.0, usual_speed: 2.0, acceleration: 8.0, lag, period }
     }
 
     fn run(mut follower: Follower, target: impl Fn(f64) -> Option<[f64; 2]>, limits: &Limits) -> Vec<Motion> {
@@ -148,6 +153,13 @@ mod tests {
         let rows = run(Follower::new(0.0, 0.0), |time| Some([time, 1.0]), &limits(0.004));
         assert!((rows[499][0] - 2.0).abs() < 1e-6);
         assert!(rows.iter().all(|[x, ..]| *x <= 3.0001));
+    }
+
+    #[test]
+    fn a_limit_of_jerk_stretches_a_step() {
+        let rows = run(Follower::new(0.0, 0.0), |_| Some([2.0, 0.0]), &limits(0.004).within_jerk(50.0));
+        assert!(rows.windows(2).all(|pair| (pair[1][2] - pair[0][2]).abs() < 50.0 * 0.004));
+        assert!(rows.iter().all(|[x, ..]| *x < 2.004) && rows[1000][0] > 1.99);
     }
 
     #[test]

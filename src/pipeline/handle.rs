@@ -54,6 +54,8 @@ pub struct Pipeline {
     pub(super) frozen: bool,
     pub(super) reference: Reference,
     pub(super) pacer: Pacer,
+    /// What its slew limit lets its acceleration change by in a second, if it is an arm's joint.
+    pub(super) max_jerk: f64,
     pub(super) standstill: Standstill,
     /// Whether another joint of the robot is still being learned, and could not bear a move.
     pub(super) waits: bool,
@@ -93,6 +95,7 @@ impl Pipeline {
             frozen: false,
             reference: Reference::default(),
             pacer: Pacer::default(),
+            max_jerk: f64::INFINITY,
             standstill: Standstill::default(),
             waits: false,
             following: Following::default(),
@@ -192,9 +195,10 @@ impl Pipeline {
 
     /// The command when in doubt. With `command.hold` it is where y is, and NaN while that is not known.
     pub fn safe_command(&self) -> f64 {
+        let is_frozen = self.supervisor.tripped() == Some(Reason::SensorFrozen);
         if !self.settings.command.hold {
             // A weight that rests on a false reading would drive the joint on for ever.
-            let is_false = matches!(self.supervisor.tripped(), Some(Reason::SensorFrozen | Reason::Miswired));
+            let is_false = is_frozen || self.supervisor.tripped() == Some(Reason::Miswired);
             let weight = self.standstill.weight.filter(|_| self.settings.command.holds_weight && !is_false);
             return weight.map_or(self.settings.command.safe, |weight| self.settings.limited(weight));
         }
@@ -204,7 +208,7 @@ impl Pipeline {
         let limited = |here: f64| here.max(min.min(home.unwrap_or(here))).min(max.max(home.unwrap_or(here)));
         match self.standstill.here {
             // The driver is on its way to the last command, and the last y is older than that.
-            Some(_) if self.supervisor.sensor_is_lost() && driving => self.applied,
+            Some(_) if (self.supervisor.sensor_is_lost() || is_frozen) && driving => self.applied,
             Some(here) if !self.supervisor.sensor_is_lost() => limited(here),
             _ => f64::NAN,
         }

@@ -17,9 +17,12 @@ pub struct Contact {
     /// One step of y towards the obstacle, and the ticks for that.
     pub step: f64,
     pub ticks: u32,
-    /// The command's limits, the sign of a push against the obstacle, and the friction that a push is thought to need.
+    /// The command's limits, and the change of it that spans the actuator's force.
     pub reach: Reach,
+    pub range: f64,
+    /// The sign of a push against the obstacle, what a step takes of it with nothing in the way, and what friction does.
     pub push: f64,
+    pub spring: f64,
     pub slack: f64,
 }
 
@@ -39,7 +42,7 @@ impl Contact {
     /// What is left of the command for pushing, as a share of the range.
     fn spare(&self, command: f64) -> f64 {
         let (low, high) = self.reach;
-        (if self.push > 0.0 { high - command } else { command - low }) / (high - low)
+        (if self.push > 0.0 { high - command } else { command - low }) / self.range
     }
 
     /// The steps by which a value lies beyond the place.
@@ -94,16 +97,17 @@ impl Obstacle {
 
     /// Each step moves for half of its time, and measures the command in the last quarter.
     fn back_off(&mut self, contact: Contact, gone: u32, [before, mut mean]: [f64; 2], command: f64) -> f64 {
-        let (steps, within, range) = (gone / contact.ticks, gone % contact.ticks, contact.reach.1 - contact.reach.0);
+        let (steps, within, lean) = (gone / contact.ticks, gone % contact.ticks, LEAN * contact.range);
         mean += (command - mean) / f64::from(within.saturating_sub(3 * contact.ticks / 4).max(1));
         *self = Self::Backing(contact, gone, [before, mean]);
         if within + 1 == contact.ticks {
-            let has_found_load = contact.push * (before - mean) < LEAN * range || steps + 1 >= MOST_STEPS;
+            let has_found_load = contact.push * (before - mean) < contact.spring + lean || steps + 1 >= MOST_STEPS;
             *self = match has_found_load {
                 false => Self::Backing(contact, gone, [mean, 0.0]),
                 true if contact.spare(mean) < 2.0 * LEAN => Self::Load(contact),
                 true => {
-                    Self::Leaning(contact, mean + contact.push * (LEAN * range + contact.slack.min(2.0 * LEAN * range)))
+                    let one_step_past = f64::from(steps + 2) * contact.spring;
+                    Self::Leaning(contact, mean + contact.push * (one_step_past + lean + contact.slack.min(2.0 * lean)))
                 }
             };
         }
@@ -118,8 +122,12 @@ mod tests {
 
     /// Backs off from y = 1 with a law that gives this command for each goal.
     fn backed_off(command: impl Fn(f64) -> f64) -> Obstacle {
-        let (mut obstacle, mut goal) = (Obstacle::Clear, 1.0);
-        obstacle.meet(Contact { place: 1.0, step: 0.1, ticks: 20, reach: (-10.0, 10.0), push: 1.0, slack: 0.0 });
+        backed_off_with(0.0, command)
+    }
+
+    fn backed_off_with(spring: f64, command: impl Fn(f64) -> f64) -> Obstacle {
+        let (mut obstacle, mut goal, reach) = (Obstacle::Clear, 1.0, (-10.0, 10.0));
+        obstacle.meet(Contact { place: 1.0, step: 0.1, ticks: 20, reach, range: 20.0, push: 1.0, spring, slack: 0.0 });
         while matches!(obstacle, Obstacle::Backing(..)) {
             goal = obstacle.goal(goal, 2.0, command(goal)).unwrap();
         }
@@ -132,6 +140,12 @@ mod tests {
             let pushed = |goal: f64| 3.0 + (7.0 - stiffness * (1.0 - goal)).max(0.0);
             assert_eq!(backed_off(pushed).reach(), Some((-10.0, 4.0)));
         }
+    }
+
+    #[test]
+    fn a_plant_that_settles_may_have_the_command_for_one_step_past_the_obstacle() {
+        let (_, most) = backed_off_with(2.0, |goal| 20.0 * (goal - 1.0)).reach().unwrap();
+        assert!((most - 3.0).abs() < 1e-9, "{most}");
     }
 
     #[test]

@@ -83,8 +83,15 @@ impl Pacer {
 mod tests {
     use super::*;
 
-    const LIMITS: Limits =
-        Limits { bounds: (-3.0, 3.0), span: 6.0, speed: 2.0, usual_speed: 2.0, acceleration: 8.0, period: 0.004 };
+    const LIMITS: Limits = Limits {
+        bounds: (-3.0, 3.0),
+        span: 6.0,
+        speed: 2.0,
+        usual_speed: 2.0,
+        acceleration: 8.0,
+        lag: 0.04,
+        period: 0.004,
+    };
 
     fn paced(reference: impl Fn(usize) -> f64, may_move: impl Fn(usize) -> bool) -> Vec<f64> {
         let mut pacer = Pacer::default();

@@ -3,7 +3,7 @@
 use super::sample::{Demand, Sample};
 use super::supervisor::{Regime, Standing};
 use super::{Mode, Pipeline, Reason, State, Tick, engine::Engine, follower::Limits, watchdog::Watchdog};
-use super::{Settings, Tuning, automatic::Automatic, monitor::Evidence};
+use super::{Settings, Tuning, automatic::Automatic, monitor::Evidence, monitor::force_range};
 use super::{following::Following, obstacle::Contact, obstacle::Obstacle};
 use crate::auto::{self, Restraint};
 use crate::identify::Prediction;
@@ -106,7 +106,9 @@ impl Pipeline {
         }
         let reference = self.avoid(output, reference);
         self.examine(output, self.reference.refuge.unwrap_or(reference), is_on_path);
-        let sample = self.sample(output, inputs);
+        // A law would take a frozen reading for a sudden stop, and push.
+        let is_stale = was_proven && self.settings.tuning == Tuning::Auto && self.monitor.is_stale();
+        let sample = self.sample(if is_stale { f64::NAN } else { output }, inputs);
         self.engine.estimate_state(&sample);
         Conditioned { output, reference, sample, was_proven, was_tripped }
     }
@@ -135,6 +137,12 @@ impl Pipeline {
         followed
     }
 
+    /// How its reference may move.
+    #[inline]
+    pub(crate) fn limits(&self) -> Limits {
+        Limits::of(&self.settings).within_jerk(self.max_jerk)
+    }
+
     /// The reference within the speed limit. It waits while no law is there to follow it.
     #[inline]
     fn pace(&mut self, output: f64, reference: f64) -> f64 {
@@ -149,7 +157,7 @@ impl Pipeline {
         if !may_move && self.standing() == Standing::Learning && settings.tuning == Tuning::Auto && !output.is_nan() {
             self.pacer.restart();
         }
-        self.pacer.next(&Limits::of(settings), output, reference, may_move)
+        self.pacer.next(&self.limits(), output, reference, may_move)
     }
 
     /// Lets an obstacle keep the goal short of the reference. When that ends, the reference starts again from y.
@@ -171,10 +179,12 @@ impl Pipeline {
     fn meet_obstacle(&mut self, output: f64, reference: f64, is_on_path: bool) -> Option<()> {
         let ((plain, slack), Settings { command, .. }) = (self.monitor.scales()?, &self.settings);
         let (step, ticks) = (plain.copysign(reference - output), self.engine.pace()? / 2);
-        let (reach, push) = (command.min.zip(command.max)?, (step * self.monitor.model()?.b_sum(0)).signum());
+        let (reach, model) = (command.min.zip(command.max)?, self.monitor.model()?);
+        let (push, range) = ((step * model.b_sum(0)).signum(), force_range(&self.settings));
+        let spring = (push * step * model.a_sum() / model.b_sum(0)).max(0.0);
         let is_short = (reference - output).abs() > plain * if is_on_path { PATH_LEEWAY } else { 1.0 };
         if self.is_in_charge() && is_short && matches!(self.obstacle, Obstacle::Clear) {
-            self.obstacle.meet(Contact { place: output, step, ticks, reach, push, slack });
+            self.obstacle.meet(Contact { place: output, step, ticks, reach, range, push, spring, slack });
             self.engine.unlearn();
         }
         Some(())
@@ -334,7 +344,7 @@ impl Pipeline {
         let demand = Demand { regime: law, reference: goal, fallback, frozen: self.is_frozen() };
         if let Engine::Auto(port) = &mut self.engine {
             let (challenged, reach) = (self.monitor.is_suspicious() || self.obstacle.is_met(), self.obstacle.reach());
-            let overruled = self.monitor.command(&self.settings).is_some();
+            let overruled = self.monitor.overrules(&self.settings);
             port.ask(
                 &self.settings,
                 demand,
@@ -355,7 +365,7 @@ impl Pipeline {
             tick.status = self.status();
             tick.integral_action = tick.status.state == State::Engaged && self.integrates();
         }
-        self.guard(law, self.monitor.command(&self.settings).unwrap_or(wanted), tick);
+        self.guard(law, self.monitor.command(&self.settings, wanted).unwrap_or(wanted), tick);
         self.note_restraint(tick);
     }
 
@@ -386,7 +396,7 @@ impl Pipeline {
             let mut refuge =
                 self.reference.refuge(&self.settings, output, self.supervisor.holds.then(|| self.engine.model()));
             if self.settings.watchdog.max_speed.is_some() {
-                refuge = self.pacer.next(&Limits::of(&self.settings), output, refuge, true);
+                refuge = self.pacer.next(&self.limits(), output, refuge, true);
             }
             if !self.supervisor.is_holding() {
                 return refuge;
@@ -418,7 +428,7 @@ impl Pipeline {
             _ if law == Regime::Safe
                 || tick.output.is_nan()
                 || tick.prediction.suspect
-                || self.monitor.command(settings).is_some() =>
+                || self.monitor.overrules(settings) =>
             {
                 None
             }

@@ -94,6 +94,8 @@ pub struct Design {
     pub yardsticks: Vec<Yardstick>,
     /// See [`Uncertainty::risk`].
     pub risk: f64,
+    /// The mean error in the job, in steps.
+    error: f64,
 }
 
 impl Design {
@@ -456,7 +458,7 @@ impl<'a> Designer<'a> {
         };
         let (margins, yardsticks) =
             (sensitivities.iter().map(|own| Margins::of(own)).collect(), (0..model.commands).map(yardstick).collect());
-        Some(Design { duty, law, softening, choice, margins, yardsticks, risk })
+        Some(Design { duty, law, softening, choice, margins, yardsticks, risk, error: score.error })
     }
 
     /// Whether a law keeps its error below a step on this plant.
@@ -483,6 +485,9 @@ impl<'a> Designer<'a> {
         let calmer = ((0.5 - self.speed - self.brief.restraint) * GENTLE_STEPS).max(0.0).round() as i32;
         let usual = self.plain()(usual.moved([calmer, 0, 0, 0]));
         let Some(first) = self.design(usual, Duty::Steps, 1.0) else { return Vec::new() };
+        // The governor holds a sharp law back most, and may leave it slower than the one for steps.
+        let (is_governed, error) = (!self.brief.limits.is_empty(), first.error);
+        let is_useful = |design: &Design| !(is_governed && design.duty == Duty::Paths && design.error > error);
         let other = |&duty: &Duty| {
             let slower = if matches!(duty, Duty::Wary | Duty::Soft) { 2 } else { -2 };
             let starts = [0, 1, 2].map(|times| usual.moved([times * slower, times * slower, 0, 0]));
@@ -495,6 +500,6 @@ impl<'a> Designer<'a> {
                 None => self.best(&starts, duty, 1.0).and_then(|choice| self.design(choice, duty, 1.0)),
             }
         };
-        [first].into_iter().chain(others.iter().filter_map(other)).collect()
+        [first].into_iter().chain(others.iter().filter_map(other).filter(is_useful)).collect()
     }
 }

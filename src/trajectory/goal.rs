@@ -102,7 +102,7 @@ impl Goal {
                     both(given.goal[joint], own.goal),
                 )
             });
-            Watch { joint, path, goal, lag: limits.lag() }
+            Watch { joint, path, goal, lag: limits.lag }
         };
         let usual = joints.iter().map(|joint| joint.tolerances.goal_time).fold(0.0, f64::max);
         Self {

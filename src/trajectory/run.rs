@@ -90,7 +90,7 @@ impl Run {
         }
         // From rest to rest, a cubic's largest acceleration is 6d/T².
         let (distance, cruise) = ((first.place() - from[0]).abs(), CRUISE * limits.usual_speed);
-        let least = (distance / cruise).max((6.0 * distance / limits.acceleration).sqrt()).max(limits.lag());
+        let least = (distance / cruise).max((6.0 * distance / limits.acceleration).sqrt()).max(limits.lag);
         let spans = std::iter::successors(Some(least.max(given.unwrap_or(0.0))), |span| Some(span * LENGTHENING.0));
         spans.take(LENGTHENING.1).find(|&span| top_speed(span) <= cruise.max(ends))
     }

@@ -59,7 +59,7 @@ impl Stream {
         }
         points.drain(..points.partition_point(|&[time, ..]| time <= now).saturating_sub(2));
         let [before, last] = [2, 1].map(|back| points[points.len().saturating_sub(back)][0]);
-        Self::Points(points.into(), last + (PATIENCE * (last - before)).min(limits.lag()))
+        Self::Points(points.into(), last + (PATIENCE * (last - before)).min(limits.lag))
     }
 
     pub fn has_ended(&self, time: f64) -> bool {

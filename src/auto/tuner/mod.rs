@@ -1,5 +1,6 @@
 //! A robot's groups, with what can be done to them between ticks, and the two halves of their tick.
 
+mod catching;
 mod engaged;
 mod planning;
 mod probing;
@@ -61,6 +62,8 @@ struct Joint {
     held: Option<f64>,
     /// The way there from where y was found.
     approach: Ramp,
+    /// The samples in a row for which that law has asked for a limit.
+    pinned: usize,
     /// Whether its probing waits for a plan, or for other joints.
     resting: bool,
 }
@@ -115,6 +118,7 @@ impl Tuner {
             heard: Heard::default(),
             held: None,
             approach: Ramp::default(),
+            pinned: 0,
             resting: false,
         };
         let group = |slot| Group { members: (0..count).filter(|&j| group_of(j) == slot).collect(), ..Group::default() };

@@ -1,20 +1,13 @@
-//! Groups while they are learned: a plant that strays is caught, and one that is slow is sampled less often.
+//! Groups while they are learned: their triplets and their step test. A plant that is slow is sampled less often.
 
-use super::{Tuner, sensing::EVENT_NOISE};
+use super::Tuner;
+use super::catching::{ASTRAY, NEAR_BOUND};
 use crate::auto::group::Phase;
 use crate::auto::probe::{GENTLE_SIZE, Probe, SPEED_SHARE, Verdict};
 use crate::auto::ramp::Ramp;
-use crate::identify::batch::{DELAYS_IN_RECORD, FEWEST_ROWS};
-use crate::plan::{Bounds, Duty, Members, RAMP, Vague};
+use crate::plan::{Duty, Members, RAMP, Vague};
 use std::f64::consts::PI;
 
-/// While probing, an output is astray beyond these shares of the way to a bound, or of its excursion.
-const ASTRAY: (f64, f64) = (0.4, 0.9);
-/// Probing pauses at this share of the way to a bound, and whatever the model, y is caught at the second.
-const NEAR_BOUND: (f64, f64) = (0.6, 0.8);
-/// A silence is long from this many samples on, and a model misfits if its errors are this share of the answer wanted.
-const LONG_SILENCE: usize = 20;
-const MISFIT: f64 = 0.02;
 /// A survey that has given no sound plan this many samples after its end is given up.
 const LONGEST_SURVEY: i64 = 2000;
 /// A coupled joint goes on for this many more surveys, in the hope of a law for its group.
@@ -35,28 +28,11 @@ impl Tuner {
             let own = &self.specifications[index];
             let rest = joint.demand.holding.unwrap_or(own.rest);
             (joint.probe, joint.first_home) = (Probe::new(home, rest, own), joint.first_home.or(Some((home, rest))));
-            joint.step_test = Default::default();
+            (joint.step_test, joint.pinned) = Default::default();
             (joint.held, joint.approach, joint.resting) = (holds.then_some(home), Ramp::default(), false);
         }
         self.groups[slot].phase = Phase::Probing;
         self.groups[slot].controller.iter_mut().for_each(|controller| controller.take_up(Duty::Soft));
-    }
-
-    /// Whether an output has gone these shares of the way to a bound, or of its excursion.
-    fn is_astray(&self, output: usize, (clearance, excursion): (f64, f64)) -> bool {
-        let (channel, bounds) = (&self.channels[output], Bounds::of(&self.specifications, output));
-        let joint = self.joints.get(output);
-        let home = joint.map_or(channel.home, |joint| joint.probe.home);
-        let goal =
-            joint.filter(|_| self.specifications[output].has_baseline).map_or(home, |joint| joint.demand.reference);
-        let from = channel.output.max(home.min(goal)).min(home.max(goal));
-        let allowed = self.specifications.get(output).map_or(bounds.excursion(home), |own| own.excursion(home));
-        let limit = (excursion * allowed).min(clearance * bounds.clearance(from, channel.output));
-        (channel.output - from).abs() > limit.max(EVENT_NOISE * channel.noise.unwrap_or(0.0))
-    }
-
-    fn any_astray(&self, members: Members, shares: (f64, f64)) -> bool {
-        self.outputs(members).any(|output| self.is_astray(output, shares))
     }
 
     /// Whether joints that are being learned need a new plan, this many `samples` after the last was asked for.
@@ -71,24 +47,11 @@ impl Tuner {
     }
 
     /// Whether the last plan for a joint lacks too much of its survey, or of its step test.
-    fn is_behind(&self, joint: usize, usable: usize) -> bool {
+    pub(super) fn is_behind(&self, joint: usize, usable: usize) -> bool {
         let samples = self.joints[joint].heard.samples;
         let tested = matches!(self.group(joint).phase, Phase::StepTest) && self.vague(joint).is_some();
         let usable = usable.saturating_sub(self.joints[joint].step_test.rested);
         !self.specifications[joint].is_informed_by(samples, self.stride(joint)) || (tested && 5 * samples < 4 * usable)
-    }
-
-    /// Whether a joint's model has too few samples to tell its group's commands apart, takes a plant that rings for a
-    /// mass, or misfits one whose long silence may be a delay that the record is too short to show.
-    fn has_wrong_kind(&self, joint: usize) -> bool {
-        let Some((controller, place)) = self.controller(joint) else { return true };
-        let (estimate, probe) = (&controller.plan.system.rows[place].fit.estimate, &self.joints[joint].probe);
-        let noise = 2.0 * self.channels[joint].noise.unwrap_or(0.0);
-        let misfits =
-            estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
-        let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
-        let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len();
-        is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
     /// What moves the baseline law's command far enough from the limits to leave room for probing.
@@ -97,45 +60,6 @@ impl Tuner {
         let ((low, high), size) = (own.reach(), joints[joint].decision.1.abs().min(joints[joint].probe.amplitude(own)));
         let rest = joints[joint].demand.holding.unwrap_or(own.rest);
         if self.group(joint).is_learning() { rest.max(low + size).min(high - size) - rest } else { 0.0 }
-    }
-
-    /// Whether a law made for the wrong kind of plant, which is the last resort, is all that the group has. Until
-    /// that is needed, the plant may come back by itself.
-    fn is_premature(&self, members: Members) -> bool {
-        members.iter().any(|joint| self.has_wrong_kind(joint))
-            && !self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY))
-    }
-
-    /// Lets the group's law hold all its members, if it has one and any of them needs that.
-    fn catch(&mut self, slot: usize) {
-        let (group, members) = (&self.groups[slot], self.groups[slot].members);
-        let has_law = group.controller.as_ref().is_some_and(|controller| controller.design().is_some());
-        let is_unbounded = |index: usize| {
-            let (own, joint) = (&self.specifications[index], &self.joints[index]);
-            own.excursion(joint.probe.home).is_infinite() && !own.has_baseline && joint.heard.sound
-        };
-        // The user's own law is surer of keeping the plant up than one from a few samples.
-        let needed = match self.specifications[slot].is_propped && self.is_behind(slot, 0) {
-            true => self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY)),
-            false => members.iter().any(is_unbounded) || self.any_astray(members, ASTRAY),
-        };
-        let is_held = members.iter().any(|joint| self.joints[joint].held.is_some());
-        if is_held || (needed && has_law && !self.is_premature(members)) {
-            let samples = group.dwell() / 2;
-            for (index, joint) in
-                self.joints.iter_mut().enumerate().filter(|(_, j)| j.group == slot && j.held.is_none())
-            {
-                let own = &self.specifications[index];
-                // A command that can only push one way cannot probe about the place where it rests.
-                let goal = match joint.probe.is_one_sided(own) {
-                    true => self.channels[index].output,
-                    false if own.has_baseline => joint.demand.reference,
-                    false => joint.probe.home,
-                };
-                (joint.held, joint.approach) = (Some(goal), Ramp::new(self.channels[index].output - goal, samples));
-                joint.probe.give_way(goal);
-            }
-        }
     }
 
     /// Whether a joint's probing has told all that is needed, or all that can be judged for now.
@@ -238,12 +162,7 @@ impl Tuner {
             }
         }
         self.hold(slot);
-    }
-
-    /// Has the law bring the members to where they are held, if they are.
-    pub(super) fn hold(&mut self, slot: usize) {
-        self.groups[slot].members.iter().for_each(|joint| _ = self.joints[joint].approach.advance());
-        self.steer(slot, |joint| Some(joint.held? + joint.approach.remainder()));
+        self.doubt_catch(slot);
     }
 
     /// Sizes a joint's next triplet. Returns false if its probing is to be given up.

@@ -12,6 +12,15 @@ const RESONANT: f64 = 9.0;
 /// The [`super::scan::EVIDENCE`] that more dynamics need, since they can stand in for any misfit.
 const DYNAMICS_EVIDENCE: (f64, f64) = (30.0, 0.15);
 
+/// A zero is slow within this distance of 1.
+const SLOW_ZERO: f64 = 0.05;
+
+/// Slow poles and zeros that nearly cancel trace how the loads change, which is feedback's job. They leave the steady
+/// command to chance.
+fn has_slow_zero(fit: &Fit) -> bool {
+    fit.model().zeros(0).iter().any(|zero| (zero - 1.0).norm_sqr() < SLOW_ZERO * SLOW_ZERO)
+}
+
 /// Whether a fit with more dynamics is better by enough to be believed. One that has them in place of poles, as a
 /// spring can, need only be better.
 pub fn outdoes(richer: &Fit, plain: &Fit, rows: usize) -> bool {
@@ -31,7 +40,8 @@ pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
     let low = lows.min_by(|left, right| left.candidate.score.total_cmp(&right.candidate.score))?;
     // A swing uses up both poles, and leaves none for an integrator or a lag.
     if low.model().settling().is_none() && low.model().a_sum() > (TAU / rows as f64).powi(2) {
-        let higher = [3, 4].into_iter().filter_map(at);
+        let may_have_one = has_slow_zero(&low);
+        let higher = [3, 4].into_iter().filter_map(at).filter(|high| may_have_one || !has_slow_zero(high));
         return Some(higher.fold(low, |best, other| if outdoes(&other, &best, rows) { other } else { best }));
     }
     let high = (low.variance().sqrt() > MISFIT * record.noise).then(|| at(4)).flatten();

@@ -2,12 +2,12 @@
 
 use super::{effort, max_speed, push};
 use crate::model::vector::approach;
-use crate::pipeline::Settings;
+use crate::pipeline::{Pipeline, Settings};
 
 /// Its natural frequency in radians a second, the most that this may be in a tick, and its damping.
 const FREQUENCY: (f64, f64) = (20.0, 0.1);
 const DAMPING: f64 = 0.8;
-/// It uses this share of the effort. A wider swing would be held up by a slew limit, and the loop would oscillate.
+/// It uses this share of the effort, and counts on this share of the slew limit.
 const EFFORT: f64 = 0.5;
 /// In a survey it makes up for lost ground at this share of the speed limit.
 const CATCH_UP: f64 = 0.08;
@@ -39,15 +39,18 @@ pub struct Hold {
 
 impl Hold {
     /// The acceleration that brings a joint with this inertia to its goal's position and speed.
-    pub fn feedback(&mut self, settings: &Settings, inertia: f64, [now, goal]: [[f64; 2]; 2], sways: bool) -> f64 {
+    pub fn feedback(&mut self, joint: &Pipeline, inertia: f64, [now, goal]: [[f64; 2]; 2], sways: bool) -> f64 {
+        let (settings, jerk) = (&joint.settings, EFFORT * joint.max_jerk);
         let ([position, speed], pace, period) = (now, goal[1], settings.tune.sample_time);
         let frequency = FREQUENCY.0.min(FREQUENCY.1 / period);
         let within = |value: f64, most: f64| value.max(-most).min(most);
         let closing = frequency / (2.0 * DAMPING) * (goal[0] - position);
         let is_catching_up = sways && closing * (speed - pace) > 0.0;
         let closing = within(closing, max_speed(settings) * if is_catching_up { CATCH_UP } else { RUNAWAY.0 });
-        let feedback =
-            within(2.0 * DAMPING * frequency * (closing + pace - speed), EFFORT * effort(settings) / inertia);
+        // At a jerk j, a speed of ∛(jd²) can be lost within a distance d, and an acceleration of √(2jv) within a speed v.
+        let lacking = within(closing, (jerk * (goal[0] - position).powi(2)).cbrt()) + pace - speed;
+        let hardest = (EFFORT * effort(settings) / inertia).min((2.0 * jerk * lacking.abs()).sqrt());
+        let feedback = within(2.0 * DAMPING * frequency * lacking, hardest);
 
         let before = std::mem::replace(&mut self.speed, speed.abs());
         let flees = self.speed > before.max(pace.abs() + CATCH_UP * max_speed(settings)) && self.applied * speed < 0.0;

@@ -43,6 +43,8 @@ struct Joint {
     /// The limits of its torque at this tick, and the part of that which does not speed it up.
     reach: Reach,
     load: f64,
+    /// What the limits, or another's command, have cut off the acceleration that was asked of it.
+    cut: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -173,9 +175,14 @@ impl Arm {
         for (index, joint) in joints.iter_mut().enumerate() {
             tuner.shift_load(index, self.computed.answer(index, &self.torques));
             let limits = (joint.settings.limited(f64::MIN / 4.0), joint.settings.limited(f64::MAX / 4.0));
+            let Settings { command, tune, .. } = &joint.settings;
+            let jerk = |step: f64| step / tune.sample_time / self.computed.bulk(index);
+            joint.max_jerk = command.max_step.map_or(f64::INFINITY, jerk);
             let Some(Port { demand, .. }) = joint.port() else { continue };
-            let (low, high) = demand.reach.unwrap_or(limits);
-            let acceleration = |torque: f64| (torque - self.computed.bias[index]) / self.computed.gain(index);
+            // The other joints' accelerations take their part of its torque.
+            let ((low, high), last) =
+                (demand.reach.unwrap_or(limits), self.computed.torque(index, &self.accelerations));
+            let acceleration = |torque: f64| self.accelerations[index] + (torque - last) / self.computed.gain(index);
             (self.joints[index].reach, demand.reach) = ((low, high), Some((acceleration(low), acceleration(high))));
             (demand.controlled, demand.baseline) = (demand.controlled && is_ready, f64::NAN);
             demand.is_surveying = matches!(self.survey.stage, Stage::Dithering(1..));
@@ -201,7 +208,7 @@ impl Arm {
             _ => (self.survey.goal(index), self.dither(index, settings)),
         };
         let (own, motions) = (&mut self.joints[index], [self.learner.motion(index), [goal, speed]]);
-        let feedback = own.hold.feedback(settings, self.computed.inertia(index), motions, stage == Stage::Swaying);
+        let feedback = own.hold.feedback(joint, self.computed.inertia(index), motions, stage == Stage::Swaying);
         if own.hold.has_run_away(settings) && (!self.is_surveyed || joint.supervisor.let_go) {
             joint.supervisor.trip(Reason::Miswired);
         }
@@ -230,7 +237,7 @@ impl Arm {
             let Joint { hold, path: [speed, acceleration], .. } = &mut self.joints[index];
             let motions = [self.learner.motion(index), [port.demand.reference, *speed]];
             self.accelerations[index] =
-                *acceleration + hold.feedback(&joint.settings, self.computed.inertia(index), motions, false);
+                *acceleration + hold.feedback(joint, self.computed.inertia(index), motions, false);
         }
     }
 
@@ -285,13 +292,13 @@ impl Arm {
     /// Gives each joint its torque. One joint's slew limit slows the change of all, since a light wrist would be
     /// whipped by the torque that was meant to go with its neighbour's.
     fn send(&mut self, joints: &mut [Pipeline]) {
-        // The others allow for the acceleration that the safe command, or a fault monitor's, gives a joint.
-        for (index, joint @ Pipeline { monitor, settings, .. }) in joints.iter().enumerate() {
-            let is_safe = is_driven(joint) && port_of(joint).is_some_and(|port| port.regime == Regime::Safe);
-            if let Some(torque) = if is_safe { Some(joint.safe_command()) } else { monitor.command(settings) } {
-                let lacking = settings.limited(torque) - self.computed.torque(index, &self.accelerations);
-                self.accelerations[index] += lacking / self.computed.gain(index);
-            }
+        // The others allow for the acceleration that a joint has from its limit, its safe command or its fault monitor's.
+        for (index, joint) in joints.iter().enumerate().filter(|(_, joint)| is_driven(joint)) {
+            let (settings, wanted) = (&joint.settings, self.computed.torque(index, &self.accelerations));
+            let is_safe = port_of(joint).is_some_and(|port| port.regime == Regime::Safe);
+            let torque = if is_safe { Some(joint.safe_command()) } else { joint.monitor.command(settings, wanted) };
+            self.joints[index].cut = (wanted - settings.limited(torque.unwrap_or(wanted))) / self.computed.gain(index);
+            self.accelerations[index] -= self.joints[index].cut;
         }
         let mut share = 1.0_f64;
         for (index, (own, joint)) in self.joints.iter_mut().zip(&*joints).enumerate() {
@@ -299,7 +306,8 @@ impl Arm {
             own.load = torque - self.computed.own_torque(index, self.accelerations[index], own.path[1]);
             // A law that asks for all that it may has its torque go past the limit, so that the watchdog sees it.
             let (low, high) = port_of(joint).and_then(|port| port.demand.reach).unwrap_or_default();
-            let torque = match self.accelerations[index] {
+            let torque = torque + self.computed.gain(index) * own.cut;
+            let torque = match self.accelerations[index] + own.cut {
                 wanted if wanted >= high => torque.max(own.reach.1.next_up()),
                 wanted if wanted <= low => torque.min(own.reach.0.next_down()),
                 _ => torque,

@@ -10,7 +10,7 @@ const SIZES: [f64; 4] = [0.0625, 0.125, 0.25, 0.5];
 #[derive(Clone, Copy, Debug)]
 pub struct Challenge {
     /// The command that the triplets are made about, and the index of the first one's size.
-    centre: f64,
+    pub centre: f64,
     first: usize,
     /// What all the sizes are multiplied by.
     scale: f64,

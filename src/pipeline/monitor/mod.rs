@@ -16,6 +16,7 @@ use super::{Reason, Settings, Tuning};
 use crate::model::{Flaws, Model, vector::approach};
 pub use repeats::Repeats;
 use watch::Watch;
+pub use watch::force_range;
 
 /// The mean command is taken at this rate.
 const MEAN_RATE: f64 = 0.02;
@@ -140,9 +141,19 @@ impl Monitor {
         self.watch.as_ref().is_some_and(|watch| watch.is_content(&self.habits, reference))
     }
 
-    /// The command that takes the law's place while a suspicion is being settled.
     #[inline]
-    pub fn command(&self, settings: &Settings) -> Option<f64> {
-        self.watch.as_ref()?.command(&self.habits, settings.command.min.zip(settings.command.max)?)
+    pub fn is_stale(&self) -> bool {
+        self.habits.repeats.is_stale()
+    }
+
+    /// The command that takes the place of the one that the law has `wanted`, while a suspicion is being settled.
+    #[inline]
+    pub fn command(&self, settings: &Settings, wanted: f64) -> Option<f64> {
+        self.watch.as_ref()?.command(settings, &self.habits, wanted)
+    }
+
+    #[inline]
+    pub fn overrules(&self, settings: &Settings) -> bool {
+        self.command(settings, f64::NAN).is_some()
     }
 }

@@ -71,6 +71,12 @@ impl Repeats {
         self.turns >= NOISY_TURNS
     }
 
+    /// Whether a noisy sensor has repeated itself. It has nothing new to tell, and may be frozen.
+    #[inline]
+    pub fn is_stale(&self) -> bool {
+        self.run > 0 && self.is_noisy()
+    }
+
     pub fn is_noisy(&self) -> bool {
         self.never_repeats() && self.largest_change > NOISY_COUNTS * self.least_change
     }

@@ -36,7 +36,7 @@ fn watch(sensor: Sensor, start: usize, Mishap(share, load, frozen): Mishap) -> (
         }
         sum = (sum + 0.2 * (reference - reading)).clamp(-1.0, 1.0);
         let wanted = sum + 8.0 * (reference - reading) - 40.0 * (reading - before);
-        command = monitor.command(&settings).unwrap_or(wanted).clamp(-1.0, 1.0);
+        command = monitor.command(&settings, wanted).unwrap_or(wanted).clamp(-1.0, 1.0);
     }
     (answered, None)
 }

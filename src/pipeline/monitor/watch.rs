@@ -53,12 +53,18 @@ fn scale(settings: &Settings) -> f64 {
     if settings.command.is_position { SERVO_SCALE } else { 1.0 }
 }
 
+/// The change of the command that spans the actuator's force. A servo has all of that a little way from where it is sent.
+pub fn force_range(settings: &Settings) -> f64 {
+    2.0 * settings.half_range().unwrap_or(0.0) * if settings.tuning == Tuning::Auto { scale(settings) } else { 1.0 }
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Inquiry {
     None,
     /// A pinned command has been answered, and is not asked about again until it leaves its limit.
     Overloaded,
-    Drive(Challenge),
+    /// With the sign of the push that y has not shown.
+    Drive(Challenge, f64),
     /// `withstood` is the force that the reading had stood still under, unless its noise had simply stopped.
     Sensor {
         challenge: Challenge,
@@ -179,7 +185,7 @@ impl Watch {
         match self.inquiry {
             Inquiry::None => self.winding > self.wait(),
             Inquiry::Overloaded => false,
-            Inquiry::Drive(_) | Inquiry::Sensor { .. } => true,
+            Inquiry::Drive(..) | Inquiry::Sensor { .. } => true,
         }
     }
 
@@ -239,7 +245,7 @@ impl Watch {
                     Evidence::Fault(Reason::SensorFrozen)
                 }
             }
-            Inquiry::Drive(challenge) => {
+            Inquiry::Drive(challenge, _) => {
                 let found = (!challenge.advance(sides)).then_some(challenge.agreement);
                 let Some(found) = found else { return Evidence::Nothing };
                 if found.both.abs() < NO_GAIN * found.given && found.shown < NO_MOTION.powi(2) * found.given {
@@ -260,11 +266,12 @@ impl Watch {
 
     /// The command before limits, while an inquiry lasts.
     #[inline]
-    pub fn command(&self, habits: &Habits, (low, high): Reach) -> Option<f64> {
+    pub fn command(&self, settings: &Settings, habits: &Habits, wanted: f64) -> Option<f64> {
+        let (low, high) = settings.command.min.zip(settings.command.max)?;
         match &self.inquiry {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
                 let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
-                let most = excursion.max(PINNED * (high - low));
+                let most = excursion.max(PINNED * force_range(settings));
                 // No more friction is made up for than has been pushed against, since its estimate may be false.
                 let friction = self.friction(habits).min(excursion).copysign(impulse);
                 let force = holding - habits.side_push - impulse.clamp(-most, most) - friction;
@@ -274,7 +281,15 @@ impl Watch {
             Inquiry::Sensor { challenge, .. } => challenge
                 .command((low + habits.side_push, high + habits.side_push))
                 .map(|force| force - habits.side_push),
-            Inquiry::Drive(challenge) => challenge.command((low, high)),
+            // A drive may come back, or a load let go, at any moment. So it pushes no harder than the law, but for its pulse.
+            Inquiry::Drive(challenge, push) => challenge.command((low, high)).map(|asked| {
+                let most = push * wanted + (push * (asked.clamp(low, high) - challenge.centre)).max(0.0);
+                if settings.tuning == Tuning::Auto && push * asked.clamp(low, high) > most {
+                    push * most
+                } else {
+                    asked
+                }
+            }),
             Inquiry::None | Inquiry::Overloaded => None,
         }
     }
@@ -290,7 +305,7 @@ impl Watch {
         let lasted = std::mem::take(&mut self.still) > self.wait();
         (self.inquiry, self.jumps) = (Inquiry::None, 0);
         let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return Evidence::Jumped };
-        if withstood > MOST_SLACK * (high - low) && settings.tuning == Tuning::Auto {
+        if withstood > MOST_SLACK * force_range(settings) && settings.tuning == Tuning::Auto {
             return Evidence::Resists;
         }
         // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
@@ -321,13 +336,11 @@ impl Watch {
         let (range, slack) =
             (2.0 * settings.half_range().unwrap_or(0.0), if repeats.is_noisy() { 0.0 } else { self.slack(habits) });
         if self.still == 0 || (content && !doubted) {
-            self.reckoning.start(
-                &self.model,
-                &self.balance,
-                settings.limited(self.balance.holding - habits.side_push) + habits.side_push,
-                self.plain / 2.0,
-                slack,
-            );
+            let Self { model, balance, .. } = self;
+            let here = balance.load + balance.outputs.ago(0) * model.a_sum() / model.b_sum(0);
+            let holding = if settings.tuning == Tuning::Auto { here } else { balance.holding };
+            let holding = settings.limited(holding - habits.side_push) + habits.side_push;
+            self.reckoning.start(model, balance, holding, self.plain / 2.0, slack);
         }
         self.still += 1;
         // Once the plant is taken to be moving, it has only the friction to overcome.
@@ -406,7 +419,8 @@ impl Watch {
             return Evidence::Resists;
         }
         if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
-            self.inquiry = Inquiry::Drive(self.challenge(settings, if pinned { limit } else { own }, self.leg, 1.0));
+            let challenge = self.challenge(settings, if pinned { limit } else { own }, self.leg, 1.0);
+            self.inquiry = Inquiry::Drive(challenge, push.signum());
         }
         Evidence::Nothing
     }

@@ -91,7 +91,7 @@ impl Course {
             Some(Track::Run(run, _)) if axis.derivative == 0 => run.stopping_time(self.time, &axis.limits),
             _ => 0.0,
         };
-        let span = self.axes.iter().map(needed).fold(self.axes[0].limits.lag(), f64::max);
+        let span = self.axes.iter().map(needed).fold(self.axes[0].limits.lag, f64::max);
         for track in self.axes.iter_mut().filter_map(|axis| axis.track.as_mut()) {
             match track {
                 Track::Run(run, _) => run.stop(self.time, span),
@@ -132,6 +132,7 @@ impl Course {
     pub fn steer(&mut self, robot: &mut Robot, outputs: &[f64], references: &mut [f64]) {
         let leapt = std::mem::take(&mut self.leapt);
         for (joint, (axis, reference)) in self.axes.iter_mut().zip(references).enumerate() {
+            axis.limits = robot.joints()[joint].limits();
             if let Some(last) = robot.ticks().get(joint).filter(|_| leapt && axis.track.is_some()) {
                 let output = [outputs[joint], last.output].into_iter().find(|y| !y.is_nan()).unwrap_or(last.reference);
                 let output = if axis.wraps { turn_near(output, last.reference, axis.limits.bounds) } else { output };

@@ -123,7 +123,7 @@ impl Course {
         let legs = self.legs(route, joints, robot, [first, 1.0]);
         legs.iter().try_for_each(|leg| leg.check_bounds(false).and(leg.check_speed()))?;
 
-        let short = SHORT * self.axes[0].limits.lag();
+        let short = SHORT * self.axes[0].limits.lag;
         let streams = may_stream
             && last - self.time <= short
             && (points.len() == 1 || (lead.is_some() && first < self.time))
@@ -184,7 +184,7 @@ impl Course {
         let legs = self.legs(route, joints, robot, [due, stretch]);
 
         // With little time before the first point, a path that is near is joined on the way, by the follower.
-        let given = Some(given).filter(|&given| given > SHORT * self.axes[0].limits.lag());
+        let given = Some(given).filter(|&given| given > SHORT * self.axes[0].limits.lag);
         let mut span = given;
         if given.is_some() || legs.iter().any(|leg| leg.axis.is_far(leg.run.at(self.time)[0] - leg.from[0])) {
             span = span.or(Some((due - self.time).max(self.period)));
