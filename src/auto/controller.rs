@@ -219,10 +219,8 @@ impl Controller {
         self.belief.rest(&self.model, &self.signals);
         self.belief.offsets.copy_from_slice(&self.offsets);
         // No brake holds a servo, so its rest shows its load. The model's own may be that of a far pose.
-        for row in (0..self.members.len()).filter(|&row| self.members[row].is_servo) {
-            let terms = self.model.terms.iter().filter(|term| term.row == row);
-            let explained: f64 = terms.map(|term| term.value * self.signals[term.signal]).sum();
-            self.belief.offsets[row] = self.signals[row] - explained;
+        for row in 0..self.members.len() {
+            self.members[row].is_servo.then(|| self.settle(row));
         }
         (0..self.model.outputs()).for_each(|row| self.shown[self.model.head(row)] = self.signals[row]);
         self.earlier.copy_from_slice(&self.signals);
@@ -230,6 +228,17 @@ impl Controller {
         self.identifier.interrupt();
         (self.design, self.started) = (design, true);
         self.follow_model(false);
+    }
+
+    /// Takes a row to be at rest, under whatever load the last signals need for that.
+    pub fn settle(&mut self, row: usize) {
+        let Self { model, belief, signals, .. } = self;
+        belief.offsets[row] = signals[row];
+        belief.state[model.block(row)].fill(0.0);
+        for term in model.terms.iter().filter(|term| term.row == row) {
+            belief.offsets[row] -= term.value * signals[term.signal];
+            belief.state[model.filled_by(term)].iter_mut().for_each(|x| *x += term.value * signals[term.signal]);
+        }
     }
 
     /// Takes the inputs at k − 1, which completes x̂_k.

@@ -84,11 +84,11 @@ impl Trial {
         std::f64::consts::PI / self.run.last_swing.1 as f64
     }
 
-    /// Takes one sample, in the law's units. If the model is `surprised`, any growing swing counts.
+    /// Takes one sample, in the law's units, and the `price` of its error. If the model is `surprised`, any growing swing counts.
     pub fn watch(
         &mut self,
         design: &Yardstick,
-        step: f64,
+        (step, price): (f64, f64),
         (low, high): Reach,
         (output, reference, command): (f64, f64, f64),
         surprised: bool,
@@ -116,7 +116,7 @@ impl Trial {
         }
         let run = &mut self.run;
         run.samples += 1;
-        run.cost += error / step + (command - before).abs() / range;
+        run.cost += price * error + (command - before).abs() / range;
         let size = self.command.next(command, hysteresis.min(range / 2.0))?;
         let (period_before, sizes) = (run.sizes[1], [size, run.sizes[0]]);
         let latest = (std::mem::take(&mut run.cost), std::mem::take(&mut run.samples));
@@ -144,7 +144,7 @@ mod tests {
     fn fault(sample: impl Fn(f64) -> (f64, f64, f64)) -> Option<Fault> {
         let (mut trial, design) =
             (Trial::default(), Yardstick { noise: (1e-4, 1e-3), reference_gain: 2.0, cost: 0.1, undershoot: 0.5 });
-        (0..400).find_map(|k| trial.watch(&design, 0.1, (-0.5, 0.5), sample(f64::from(k)), false))
+        (0..400).find_map(|k| trial.watch(&design, (0.1, 10.0), (-0.5, 0.5), sample(f64::from(k)), false))
     }
 
     #[test]

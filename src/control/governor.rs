@@ -47,9 +47,11 @@ impl Check {
         Self { next: Some((signal, most)), ..Self::new(limit, answer.iter().map(|x| x / most).collect()) }
     }
 
-    /// How far the limit is broken at this share of the way, and the slope of that.
+    /// How far the limit is broken at this share of the way, and the slope of that. What no share can prevent does not
+    /// count, or a limit that the goals hardly affect would outweigh those that they do.
     fn excess(&self, share: f64) -> (f64, f64) {
-        let ([from, to], (low, high)) = (self.predicted, self.allowed);
+        let [from, to] = self.predicted;
+        let (low, high) = (self.allowed.0.min(from.max(to)), self.allowed.1.max(from.min(to)));
         let value = from + share * (to - from);
         if value - high > low - value { (value - high, to - from) } else { (low - value, from - to) }
     }
@@ -109,7 +111,7 @@ impl Governor {
         self.checks.is_empty()
     }
 
-    /// Predicts the loop for the ends of the way up to this one. The unknown ones among its signals are overwritten.
+    /// Predicts the loop for one end of the way. The unknown ones among its signals are overwritten.
     fn predict(
         &mut self,
         (model, feedback, belief): (&Companion, &Feedback, &Belief),
@@ -124,7 +126,7 @@ impl Governor {
                 Limit::Bounds(row, _) => signals[row],
                 _ => next.map_or(0.0, |(signal, unit)| signals[signal] / unit),
             };
-            predicted[..=end].fill(rest + long_dot(answer, &self.distance));
+            predicted[end] = rest + long_dot(answer, &self.distance);
         }
     }
 
@@ -157,7 +159,7 @@ impl Governor {
             check.allowed = references.get(row).map_or((low, high), half_way);
         }
         self.predict(plant, 1, goals);
-        if self.checks.iter().all(|check| check.excess(1.0).0 <= 0.0) {
+        if self.checks.iter().all(|check| (check.allowed.0..=check.allowed.1).contains(&check.predicted[1])) {
             return None;
         }
         self.predict(plant, 0, stay);

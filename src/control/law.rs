@@ -105,9 +105,10 @@ impl Law {
         if !self.governor.is_idle() {
             stay.copy_from_slice(known);
             stay[..m].copy_from_slice(&outputs[..m]);
-            // The state may lag behind a blocked y, so its next change is counted from its own last value.
+            // The state may lag behind a blocked y, so its next change is counted from its own last value. What
+            // the estimator has just made of noise is no motion.
             let last = |signal: usize| match innovations.get(signal) {
-                Some(innovation) => (outputs[signal] - innovation, self.noise[signal]),
+                Some(innovation) => (outputs[signal] - innovation, self.noise[signal].min(2.0 * innovation.abs())),
                 None => (outputs[signal], 0.0),
             };
             *governed = self.governor.govern((model, &self.feedback, belief), &known[..m], last, [stay, goals]);

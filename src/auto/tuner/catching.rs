@@ -1,6 +1,6 @@
 //! A plant that strays while it is probed is caught by a first law, which is dropped if it makes things worse.
 
-use super::{Tuner, sensing::EVENT_NOISE};
+use super::{Joint, Tuner, sensing::EVENT_NOISE};
 use crate::auto::ramp::Ramp;
 use crate::identify::batch::{DELAYS_IN_RECORD, FEWEST_ROWS};
 use crate::plan::{Bounds, Members};
@@ -38,7 +38,7 @@ impl Tuner {
         self.outputs(members).any(|output| self.is_astray(output, shares))
     }
 
-    /// Whether a joint's model has too few samples to tell its group's commands apart, takes a plant that rings for a
+    /// Whether a joint's model is too vague to tell its group's commands apart, takes a plant that rings for a
     /// mass, or misfits one whose long silence may be a delay that the record is too short to show.
     fn has_wrong_kind(&self, joint: usize) -> bool {
         let Some((controller, place)) = self.controller(joint) else { return true };
@@ -47,7 +47,8 @@ impl Tuner {
         let misfits =
             estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
         let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
-        let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len();
+        let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len()
+            || (controller.joints.len() > 1 && !controller.plan.sound);
         is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
@@ -96,24 +97,31 @@ impl Tuner {
         self.steer(slot, |joint| Some(joint.held? + joint.approach.remainder()));
     }
 
-    /// Drops a lone loop's law if its whole command drives y away, or brings it no nearer in the time of a move.
-    /// The next fit has that push to go by.
+    /// Whether a joint's whole command drives y away, or has brought it no nearer in the time of a move.
+    fn is_made_worse(&self, index: usize) -> bool {
+        let (Joint { pinned, held, group, .. }, channel) = (&self.joints[index], &self.channels[index]);
+        let Some((goal, oldest)) = held.zip(channel.history.len().checked_sub(1)) else { return false };
+        let error = |ago: usize| (channel.output - goal).signum() * (channel.history.ago(ago.min(oldest)).0 - goal);
+        let (noise, far) = (EVENT_NOISE * channel.noise.unwrap_or(0.0), self.specifications[index].excursion(goal));
+        // Another group's whole command may be what moves it.
+        let is_to_blame = self.joints.iter().all(|other| other.group == *group || other.pinned == 0);
+        (*pinned > self.group(index).dwell() && error(0) > error(*pinned).max(far) - noise)
+            || (is_to_blame && is_driven_away(error, *pinned, noise.max(far / 2.0)))
+    }
+
+    /// Drops a law that makes things worse. The next fit has its push to go by.
     pub(super) fn doubt_catch(&mut self, slot: usize) {
-        let (joint, own, channel) = (&mut self.joints[slot], &self.specifications[slot], &self.channels[slot]);
-        let (low, high) = own.reach();
-        joint.pinned = if joint.decision.0 <= low || joint.decision.0 >= high { joint.pinned + 1 } else { 0 };
-        let (pinned, goal, history) = (joint.pinned, joint.held, &channel.history);
-        let is_lone = self.controller(slot).is_some_and(|(controller, _)| controller.models.len() == 1);
-        let Some((goal, oldest)) = goal.filter(|_| is_lone).zip(history.len().checked_sub(1)) else { return };
-        let error = |ago: usize| (channel.output - goal).signum() * (history.ago(ago.min(oldest)).0 - goal);
-        // Another joint's whole command may be what moves it.
-        let is_to_blame = self.joints.iter().filter(|joint| joint.pinned > 0).count() == 1;
-        let noise = EVENT_NOISE * channel.noise.unwrap_or(0.0);
-        let is_stranded =
-            pinned > self.groups[slot].dwell() && error(0) > error(pinned).max(own.excursion(goal)) - noise;
-        if is_stranded || (is_to_blame && is_driven_away(error, pinned, noise.max(own.excursion(goal) / 2.0))) {
-            let joint = &mut self.joints[slot];
-            (joint.held, joint.pinned, joint.decision.0, joint.heard.sound) = (None, 0, f64::NAN, false);
+        let members = self.groups[slot].members;
+        for index in members.iter() {
+            let (joint, (low, high)) = (&mut self.joints[index], self.specifications[index].reach());
+            joint.pinned = if joint.decision.0 <= low || joint.decision.0 >= high { joint.pinned + 1 } else { 0 };
+        }
+        // A plant that must lean first does go the wrong way.
+        let is_direct = self.groups[slot].controller.as_ref().is_some_and(|own| !own.plan.system.is_entangled);
+        if is_direct && members.iter().any(|joint| self.is_made_worse(joint)) {
+            for joint in self.joints.iter_mut().filter(|joint| joint.group == slot) {
+                (joint.held, joint.pinned, joint.decision.0, joint.heard.sound) = (None, 0, f64::NAN, false);
+            }
             self.groups[slot].setbacks += 1;
             self.retired.0.extend(self.groups[slot].controller.take());
             self.plan_anew(slot);

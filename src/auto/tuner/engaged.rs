@@ -2,7 +2,7 @@
 
 use super::{Tuner, planning::TELLING_SAMPLES};
 use crate::auto::group::{Group, Phase};
-use crate::auto::{Cause, Restraint, trial::Fault};
+use crate::auto::{Cause, trial::Fault};
 use crate::control::Dither;
 use crate::plan::{Duty, PATH_ERROR};
 
@@ -81,6 +81,7 @@ impl Tuner {
         let is_excused = |(joint, place): (usize, usize)| {
             controller.members[place].dropped || (members.len() > 1 && self.joints[joint].demand.challenged)
         };
+        // One joint's challenge swings the others' commands too.
         let is_shaken = in_robot && self.joints.iter().any(|joint| joint.demand.overruled);
         let mut worst: Option<Setback> = None;
         if members.iter().zip(0..).any(is_excused) {
@@ -88,16 +89,17 @@ impl Tuner {
         }
         for (place, joint) in members.iter().enumerate() {
             let (trial, (low, high)) = (&mut self.joints[joint].trial, steering.reach[place]);
-            // A challenge that shakes a robot, or a move that goes and stops for an auxiliary signal, is not the loop's swing.
-            let is_far = (steering.known[place] - controller.signals[place]).abs() > MOVE * controller.plan.step;
-            if is_shaken || (is_far && controller.restraint(place) == Some(Restraint::Auxiliary)) {
+            if is_shaken {
                 *trial = Default::default();
             }
             let slowest = if in_robot { SLOW * design.margins[place].bandwidth } else { 0.0 };
             let keen = design.duty == Duty::Paths && trial.frequency() < slowest && *setbacks < KEEN_SETBACKS;
             let step = if keen { PATH_ERROR } else { controller.plan.step };
             let sample = (controller.signals[place], steering.known[place], steering.commands[place].clamp(low, high));
-            let fault = trial.watch(&design.yardsticks[place], step, (low, high), sample, activity.surprised.is_some());
+            // An error that the governor has chosen costs nothing.
+            let price = if steering.governed.is_some() { 0.0 } else { step.recip() };
+            let is_surprised = activity.surprised.is_some();
+            let fault = trial.watch(&design.yardsticks[place], (step, price), (low, high), sample, is_surprised);
             if let Some(fault) = fault.filter(|_| worst.is_none_or(|(worst, ..)| worst == Fault::GetsAway)) {
                 worst = Some((fault, trial.frequency() < slowest, trial.is_violent((low, high))));
             }

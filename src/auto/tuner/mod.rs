@@ -329,7 +329,12 @@ impl Tuner {
         let takes = |joint: &Joint| joint.demand.wanted && joint.demand.controlled == controlled;
         let idle = !group.members.iter().any(|joint| takes(&joints[joint]) && joints[joint].informed);
         if let Some(controller) = &mut group.controller {
-            for (member, joint) in controller.members.iter_mut().zip(group.members.iter()) {
+            for (place, joint) in group.members.iter().enumerate() {
+                // Its last load may have been an obstacle's.
+                if controller.members[place].dropped && takes(&joints[joint]) {
+                    controller.settle(place);
+                }
+                let member = &mut controller.members[place];
                 (member.dropped, member.overruled) = (!idle && !takes(&joints[joint]), joints[joint].demand.overruled);
                 member.yields = specifications[joint].max_speed.is_some() || joints[joint].demand.reach.is_some();
             }
