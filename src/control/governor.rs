@@ -9,7 +9,6 @@ use crate::model::vector::{add_scaled, long_dot};
 
 /// The samples that are checked lie this factor apart.
 const SPACING: f64 = 1.3;
-const BISECTIONS: usize = 14;
 /// The command's next change may be as large as its slew allows. Later ones get this share, and feedback has the rest.
 const SLEW_AHEAD: f64 = 0.5;
 
@@ -47,13 +46,10 @@ impl Check {
         Self { next: Some((signal, most)), ..Self::new(limit, answer.iter().map(|x| x / most).collect()) }
     }
 
-    /// How far the limit is broken at this share of the way, and the slope of that. What no share can prevent does not
-    /// count, or a limit that the goals hardly affect would outweigh those that they do.
-    fn excess(&self, share: f64) -> (f64, f64) {
-        let [from, to] = self.predicted;
-        let (low, high) = (self.allowed.0.min(from.max(to)), self.allowed.1.max(from.min(to)));
-        let value = from + share * (to - from);
-        if value - high > low - value { (value - high, to - from) } else { (low - value, from - to) }
+    /// The share of the way beyond which the limit is broken, or broken more. A limit only ever holds the goals back.
+    fn share(&self) -> f64 {
+        let ([from, to], (low, high)) = (self.predicted, self.allowed);
+        if to == from { f64::INFINITY } else { ((if to > from { high } else { low } - from) / (to - from)).max(0.0) }
     }
 }
 
@@ -130,17 +126,8 @@ impl Governor {
         }
     }
 
-    /// The check that is broken most at this share of the way, if going further would break it more. The worst excess
-    /// is convex in the share, so its slope says on which side the best share lies.
-    fn obstacle(&self, share: f64) -> Option<&Check> {
-        let excesses = self.checks.iter().map(|check| (check.excess(share), check));
-        let ((excess, slope), check) = excesses.max_by(|left, right| left.0.0.total_cmp(&right.0.0))?;
-        (excess > 0.0 && slope > 0.0).then_some(check)
-    }
-
-    /// If the `goals` would break a limit, takes the largest share of the way to them from `stay` that keeps every limit,
-    /// or else the one that breaks them least. Gives the limit that decides it. `last` gives a signal's latest value, and its
-    /// noise.
+    /// If the `goals` would break a limit, takes the largest share of the way to them from `stay` that every limit allows,
+    /// and gives the limit that decides it. `last` gives a signal's latest value, and its noise.
     pub fn govern(
         &mut self,
         plant: (&Companion, &Feedback, &Belief),
@@ -163,12 +150,8 @@ impl Governor {
             return None;
         }
         self.predict(plant, 0, stay);
-        let mut limit = self.obstacle(1.0)?.limit;
-        let halve = |(low, high): (f64, f64), _| {
-            let middle = low.midpoint(high);
-            self.obstacle(middle).inspect(|check| limit = check.limit).map_or((middle, high), |_| (low, middle))
-        };
-        let share = (0..BISECTIONS).fold((0.0, 1.0), halve).0;
+        let shares = self.checks.iter().map(|check| (check.share(), check.limit)).filter(|(share, _)| *share < 1.0);
+        let (share, limit) = shares.min_by(|left, right| left.0.total_cmp(&right.0))?;
         goals
             .iter_mut()
             .zip(&*stay)
