@@ -142,13 +142,17 @@ impl Controller {
     /// Brings the estimator's coefficients and the gain up to the identifier's model. The state and the offsets move
     /// with them, so that the command which holds the outputs where they are stays what it was.
     fn follow_model(&mut self, learned: bool) {
-        let Self { model, belief, room, identifier, .. } = self;
+        let Self { model, belief, room, identifier, steering, .. } = self;
         let Some(Design { law, softening, .. }) = self.plan.designs.get_mut(self.design) else { return };
         let commands = model.outputs()..model.outputs() + model.commands;
         room.copy_from_slice(&self.signals);
         // The design's own targets may be those of an earlier model.
         (!learned).then(|| law.feedback.aim(model));
         law.feedback.complete(model, belief, room);
+        // A steady command beyond the limits is no place to change a gain about. A model's may be far out.
+        for (signal, &(low, high)) in commands.clone().zip(&steering.reach).filter(|(_, (low, high))| low < high) {
+            room[signal] = room[signal].clamp(low, high);
+        }
         for index in 0..model.terms.len() {
             let term = model.terms[index];
             let value =

@@ -61,7 +61,12 @@ pub fn run(file: &Path, node: Option<String>) -> Result<Outcome> {
         let tuning =
             if automatic { "tuning auto".into() } else { format!("orders {}", config.joints[0].settings.orders) };
         outcome.text += &format!("{} is valid for {node}: mode {mode}, {tuning}\n", file.display());
-        outcome.text.extend(config.joints.iter().filter_map(|joint| first_start::describe(joint, &config.masses)));
+        // A file that only observes is described as it will be once control is switched on.
+        let mut controlling = config.parameters.clone();
+        controlling.set("mode", &"control".into())?;
+        if let Ok((config, _)) = Config::start(controlling, &node) {
+            outcome.text.extend(config.joints.iter().filter_map(|joint| first_start::describe(joint, &config.masses)));
+        }
     }
     Ok(outcome)
 }

@@ -145,7 +145,8 @@ table! {
     EXCITATION_EXCURSION: Option<f64> = live("excitation.excursion", POSITIVE, "auto",
         "How far auto tuning may move y from its start while it learns. auto is a twentieth of the span of the bounds.");
     EXCITATION_PERSISTENT: bool = live("excitation.persistent", Kind::Bool, "true",
-        "Keep a small dither, so as to follow a changing plant. If false, dither and learning stop once the model is good.");
+        "Keep a small dither, so as to follow a changing plant. Auto tuning keeps one only if excitation.amplitude is given. \
+         If false, dither and learning stop once the model is good.");
     EXCITATION_WARM_UP: usize = live("excitation.warm_up", Kind::Integer(1, 10_000_000), "200", "Excited ticks before LQG may engage.");
     EXCITATION_SEED: Option<f64> = live("excitation.seed", Kind::Integer(0, i32::MAX as i64), "auto", "The dither's seed. auto differs with the node's name.");
 

@@ -41,6 +41,20 @@ fn machines_that_swing_or_drain_follow_their_steps() {
 }
 
 #[test]
+fn a_first_law_of_the_wrong_sign_is_dropped() {
+    for seed in [8, 19] {
+        holds(&fleet::drone(), seed);
+    }
+}
+
+#[test]
+fn a_tank_that_drains_by_itself_is_not_taken_to_answer_its_valve() {
+    for seed in [8, 15] {
+        holds(&fleet::mixer(), seed);
+    }
+}
+
+#[test]
 fn a_boom_that_bounces_gets_the_poles_that_it_needs() {
     let robot = holds(&fleet::boom(), 0);
     assert!((0..2).all(|joint| robot.row_of(joint).estimate.model.a().len() > 2));

@@ -16,6 +16,19 @@ def test_probing_and_a_large_step_keep_the_speed_limit(program, seed):
     assert np.abs(record.angles[record.time < 9]).max() < 0.25
 
 
+def test_it_goes_from_corner_to_corner_of_its_bounds(program):
+    def goal(now):
+        return np.multiply([1.98, 2.48], 0 if now < 5 else 1 if now < 8 else -1)
+
+    record = drive(program, TwoLink(), parameters(1), 12, goal)
+    assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
+
+
+def test_a_tight_slew_limit_leaves_it_a_useful_speed(program):
+    record = drive(program, TwoLink(), parameters(1, **{"command.slew_rate": 30.0}), 13, MOVE)
+    assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
+
+
 def test_learning_keeps_to_a_small_excursion(program):
     record = drive(program, TwoLink(), parameters(1, **{"excitation.excursion": 0.03}), 9)
     assert has_arrived(record)
@@ -140,8 +153,9 @@ def test_a_rate_gyro_with_vibration_and_an_offset_load_holds(program, seed):
     assert np.mean(rates[-300:]) == pytest.approx(2, abs=0.1)
 
 
-def test_check_says_what_a_first_start_will_do(cli, tmp_path):
-    given = "".join(f"    {name}: {value}\n" for name, value in parameters(1).items())
+@pytest.mark.parametrize("mode", ["observe", "control"])
+def test_check_says_what_a_first_start_will_do(cli, tmp_path, mode):
+    given = "".join(f"    {name}: {value}\n" for name, value in parameters(1, mode=mode).items())
     (tmp_path / "arm.yaml").write_text(f"/**/armax_lqg:\n  ros__parameters:\n{given}")
     shoulder = cli("check", tmp_path / "arm.yaml").stdout.split("joint elbow")[0]
     assert all(words in shoulder for words in ("±0.200 of", "0.500 a second", "up to ±7.20", "from -40.0 to 40.0"))

@@ -121,6 +121,17 @@ def test_a_motor_takes_large_steps_within_its_current(run):
     np.testing.assert_allclose(y[[1599, -1]], [120, -120], atol=1)
 
 
+def test_a_tachometer_that_dies_does_not_make_the_motor_race(program):
+    rng, x, rows = np.random.default_rng(1), np.zeros(2), []
+    with Pipe(program, parameters(MOTOR, {"auxiliary.min": [-8.0], "auxiliary.max": [8.0]})) as law:
+        for tick in range(1800):
+            y, current = x + [0.1, 0.02] * rng.standard_normal(2)
+            [u] = law([y * (tick < 1600)], [100.0 * (tick >= 1200), np.nan, current])
+            rows.append(x := MOTOR.a @ x + MOTOR.b * u)
+        assert law.states == ["fallback"]
+    assert (np.max(rows, axis=0) < [105, 8]).all()
+
+
 def test_a_mass_is_learned_and_moved_within_its_speed_despite_a_spike(run):
     def signal(tick, x, noise):
         return 50.0 if tick == 150 else speed(tick, x, noise)

@@ -124,6 +124,27 @@ def test_a_slew_limit_does_not_make_it_swing_after_a_knock(program, knock):
     assert np.abs(record.angles - POSE)[record.time > READY + 2].max() < 0.002
 
 
+@pytest.mark.parametrize("slew", [40.0, 200.0])
+def test_a_step_behind_a_slew_limit_arrives_later_and_within_the_limits(program, slew):
+    given = parameters(**{"command.slew_rate": slew})
+    record = drive(program, TwoLink(), given, READY + 4, step(READY, [0, 0], [1.95, 1]))
+    assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
+
+
+def test_a_hand_that_overpowers_one_joint_leaves_the_other_in_place(program):
+    arm, clock = TwoLink(), [0.0]
+
+    def wire(torques):
+        clock[0] += arm.period
+        since = clock[0] - READY
+        hand = np.clip(500 * (0.5 * min(since, 1) - arm.angles[0]) - 40 * arm.speeds[0], -60, 60)
+        return torques + np.array([hand * (0 < since < 2), 0])
+
+    record = drive(program, arm, parameters(2), READY + 4, wire=wire)
+    shoulder, elbow = np.abs(record.angles[record.time > READY]).max(axis=0)
+    assert (shoulder > 0.4, elbow < 0.15, has_arrived(record)) == (True, True, True)
+
+
 @pytest.mark.parametrize("when", [3, READY + 0.5])
 @pytest.mark.parametrize(("reading", "seconds"), [(np.nan, 0.15), (np.nan, 0.05), (1.9, 0.004)])
 def test_samples_may_be_missing_or_wild(program, when, reading, seconds):

@@ -1,0 +1,72 @@
+"""What can go wrong with a slide and with a position servo, through `pipe`, judged by the true signals."""
+
+import numpy as np
+import pytest
+from coupled import Pipe
+
+PERIOD, STEP_AT = 0.01, 5.0
+
+
+def limits(command, bound, speed):
+    given = {"mode": "control", "tuning": "auto", "rate_hz": 100, "excitation.seed": 1, "watchdog.max_speed": speed}
+    return given | {"command.min": -command, "command.max": command, "watchdog.min": -bound, "watchdog.max": bound}
+
+
+def during(start, end):
+    return lambda now: start <= now - STEP_AT < end
+
+
+def never(_):
+    return False
+
+
+def slide(program, is_off=never, is_frozen=never):
+    """2 kg with ±20 N and a noisy scale. It may go 0.5 m/s, and steps to 0.9 m. Gives its places and speeds."""
+    rng, place, speed, reading, rows = np.random.default_rng(1), 0.0, 0.0, 0.0, []
+    with Pipe(program, limits(20.0, 1.0, 0.5)) as law:
+        for now in np.arange(0, STEP_AT + 4, PERIOD):
+            reading = reading if is_frozen(now) else place + 2e-5 * rng.standard_normal()
+            [force] = law([reading], [0.9 * (now >= STEP_AT)])
+            change = PERIOD * ((0 if is_off(now) else force) - 4 * speed) / 2
+            place, speed = place + PERIOD * (speed + change / 2), speed + change
+            rows.append((place, speed))
+        assert law.states == ["engaged"]
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("mishap", [{"is_off": during(-0.2, 0.4)}, {"is_frozen": during(0.5, 0.8)}], ids=["off", "frozen"])
+def test_a_slide_does_not_lunge_when_its_drive_or_its_scale_fails_for_a_moment(program, mishap):
+    places, speeds = slide(program, **mishap)
+    assert (np.abs(speeds).max() < 1.25 * 0.5, places[-1]) == (True, pytest.approx(0.9, abs=0.005))
+
+
+def servo(program, lag=0.05, count=0.0015, is_blocked=never, is_frozen=never):
+    """It may go 1 rad/s, and steps from 0.3 to 1.5. Gives its places, speeds and commands, and the loop's states."""
+    place, reading, rows, states = 0.3, 0.3, [], []
+    with Pipe(program, limits(2.0, 2.0, 1.0) | {"command.interface": "position"}) as law:
+        for now in np.arange(0, STEP_AT + 6, PERIOD):
+            reading = reading if is_frozen(now) else count * round(place / count)
+            [command] = law([reading], [1.5 if now >= STEP_AT else 0.3])
+            move = (command - place) * (1 - np.exp(-PERIOD / lag))
+            move = min(move, 0.6 - place) if is_blocked(now) else move
+            place += move
+            rows.append((place, move / PERIOD, command))
+            states += law.states
+    return *np.transpose(rows), states
+
+
+@pytest.mark.parametrize("driver", [{}, {"lag": 1e-9, "count": 1e-12}], ids=["coarse", "ideal"])
+def test_a_position_driver_is_soon_learned(program, driver):
+    places, _, _, states = servo(program, **driver)
+    assert (states[round(STEP_AT / PERIOD)], places[-1]) == ("engaged", pytest.approx(1.5, abs=0.003))
+
+
+def test_a_blocked_servo_is_sent_only_a_little_past_the_obstacle(program):
+    places, speeds, commands, _ = servo(program, is_blocked=during(0, 4))
+    assert (commands - places).max() < 0.25
+    assert (np.abs(speeds).max() < 1.25, places[-1]) == (True, pytest.approx(1.5, abs=0.003))
+
+
+def test_a_servo_whose_reading_freezes_stops_near_it_and_with_no_jump(program):
+    places, speeds, _, states = servo(program, is_frozen=during(0.3, np.inf))
+    assert (states[-1], np.abs(speeds).max() < 1.25, places.max() < 0.7) == ("fallback", True, True)
