@@ -304,8 +304,9 @@ impl Probe {
         let (answer, drift, own_drift) =
             (answer - noise, drift - noise, (first_drift - noise) * self.gone as f64 / samples);
         let (mut verdict, target) = (Verdict::Answered, self.target(specification));
-        if let Some(speed) = specification.max_speed {
-            self.heed(answer / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
+        // Noise must not pass for speed, or the pushes would shrink into the friction.
+        if let Some(speed) = specification.max_speed.filter(|_| channel.noise.is_some()) {
+            self.heed((answer - noise) / self.leg as f64, SPEED_SHARE * speed * f64::from(stride));
         }
         // A triplet that broke y free was larger than the size, and says nothing of it.
         let (answer, drift) = if self.sign.abs() > 1.0 { (0.0, 0.0) } else { (answer, drift) };

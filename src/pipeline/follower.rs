@@ -34,6 +34,8 @@ pub struct Limits {
     pub acceleration: f64,
     /// The filter's time constant τ.
     pub lag: f64,
+    /// Whether the plant has made those two slower than the settings would.
+    pub is_tight: bool,
     pub period: f64,
 }
 
@@ -50,14 +52,26 @@ impl Limits {
             usual_speed,
             acceleration: reference.max_acceleration.unwrap_or(usual_speed / RAMP),
             lag: LAG.0.max(LAG.1 * tune.sample_time),
+            is_tight: false,
             period: tune.sample_time,
         }
     }
 
-    /// The same on a time scale so much longer that the filter's first jerk, 3a/τ, is no more than this.
-    pub fn within_jerk(self, jerk: f64) -> Self {
-        let slowness = (3.0 * self.acceleration / (self.lag * jerk)).max(1.0).sqrt();
-        Self { acceleration: self.acceleration / slowness, lag: self.lag * slowness, ..self }
+    /// The same for a plant that has at most this acceleration and this jerk. The time scale is stretched until the
+    /// filter's first jerk, 3a/τ, fits.
+    pub fn within(self, acceleration: f64, jerk: f64) -> Self {
+        let most = self.acceleration.min(BRAKING * acceleration);
+        let slowness = (3.0 * most / (self.lag * jerk)).max(1.0).sqrt();
+        let (acceleration, lag) = (most / slowness, self.lag * slowness);
+        Self { acceleration, lag, is_tight: acceleration < self.acceleration, ..self }
+    }
+
+    /// Whether the plant cannot follow a reference at this position whose speed changes so, or stop it before a bound.
+    pub fn is_too_abrupt(&self, position: f64, [before, speed]: [f64; 2]) -> bool {
+        let ahead = if speed > 0.0 { self.bounds.1 } else { self.bounds.0 };
+        self.is_tight
+            && ((speed - before).abs() > self.acceleration * self.lag
+                || speed.abs() > self.closing_speed(ahead - position).abs())
     }
 
     pub fn bounded(&self, position: f64) -> f64 {
@@ -128,7 +142,16 @@ mod tests {
 
     fn limits(period: f64) -> Limits {
         let lag = LAG.0.max(LAG.1 * period);
-        Limits { bounds: (-3.0, 3.0), span: 6.0, speed: 2.0, usual_speed: 2.0, acceleration: 8.0, lag, period }
+        Limits {
+            bounds: (-3.0, 3.0),
+            span: 6.0,
+            speed: 2.0,
+            usual_speed: 2.0,
+            acceleration: 8.0,
+            lag,
+            is_tight: false,
+            period,
+        }
     }
 
     fn run(mut follower: Follower, target: impl Fn(f64) -> Option<[f64; 2]>, limits: &Limits) -> Vec<Motion> {
@@ -157,7 +180,7 @@ mod tests {
 
     #[test]
     fn a_limit_of_jerk_stretches_a_step() {
-        let rows = run(Follower::new(0.0, 0.0), |_| Some([2.0, 0.0]), &limits(0.004).within_jerk(50.0));
+        let rows = run(Follower::new(0.0, 0.0), |_| Some([2.0, 0.0]), &limits(0.004).within(f64::INFINITY, 50.0));
         assert!(rows.windows(2).all(|pair| (pair[1][2] - pair[0][2]).abs() < 50.0 * 0.004));
         assert!(rows.iter().all(|[x, ..]| *x < 2.004) && rows[1000][0] > 1.99);
     }

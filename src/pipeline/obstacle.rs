@@ -24,6 +24,8 @@ pub struct Contact {
     pub push: f64,
     pub spring: f64,
     pub slack: f64,
+    /// If it is a servo: the command that would hold y at the place with nothing in the way.
+    pub holding: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,8 +74,15 @@ impl Obstacle {
     /// The limits of the command, while they are narrower than the user's.
     #[inline]
     pub fn reach(&self) -> Option<Reach> {
-        let Self::Leaning(Contact { reach: (low, high), push, .. }, most) = *self else { return None };
-        Some(if push > 0.0 { (low, most.min(high)) } else { (most.max(low), high) })
+        let ((low, high), way, most) = match *self {
+            Self::Leaning(Contact { reach, push, .. }, most) => (reach, push, most),
+            // A servo whose drive is off would otherwise be sent ever further back.
+            Self::Backing(Contact { reach, push, spring, ticks, holding: Some(holding), .. }, gone, _) => {
+                (reach, -push, holding - push * spring * f64::from(gone / ticks + 1))
+            }
+            _ => return None,
+        };
+        Some(if way > 0.0 { (low, most.clamp(low, high)) } else { (most.clamp(low, high), high) })
     }
 
     /// Takes y_k, the reference and u_{k−1}, and gives the goal while the obstacle decides it.
@@ -127,7 +136,8 @@ mod tests {
 
     fn backed_off_with(spring: f64, command: impl Fn(f64) -> f64) -> Obstacle {
         let (mut obstacle, mut goal, reach) = (Obstacle::Clear, 1.0, (-10.0, 10.0));
-        obstacle.meet(Contact { place: 1.0, step: 0.1, ticks: 20, reach, range: 20.0, push: 1.0, spring, slack: 0.0 });
+        let (place, step, range, push) = (1.0, 0.1, 20.0, 1.0);
+        obstacle.meet(Contact { place, step, ticks: 20, reach, range, push, spring, slack: 0.0, holding: None });
         while matches!(obstacle, Obstacle::Backing(..)) {
             goal = obstacle.goal(goal, 2.0, command(goal)).unwrap();
         }

@@ -69,6 +69,9 @@ impl Pacer {
         } else if self.age >= self.interval {
             self.speed = 0.0;
         }
+        if limits.is_too_abrupt(reference, [speed_before, self.speed]) {
+            self.follower.get_or_insert(Follower::new(before, speed_before));
+        }
         let Some(follower) = &mut self.follower else { return reference };
         let target = [reference + self.speed * (self.age - 1.0) * limits.period, self.speed];
         follower.advance(may_move.then_some(target), [0.0; 2], limits);
@@ -90,6 +93,7 @@ mod tests {
         usual_speed: 2.0,
         acceleration: 8.0,
         lag: 0.04,
+        is_tight: false,
         period: 0.004,
     };
 
@@ -117,6 +121,14 @@ mod tests {
             assert!((1.8..=2.0).contains(&top_speed(&rows)) && rows.iter().all(|&x| x < 1.2001));
             assert_eq!(rows[500], 1.2);
         }
+    }
+
+    #[test]
+    fn a_heavy_plant_gets_a_ramp_with_no_corners_that_stops_before_its_bound() {
+        let (mut pacer, limits) = (Pacer::default(), LIMITS.within(2.0, f64::INFINITY));
+        let rows: Vec<f64> = (0..2000).map(|k| pacer.next(&limits, 0.0, (0.006 * k as f64).min(2.9), true)).collect();
+        assert!(rows.windows(3).all(|x| (x[0] - 2.0 * x[1] + x[2]).abs() < 2.0 * LIMITS.period.powi(2) + 1e-4));
+        assert!(rows.iter().all(|&x| x < 3.0) && rows[1999] == 2.9);
     }
 
     #[test]

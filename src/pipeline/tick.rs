@@ -140,7 +140,9 @@ impl Pipeline {
     /// How its reference may move.
     #[inline]
     pub(crate) fn limits(&self) -> Limits {
-        Limits::of(&self.settings).within_jerk(self.max_jerk)
+        let acceleration =
+            if self.settings.tuning == Tuning::Auto { self.monitor.acceleration() } else { f64::INFINITY };
+        Limits::of(&self.settings).within(acceleration, self.max_jerk)
     }
 
     /// The reference within the speed limit. It waits while no law is there to follow it.
@@ -182,9 +184,10 @@ impl Pipeline {
         let (reach, model) = (command.min.zip(command.max)?, self.monitor.model()?);
         let (push, range) = ((step * model.b_sum(0)).signum(), force_range(&self.settings));
         let spring = (push * step * model.a_sum() / model.b_sum(0)).max(0.0);
+        let holding = self.monitor.holding(output).filter(|_| command.is_position);
         let is_short = (reference - output).abs() > plain * if is_on_path { PATH_LEEWAY } else { 1.0 };
         if self.is_in_charge() && is_short && matches!(self.obstacle, Obstacle::Clear) {
-            self.obstacle.meet(Contact { place: output, step, ticks, reach, range, push, spring, slack });
+            self.obstacle.meet(Contact { place: output, step, ticks, reach, range, push, spring, slack, holding });
             self.engine.unlearn();
         }
         Some(())

@@ -63,8 +63,12 @@ impl Incumbent {
             let mut others = 1..old.links.len();
             let is_led =
                 |link: usize| matches!(old.links[link].0, Source::Output(_)) && effect(link) > STRONG * effect(0);
+            let steady = |row: &FittedRow| row.fit.model().settling().map(|_| row.fit.model().b_sum(0).signum());
+            let is_turned = steady(old).zip(steady(new)).is_some_and(|(old, new)| old != new);
             (self.is_indirect && others.clone().any(is_led))
-                || (ratio.re * WEAKER > 1.0 && others.all(|link| is_kept(link) || effect(link) < STRONG * effect(0)))
+                || (!is_turned
+                    && ratio.re * WEAKER > 1.0
+                    && others.all(|link| is_kept(link) || effect(link) < STRONG * effect(0)))
         };
         !self.is_proven || self.rows.iter().zip(rows).all(keeps)
     }

@@ -131,6 +131,14 @@ def test_a_step_behind_a_slew_limit_arrives_later_and_within_the_limits(program,
     assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
 
 
+def test_a_ramp_behind_a_slew_limit_stops_before_the_bound(program):
+    def goal(now):
+        return np.clip(1.8 * (now - READY), 0, [1.95, 2.45])
+
+    record = drive(program, TwoLink(), parameters(**{"command.slew_rate": 100.0}), READY + 4, goal)
+    assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
+
+
 def test_a_hand_that_overpowers_one_joint_leaves_the_other_in_place(program):
     arm, clock = TwoLink(), [0.0]
 

@@ -2,7 +2,7 @@
 
 use super::{Tuner, planning::TELLING_SAMPLES};
 use crate::auto::group::{Group, Phase};
-use crate::auto::{Cause, trial::Fault};
+use crate::auto::{Cause, Restraint, trial::Fault};
 use crate::control::Dither;
 use crate::plan::{Duty, PATH_ERROR};
 
@@ -81,7 +81,6 @@ impl Tuner {
         let is_excused = |(joint, place): (usize, usize)| {
             controller.members[place].dropped || (members.len() > 1 && self.joints[joint].demand.challenged)
         };
-        // One joint's challenge swings the others' commands too.
         let is_shaken = in_robot && self.joints.iter().any(|joint| joint.demand.overruled);
         let mut worst: Option<Setback> = None;
         if members.iter().zip(0..).any(is_excused) {
@@ -89,10 +88,11 @@ impl Tuner {
         }
         for (place, joint) in members.iter().enumerate() {
             let (trial, (low, high)) = (&mut self.joints[joint].trial, steering.reach[place]);
-            if is_shaken {
+            let slowest = if in_robot { SLOW * design.margins[place].bandwidth } else { 0.0 };
+            // Neither another joint's challenge nor goals that give way to an auxiliary signal make the loop's own swing.
+            if is_shaken || (trial.frequency() < slowest && controller.restraint(place) == Some(Restraint::Auxiliary)) {
                 *trial = Default::default();
             }
-            let slowest = if in_robot { SLOW * design.margins[place].bandwidth } else { 0.0 };
             let keen = design.duty == Duty::Paths && trial.frequency() < slowest && *setbacks < KEEN_SETBACKS;
             let step = if keen { PATH_ERROR } else { controller.plan.step };
             let sample = (controller.signals[place], steering.known[place], steering.commands[place].clamp(low, high));
@@ -128,6 +128,8 @@ impl Tuner {
         let rolled_back = self.roll_back(slot, duty);
         let group = &mut self.groups[slot];
         let wait = ringing.map_or(0, |samples| samples.max(TELLING_SAMPLES));
+        // One burst counts once, however often it is noticed before the plan that it asks for.
+        let is_new = group.activity.urgent.is_none();
         group.activity.urgent = Some(group.activity.urgent.map_or(wait, |left| left.min(wait)));
         group.revise(if ringing.is_some() { Cause::Ringing } else { Cause::Straying });
         if let Some(samples) = ringing {
@@ -137,7 +139,7 @@ impl Tuner {
                 .iter()
                 .filter(|_| group.members.len() > 1)
                 .for_each(|j| self.joints[j].trial = Default::default());
-            group.ringings = if violent { group.ringings + 1 } else { group.ringings.max(1) };
+            group.ringings = if violent && is_new { group.ringings + 1 } else { group.ringings.max(1) };
             group.caution.restraint = (group.caution.restraint + u32::from(duty == Duty::Soft)).min(MOST_RESTRAINT);
             group.hummed |= !slow;
             (duty == Duty::Soft).then(|| group.beware());

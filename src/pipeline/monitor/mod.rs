@@ -97,6 +97,19 @@ impl Monitor {
         self.watch.as_ref().map(|watch| (watch.plain, watch.slack(&self.habits)))
     }
 
+    /// The acceleration that half the command's range gives y. Infinite if that is not known.
+    #[inline]
+    pub fn acceleration(&self) -> f64 {
+        self.watch.as_ref().map_or(f64::INFINITY, |watch| watch.acceleration)
+    }
+
+    /// The command that would hold y here, under the load that it had when it last answered.
+    pub fn holding(&self, output: f64) -> Option<f64> {
+        let Watch { model, load, .. } = self.watch.as_ref()?;
+        Some(load + output * model.a_sum() / model.b_sum(0) - self.habits.side_push)
+            .filter(|command| command.is_finite())
+    }
+
     /// Takes up a model that y is known to obey.
     #[cold]
     pub fn take(&mut self, settings: &Settings, nominal: Nominal) {

@@ -55,7 +55,11 @@ fn scale(settings: &Settings) -> f64 {
 
 /// The change of the command that spans the actuator's force. A servo has all of that a little way from where it is sent.
 pub fn force_range(settings: &Settings) -> f64 {
-    2.0 * settings.half_range().unwrap_or(0.0) * if settings.tuning == Tuning::Auto { scale(settings) } else { 1.0 }
+    2.0 * settings.half_range().unwrap_or(0.0) * if is_servo(settings) { SERVO_SCALE } else { 1.0 }
+}
+
+fn is_servo(settings: &Settings) -> bool {
+    settings.command.is_position && settings.tuning == Tuning::Auto
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -94,11 +98,15 @@ pub struct Watch {
     /// The least move that is unmistakable, and the samples in which half the range makes it.
     pub plain: f64,
     leg: usize,
+    /// The acceleration that half the range gives y, in units a second squared.
+    pub acceleration: f64,
     /// The load when y last answered.
-    load: f64,
+    pub load: f64,
     /// The last reference, and how far y has moved towards it or along with it.
     reference: f64,
     progress: f64,
+    /// That progress when a servo last followed its command.
+    followed: f64,
     inquiry: Inquiry,
 }
 
@@ -120,9 +128,11 @@ impl Watch {
             jumps: 0,
             plain: 0.0,
             leg: 0,
+            acceleration: f64::INFINITY,
             load: 0.0,
             reference: f64::NAN,
             progress: 0.0,
+            followed: 0.0,
             inquiry: Inquiry::None,
         }
     }
@@ -130,6 +140,9 @@ impl Watch {
     pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, .. }: Nominal, habits: &Habits) {
         self.balance.exchange(&self.model, model);
         (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
+        let ([.., mass], period) = (model.a_moments(), settings.tune.sample_time * f64::from(self.averager.stride));
+        self.acceleration =
+            settings.half_range().unwrap_or(f64::INFINITY) * (model.b_sum(0) / mass).abs() / period.powi(2);
         let longest = longest_leg(settings) as usize;
         self.plain = (PLAIN_SPAN * self.span(settings, habits, longest))
             .max(PLAIN_COUNTS * habits.repeats.quantum())
@@ -338,7 +351,8 @@ impl Watch {
         if self.still == 0 || (content && !doubted) {
             let Self { model, balance, .. } = self;
             let here = balance.load + balance.outputs.ago(0) * model.a_sum() / model.b_sum(0);
-            let holding = if settings.tuning == Tuning::Auto { here } else { balance.holding };
+            // Only a servo's steady gain is sure enough to go by.
+            let holding = if is_servo(settings) { here } else { balance.holding };
             let holding = settings.limited(holding - habits.side_push) + habits.side_push;
             self.reckoning.start(model, balance, holding, self.plain / 2.0, slack);
         }
@@ -395,6 +409,15 @@ impl Watch {
         let has_fled = self.progress < -self.plain / 2.0;
         if is_unproven && has_fled && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
             return Evidence::Fault(Reason::Miswired);
+        }
+        // A servo that stays behind is pushing, whatever stops it. To back off asks all that a challenge would.
+        if is_servo(settings) && error > self.plain {
+            let gap = lacking.abs() / force_range(settings);
+            if gap < PINNED || self.progress - self.followed > self.plain / 2.0 {
+                self.followed = self.progress;
+            } else if gap > MOST_SLACK {
+                return Evidence::Resists;
+            }
         }
         // A drive that is off shows as the safe command, and a brake as the load.
         let least = push.abs().min((given - settings.command.safe).abs());
