@@ -13,8 +13,9 @@ pub struct Reckoning {
     pub excursion: f64,
     /// The sum of the forces, with the momentum at the start. To undo it stops a mass, and brings a damped one back.
     pub impulse: f64,
-    /// How far y moved in the last sample before.
+    /// How far y moved in the last sample before, and the part of that which is too little to be reckoned with.
     pub first_speed: f64,
+    pub left_out: f64,
 }
 
 /// What is left of a force that stiction may take `slack` of.
@@ -31,6 +32,7 @@ impl Reckoning {
             excursion: 0.0,
             impulse: 0.0,
             first_speed: 0.0,
+            left_out: 0.0,
         }
     }
 
@@ -40,6 +42,7 @@ impl Reckoning {
         let moving = f64::from((latest - balance.outputs.ago(orders.na)).abs() > noise);
         (self.holding, self.excursion) = (holding, 0.0);
         self.first_speed = (latest - balance.outputs.ago(1)).abs();
+        self.left_out = (1.0 - moving) * self.first_speed;
         let [.., mass] = model.a_moments();
         self.impulse = moving * mass / model.b_sum(0) * (latest - balance.outputs.ago(1));
         (0..orders.na).rev().for_each(|lag| self.outputs.push(moving * (balance.outputs.ago(lag) - latest)));

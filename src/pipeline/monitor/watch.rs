@@ -360,12 +360,12 @@ impl Watch {
         // Once the plant is taken to be moving, it has only the friction to overcome.
         let before = self.reckoning.offset();
         let offset = self.reckoning.advance(&self.model, force, if doubted { self.friction(habits) } else { slack });
-        let Reckoning { holding, excursion, .. } = self.reckoning;
+        let Reckoning { holding, excursion, first_speed, left_out, .. } = self.reckoning;
         let pushed = excursion > slack.max(LEAST_SLACK * range);
         let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
         let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
         let period = settings.tune.sample_time * f64::from(stride);
-        let (speed, at_first) = ((offset - before).abs() / period, self.reckoning.first_speed / period);
+        let (speed, at_first) = (((offset - before).abs() + left_out) / period, first_speed / period);
         let races =
             settings.watchdog.max_speed.is_some_and(|most| speed > (RACING.0 * most).max(at_first + RACING.1 * most));
         if !doubted
