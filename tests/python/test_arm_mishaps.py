@@ -123,6 +123,16 @@ def test_samples_may_be_missing_in_a_move(program):
     assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
 
 
+def test_a_reading_that_stands_still_at_full_speed_is_soon_doubted(program):
+    heard = {}
+
+    def sense(now, readings):
+        return [heard.setdefault("last", readings[0]) if 9.4 < now < 9.55 else readings[0], readings[1]]
+
+    record = drive(program, TwoLink(), parameters(3), 12, step(9, [0, 0], [1.5, 1.0]), sense=sense)
+    assert (is_inside(record), keeps_speed(record), has_arrived(record)) == (True, True, True)
+
+
 @pytest.mark.parametrize("repeats", [False, True])
 def test_a_slow_sensor_is_measured(program, repeats):
     arm, heard = TwoLink(), {}

@@ -62,6 +62,15 @@ fn is_servo(settings: &Settings) -> bool {
     settings.command.is_position && settings.tuning == Tuning::Auto
 }
 
+/// y's acceleration for a unit of the command, by samples: b(1) over the mass, or what the first samples of a step show
+/// if that is more. Slow poles and zeros that cancel leave the first to chance.
+pub fn mobility(model: &Model) -> f64 {
+    let (mut step, [.., mass]) = (Reckoning::new(), model.a_moments());
+    let moved = std::iter::repeat_with(|| step.advance(model, 1.0, 0.0).abs()).skip(model.orders.delay - 1);
+    let shown = moved.zip(1..=4 * model.orders.nb).map(|(y, samples)| 2.0 * y / (samples * samples) as f64);
+    Some(shown.fold((model.b_sum(0) / mass).abs(), f64::max)).filter(|&most| most > 0.0).unwrap_or(f64::INFINITY)
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Inquiry {
     None,
@@ -140,9 +149,8 @@ impl Watch {
     pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, .. }: Nominal, habits: &Habits) {
         self.balance.exchange(&self.model, model);
         (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
-        let ([.., mass], period) = (model.a_moments(), settings.tune.sample_time * f64::from(self.averager.stride));
-        self.acceleration =
-            settings.half_range().unwrap_or(f64::INFINITY) * (model.b_sum(0) / mass).abs() / period.powi(2);
+        let period = settings.tune.sample_time * f64::from(self.averager.stride);
+        self.acceleration = settings.half_range().map_or(f64::INFINITY, |most| most * mobility(model) / period.powi(2));
         let longest = longest_leg(settings) as usize;
         self.plain = (PLAIN_SPAN * self.span(settings, habits, longest))
             .max(PLAIN_COUNTS * habits.repeats.quantum())
