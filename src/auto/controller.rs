@@ -11,7 +11,7 @@ const DEAD_ZONE_GAIN: f64 = 4.0;
 /// The law for paths stays in charge until a reference jumps by this share of a step.
 const JUMP: f64 = 0.1;
 /// Members that do not get the law's command are allowed for in turn, this many times.
-const SWEEPS: usize = 4;
+pub const SWEEPS: usize = 4;
 
 /// The command that gets `force` past a dead zone.
 fn across_dead_zone(flaws: &Flaws, force: f64) -> f64 {

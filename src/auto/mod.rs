@@ -22,7 +22,7 @@ mod tests;
 mod trial;
 mod tuner;
 
-pub use controller::Controller;
+pub use controller::{Controller, SWEEPS};
 pub use findings::{Cause, Findings, Restraint};
 pub use probe::SERVO_SCALE;
 #[cfg(feature = "cli")]

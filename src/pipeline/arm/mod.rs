@@ -6,7 +6,7 @@ mod surveying;
 
 use super::{Mode, Pipeline, Reason, Settings, engine::Engine, port::Port, supervisor::Regime};
 use crate::arm::{ComputedTorque, Learner, Parameters, Stage, Survey};
-use crate::auto::{Progress, Tuner};
+use crate::auto::{Progress, SWEEPS, Tuner};
 use crate::control::{ExcitationSettings, Reach};
 use crate::identify::Doubt;
 use crate::model::vector::{approach, shift_in};
@@ -289,17 +289,27 @@ impl Arm {
         }
     }
 
+    /// Gives each joint in turn the acceleration that it has from its limit, its safe command or its fault monitor's, so
+    /// that the others allow for that. Returns whether any has changed.
+    fn cut_accelerations(&mut self, joints: &mut [Pipeline]) -> bool {
+        joints.iter_mut().enumerate().filter(|(_, joint)| is_driven(joint)).fold(false, |changed, (index, joint)| {
+            let (settings, wanted) = (&joint.settings, self.computed.torque(index, &self.accelerations));
+            let own = self.computed.own_torque(index, self.accelerations[index], self.joints[index].path[1]);
+            joint.monitor.foresee(own - wanted);
+            let is_safe = port_of(joint).is_some_and(|port| port.regime == Regime::Safe);
+            let torque = if is_safe { Some(joint.safe_command()) } else { joint.monitor.command(settings, wanted) };
+            let cut = (wanted - settings.limited(torque.unwrap_or(wanted))) / self.computed.gain(index);
+            self.joints[index].cut += cut;
+            self.accelerations[index] -= cut;
+            changed || cut != 0.0
+        })
+    }
+
     /// Gives each joint its torque. One joint's slew limit slows the change of all, since a light wrist would be
     /// whipped by the torque that was meant to go with its neighbour's.
     fn send(&mut self, joints: &mut [Pipeline]) {
-        // The others allow for the acceleration that a joint has from its limit, its safe command or its fault monitor's.
-        for (index, joint) in joints.iter().enumerate().filter(|(_, joint)| is_driven(joint)) {
-            let (settings, wanted) = (&joint.settings, self.computed.torque(index, &self.accelerations));
-            let is_safe = port_of(joint).is_some_and(|port| port.regime == Regime::Safe);
-            let torque = if is_safe { Some(joint.safe_command()) } else { joint.monitor.command(settings, wanted) };
-            self.joints[index].cut = (wanted - settings.limited(torque.unwrap_or(wanted))) / self.computed.gain(index);
-            self.accelerations[index] -= self.joints[index].cut;
-        }
+        self.joints.iter_mut().for_each(|own| own.cut = 0.0);
+        (0..SWEEPS).all(|_| self.cut_accelerations(joints));
         let mut share = 1.0_f64;
         for (index, (own, joint)) in self.joints.iter_mut().zip(&*joints).enumerate() {
             let torque = self.computed.torque(index, &self.accelerations) + own.load;
@@ -321,6 +331,7 @@ impl Arm {
         for ((own, joint), &wanted) in self.joints.iter().zip(joints).zip(&self.torques) {
             let (applied, limited, is_leaning) =
                 (joint.applied, joint.settings.limited(wanted), joint.obstacle.blocks());
+            joint.monitor.foresee(-own.load);
             let Some(port) = joint.port() else { continue };
             let torque = if share < 1.0 { applied + share * (limited - applied) } else { wanted };
             port.decision = (if is_leaning { torque.max(own.reach.0).min(own.reach.1) } else { torque }, 0.0);

@@ -141,6 +141,12 @@ impl Monitor {
         if frozen { Evidence::Fault(Reason::SensorFrozen) } else { Evidence::Nothing }
     }
 
+    /// Takes what the other joints will add to the coming command, so that a challenge makes up for it with no lag.
+    #[inline]
+    pub fn foresee(&mut self, side_push: f64) {
+        self.habits.side_push = side_push;
+    }
+
     /// Whether y has gone without answering for longer than the model allows.
     #[inline]
     pub fn is_suspicious(&self) -> bool {

@@ -419,7 +419,7 @@ impl Watch {
             return Evidence::Fault(Reason::Miswired);
         }
         // A servo that stays behind is pushing, whatever stops it. To back off asks all that a challenge would.
-        if is_servo(settings) && error > self.plain {
+        if is_servo(settings) && error > self.plain && self.still == 0 {
             let gap = lacking.abs() / force_range(settings);
             if gap < PINNED || self.progress - self.followed > self.plain / 2.0 {
                 self.followed = self.progress;
