@@ -12,6 +12,9 @@ const SPACING: f64 = 1.3;
 /// The command's next change may be as large as its slew allows. Later ones get this share, and feedback has the rest.
 const SLEW_AHEAD: f64 = 0.5;
 
+/// An output that first goes the wrong way may use this share of what is left to its bound. It is granted anew at each sample.
+const WRONG_WAY: f64 = 0.25;
+
 /// What is asked of one row's output, or of a command.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
@@ -141,9 +144,12 @@ impl Governor {
                 check.allowed = ((value - noise) / unit - 1.0, (value + noise) / unit + 1.0);
             }
             let Limit::Bounds(row, (low, high)) = check.limit else { continue };
-            let half_way =
-                |&r: &f64| (low.max(low.midpoint(r.min(stay[row]))), high.min(high.midpoint(r.max(stay[row]))));
-            check.allowed = references.get(row).map_or((low, high), half_way);
+            let toward = |bound: f64, r: f64| [bound.midpoint(r), stay[row] + WRONG_WAY * (bound - stay[row])];
+            let allowed = |&r: &f64| {
+                let ([below, lower], [above, higher]) = (toward(low, r), toward(high, r));
+                (below.min(lower).max(low), above.max(higher).min(high))
+            };
+            check.allowed = references.get(row).map_or((low, high), allowed);
         }
         self.predict(plant, 1, goals);
         if self.checks.iter().all(|check| (check.allowed.0..=check.allowed.1).contains(&check.predicted[1])) {

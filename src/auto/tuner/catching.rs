@@ -48,7 +48,7 @@ impl Tuner {
             estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
         let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
         let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len()
-            || (controller.joints.len() > 1 && !controller.plan.sound);
+            || (controller.joints.len() > 1 && !controller.plan.sound && self.is_behind(joint, 0));
         is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
