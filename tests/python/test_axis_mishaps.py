@@ -35,7 +35,9 @@ def slide(program, mass=2.0, noise=2e-5, friction=0.0, seconds=4, is_off=never, 
     return np.transpose(rows)
 
 
-@pytest.mark.parametrize("mishap", [{"is_off": during(-0.2, 0.4)}, {"is_frozen": during(0.5, 0.8)}], ids=["off", "frozen"])
+@pytest.mark.parametrize(
+    "mishap", [{"is_off": during(-0.2, 0.4)}, {"is_frozen": during(0.5, 0.8)}], ids=["off", "frozen"]
+)
 def test_a_slide_does_not_lunge_when_its_drive_or_its_scale_fails_for_a_moment(program, mishap):
     places, speeds = slide(program, **mishap)
     assert (np.abs(speeds).max() < 1.25 * 0.5, places[-1]) == (True, pytest.approx(0.9, abs=0.005))
