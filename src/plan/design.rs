@@ -51,7 +51,8 @@ const SAMPLES_BETWEEN_JOBS: f64 = 1e6;
 const PEAK_SENSITIVITY: f64 = 2.1;
 /// Below the middle speed, the regulator is slowed by this many steps of the search for each unit of speed.
 const GENTLE_STEPS: f64 = 10.0;
-/// Probing is quick, so until there have been steps a coupled plant may have only this share of its model's stiffness.
+/// Probing is quick, so a coupled plant that has had no steps, or any that is being caught, may have only this share of
+/// its model's stiffness.
 const SLACK: f64 = 0.2;
 
 /// What a law is for.
@@ -310,12 +311,13 @@ impl<'a> Designer<'a> {
         let range = range.iter().copied().chain(weakest.map(|gain| (gain, 0.0)));
         let rivals = (0..self.system.rivals()).filter(|_| duty < Duty::Soft || self.brief.is_linearised());
         let stiffness = if self.brief.stepped { 1.0 } else { SLACK };
-        let coupled = (self.system.members.len() > 1).then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
+        let may_be_slack = self.system.members.len() > 1 || duty == Duty::Wary;
+        let slack = may_be_slack.then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
         let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
         let pulls = pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len());
         let all =
             [NOMINAL].into_iter().chain(pulls).chain(rivals.map(|rival| Variant { rival: Some(rival), ..NOMINAL }));
-        let all = all.chain(range.map(|(gain, delay)| Variant { gain, delay, ..NOMINAL })).chain(coupled);
+        let all = all.chain(range.map(|(gain, delay)| Variant { gain, delay, ..NOMINAL })).chain(slack);
         all.filter_map(|variant| self.system.realisation(Variant { gain: variant.gain / softening, ..variant }))
             .collect()
     }
