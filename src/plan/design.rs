@@ -51,7 +51,7 @@ const SAMPLES_BETWEEN_JOBS: f64 = 1e6;
 const PEAK_SENSITIVITY: f64 = 2.1;
 /// Below the middle speed, the regulator is slowed by this many steps of the search for each unit of speed.
 const GENTLE_STEPS: f64 = 10.0;
-/// Probing is quick, so a coupled plant that has had no steps, or any that is being caught, may have only this share of
+/// Probing is quick, so a coupled plant that has had no steps, or a joint that is being caught, may have only this share of
 /// its model's stiffness.
 const SLACK: f64 = 0.2;
 
@@ -122,6 +122,8 @@ pub struct Brief<'a> {
     /// Whether the data have steps of the references, and whether a rough law soon is better than a good one later.
     pub stepped: bool,
     pub hasty: bool,
+    /// Whether the robot has several joints, whose pushes on one another can pass for a spring in a short record.
+    pub has_neighbours: bool,
 }
 
 impl Brief<'_> {
@@ -311,7 +313,7 @@ impl<'a> Designer<'a> {
         let range = range.iter().copied().chain(weakest.map(|gain| (gain, 0.0)));
         let rivals = (0..self.system.rivals()).filter(|_| duty < Duty::Soft || self.brief.is_linearised());
         let stiffness = if self.brief.stepped { 1.0 } else { SLACK };
-        let may_be_slack = self.system.members.len() > 1 || duty == Duty::Wary;
+        let may_be_slack = self.system.members.len() > 1 || (duty == Duty::Wary && self.brief.has_neighbours);
         let slack = may_be_slack.then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
         let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
         let pulls = pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len());

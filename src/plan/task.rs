@@ -336,6 +336,7 @@ impl Task {
             slowness: caution.troubled.map_or(0, |slowness| slowness + SETBACK.1 * restraint as i32),
             stride: self.stride,
             stepped: self.is_stepped(),
+            has_neighbours: joints > 1,
             hasty: members.len() > 1 && !self.is_informed(),
         };
         let others: &[Duty] = match self.stage {
