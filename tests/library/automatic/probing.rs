@@ -56,12 +56,18 @@ fn a_plant_sampled_far_too_fast_is_averaged() {
     assert!((shift.plant.output - machine.centre).abs() < 0.05 * machine.step);
 }
 
-#[test]
-fn a_sensor_that_is_slower_than_the_ticks_sets_the_pace() {
+/// A base that has had its lesson with a reading at every fifth tick.
+fn taught_by_a_slow_sensor() -> (Machine, Shift) {
     let machine = Machine { dwell: 400, ..named("base") };
     let mut shift = adjusted(&machine, |_| {});
     shift.spoil = |k, y| if k % 5 == 0 { y } else { f64::NAN };
     shift.run(&lesson(&machine));
+    (machine, shift)
+}
+
+#[test]
+fn a_sensor_that_is_slower_than_the_ticks_sets_the_pace() {
+    let (_, mut shift) = taught_by_a_slow_sensor();
     assert!(against_pid(&mut shift) < 1.5);
     assert_eq!(shift.pipeline.estimate().stride, 5);
 }
@@ -123,10 +129,7 @@ fn a_wrapping_angle_is_held_across_pi() {
 
 #[test]
 fn a_wild_reading_of_a_slow_sensor_is_left_out() {
-    let machine = Machine { dwell: 400, ..named("base") };
-    let mut shift = adjusted(&machine, |_| {});
-    shift.spoil = |k, y| if k % 5 == 0 { y } else { f64::NAN };
-    shift.run(&lesson(&machine));
+    let (machine, mut shift) = taught_by_a_slow_sensor();
     shift.ticks.clear();
     shift.spoil = |k, y| if k % 5 == 0 { y + 1e3 * f64::from(k % 200 == 100) } else { f64::NAN };
     let log = shift.hold(machine.centre, 600);
