@@ -237,11 +237,10 @@ impl Controller {
     /// Takes a row to be at rest, under whatever load the last signals need for that.
     pub fn settle(&mut self, row: usize) {
         let Self { model, belief, signals, .. } = self;
+        belief.rest_row(model, row, signals);
         belief.offsets[row] = signals[row];
-        belief.state[model.block(row)].fill(0.0);
         for term in model.terms.iter().filter(|term| term.row == row) {
             belief.offsets[row] -= term.value * signals[term.signal];
-            belief.state[model.filled_by(term)].iter_mut().for_each(|x| *x += term.value * signals[term.signal]);
         }
     }
 
@@ -284,10 +283,7 @@ impl Controller {
         for row in (0..model.commands).filter(|&row| self.members[row].dropped) {
             room.copy_from_slice(signals);
             law.feedback.complete(model, belief, room);
-            belief.state[model.block(row)].fill(0.0);
-            for term in model.terms.iter().filter(|term| term.row == row) {
-                belief.state[model.filled_by(term)].iter_mut().for_each(|x| *x += term.value * room[term.signal]);
-            }
+            belief.rest_row(model, row, room);
         }
         if learned.is_some() {
             self.adopt_learning();

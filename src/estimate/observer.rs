@@ -28,6 +28,14 @@ impl Belief {
         model.add_rest(&mut self.state, 1.0, signals);
     }
 
+    /// The same for one row's state. The other rows and the offsets stay as they are.
+    pub(crate) fn rest_row(&mut self, model: &Companion, row: usize, signals: &[f64]) {
+        self.state[model.block(row)].fill(0.0);
+        for term in model.terms.iter().filter(|term| term.row == row) {
+            self.state[model.filled_by(term)].iter_mut().for_each(|x| *x += term.value * signals[term.signal]);
+        }
+    }
+
     /// Adds B₁u_{k−1} and the offsets, which completes x̂_k.
     #[inline]
     pub fn predict(&mut self, model: &Companion, signals: &[f64]) {
