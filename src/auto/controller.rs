@@ -180,14 +180,19 @@ impl Controller {
         }
     }
 
-    /// Takes over what the identifier of the controller before it has learned of the same plant.
-    pub fn inherit(&mut self, before: &Self) {
+    /// The factor by which a row was planned to be stronger than in the controller before, at that one's bandwidth.
+    pub fn gain_over(&self, before: &Self, place: usize) -> Option<f64> {
         let frequency = before.design().map_or(1.0, |design| design.bandwidth().min(1.0));
         let gain = |row: &FittedRow| row.fit.model().frequency_response(0, frequency).norm_sqr().sqrt();
-        for (place, row) in self.plan.system.rows.iter().enumerate().take(self.members.len()) {
-            if let Some(old) = before.row_of(row.output) {
-                let ratio = gain(&before.plan.system.rows[old]) / gain(row);
-                self.identifier.inherit(place, (&before.identifier, old), ratio);
+        let row = &self.plan.system.rows[place];
+        Some(gain(row) / gain(&before.plan.system.rows[before.row_of(row.output)?]))
+    }
+
+    /// Takes over what the identifier of the controller before it has learned of the same plant.
+    pub fn inherit(&mut self, before: &Self) {
+        for place in 0..self.members.len() {
+            if let Some((old, gain)) = before.row_of(self.joints[place]).zip(self.gain_over(before, place)) {
+                self.identifier.inherit(place, (&before.identifier, old), gain.recip());
             }
         }
         self.adopt_learning();

@@ -14,12 +14,13 @@ use crate::model::vector::{add_scaled, approach, dot};
 use crate::model::{Companion, Grid, Model};
 use crate::plan::Plan;
 
-/// The factor by which a coefficient may move before the plan's margins no longer hold.
+/// The factor by which a coefficient may move before the plan's margins no longer hold. R follows a single loop's gain,
+/// which keeps them, so that gain may rise by the fifth power of this while a new plan is made.
 const ALLOWED: f64 = 1.5;
 /// With no news, the commands' common gain comes to be unsure by this share in the second number of jobs' time. Each z
 /// by itself has the third share of that variance.
 const WANDER: (f64, f64, f64) = (0.2, 8.0, 0.1);
-/// The first of those while y clearly outruns its model.
+/// The first of those while y clearly outruns its model. If y does so by this share too, it is reached in the loop's own time.
 const OUTRUN: f64 = 0.5;
 /// A model misses this share of any answer, whatever its coefficients.
 const MISFIT: f64 = 0.1;
@@ -55,6 +56,8 @@ struct Part {
     noise: f64,
     /// The recent sum of the commands' answer times what y has done beyond it.
     excess: f64,
+    /// The same sum of that answer's square.
+    answers: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -101,6 +104,7 @@ impl Part {
             spread: vec![0.0; count],
             noise: (estimate.model.noise_variance + friction * friction) / system.units[row].powi(2),
             excess: 0.0,
+            answers: 0.0,
             shapes,
             covariance,
         }
@@ -132,16 +136,18 @@ impl Part {
     }
 
     /// One step of the Kalman filter, for a sample of this `weight`. With none, the commands are someone else's, and it
-    /// counts if their effect stands clear of the noise. Returns false if the output has failed to answer.
-    fn update(&mut self, innovation: f64, weight: Option<f64>, may_outrun: bool, wander: f64) -> bool {
+    /// counts if their effect stands clear of the noise. The z become unsure at the usual rate or the `quick` one. Returns false if the output has failed to answer.
+    fn update(&mut self, innovation: f64, weight: Option<f64>, may_outrun: bool, [wander, quick]: [f64; 2]) -> bool {
         let Self { signals, covariance, gradient, spread, .. } = self;
         let (planned, gradient) = (innovation + gradient[signals.len()], &gradient[..signals.len()]);
         let is_outrun = may_outrun && self.excess > self.noise;
         let roaming = if is_outrun { OUTRUN } else { WANDER.0 };
+        let rate = if is_outrun && self.excess > OUTRUN * self.answers { wander.max(quick) } else { wander };
+        let most = |is_command: bool| if may_outrun && is_command { ALLOWED.powi(5) } else { ALLOWED };
         for (i, &(_, is_command)) in signals.iter().enumerate() {
             for (j, value) in covariance[i].iter_mut().enumerate() {
                 let share = f64::from(is_command && signals[j].1) + if i == j { WANDER.2 } else { 0.0 };
-                approach(value, share * roaming * roaming, wander);
+                approach(value, share * roaming * roaming, rate);
             }
             spread[i] = dot(&covariance[i], gradient);
         }
@@ -151,6 +157,7 @@ impl Part {
         let is_clear = |value: f64, variance: f64| value * value > SHORTFALL * SHORTFALL * variance;
         let beyond = f64::from(answer * answer > self.noise) * (innovation - MISFIT * answer);
         self.excess = flushed((1.0 - wander * WANDER.1) * self.excess + beyond * answer);
+        self.answers = flushed((1.0 - wander * WANDER.1) * self.answers + answer * answer);
         if innovation * answer < 0.0 && is_clear(innovation, noise + unsure) && answer * answer > self.noise {
             return false;
         }
@@ -159,7 +166,7 @@ impl Part {
         let scale = weight / (noise.max(innovation * innovation) + weight * unsure);
         if scale.is_normal() {
             for (i, z) in self.z.iter_mut().enumerate() {
-                *z = (*z + scale * spread[i] * innovation).clamp(ALLOWED.recip() - 1.0, ALLOWED - 1.0);
+                *z = (*z + scale * spread[i] * innovation).clamp(ALLOWED.recip() - 1.0, most(signals[i].1) - 1.0);
                 add_scaled(&mut covariance[i], -scale * spread[i], spread);
             }
             self.weigh(self.evidence + scale * (planned * planned - innovation * innovation));
@@ -228,7 +235,7 @@ impl Identifier {
                 innovation,
                 in_charge.then_some(share * share),
                 self.is_single && self.is_smooth,
-                self.wander,
+                [self.wander, self.smoothing],
             ) {
                 // The rest of this move says no more.
                 self.twin.0.state.fill(0.0);
@@ -272,7 +279,7 @@ impl Identifier {
     /// over the record, so this one may well be further on.
     pub fn inherit(&mut self, row: usize, (other, other_row): (&Self, usize), ratio: f64) {
         let (part, earlier) = (&mut self.parts[row], &other.parts[other_row]);
-        let shift = (ratio * (1.0 + earlier.z[0])).clamp(ALLOWED.recip(), ALLOWED) - 1.0;
+        let shift = (ratio * (1.0 + earlier.z[0])).clamp(ALLOWED.recip(), ALLOWED.max(1.0 + earlier.z[0])) - 1.0;
         if shift.is_finite() {
             part.z
                 .iter_mut()

@@ -61,6 +61,11 @@ impl Steering {
 }
 
 impl Law {
+    /// The same with nothing to hold its goals back.
+    pub fn linear(&self) -> Self {
+        Self { knee: f64::MAX, governor: Governor::default(), ..self.clone() }
+    }
+
     /// The samples by which an output would follow its reference with no lead.
     pub fn lag(&self, output: usize) -> f64 {
         self.lead[0][output][output].abs()

@@ -83,6 +83,7 @@ pub struct Port {
     pub progress: Progress,
     pub decision: (f64, f64),
     pub pace: Option<u32>,
+    pub max_acceleration: f64,
     pub refitting: bool,
     pub findings: Findings,
     /// The rows of its group's plan, and its own place among them.
@@ -121,6 +122,7 @@ impl Port {
             progress: Progress::Learning,
             decision: (f64::NAN, 0.0),
             pace: None,
+            max_acceleration: f64::INFINITY,
             refitting: false,
             findings: Findings::default(),
             rows: None,
@@ -216,7 +218,7 @@ impl Port {
     pub fn hear(&mut self, settings: &Settings, tuner: &Tuner, joint: usize) -> bool {
         (self.progress, self.pace, self.findings) = (tuner.progress(joint), tuner.pace(joint), tuner.findings(joint));
         self.decision = if self.demand.wanted { tuner.decision(joint) } else { (self.demand.baseline, 0.0) };
-        self.refitting = tuner.is_refitting(joint);
+        (self.refitting, self.max_acceleration) = (tuner.is_refitting(joint), tuner.max_acceleration(joint));
         let Some((controller, place)) = tuner.controller(joint) else {
             (self.rows, self.side_push, self.weight_and_radius) = (None, 0.0, (f64::NAN, f64::NAN));
             self.model.clear(settings.orders);

@@ -140,8 +140,10 @@ impl Pipeline {
     /// How its reference may move.
     #[inline]
     pub(crate) fn limits(&self) -> Limits {
-        let acceleration =
-            if self.settings.tuning == Tuning::Auto { self.monitor.acceleration() } else { f64::INFINITY };
+        let acceleration = match &self.engine {
+            Engine::Auto(port) => self.monitor.acceleration().min(port.max_acceleration),
+            _ => f64::INFINITY,
+        };
         Limits::of(&self.settings).within(acceleration, self.max_jerk)
     }
 

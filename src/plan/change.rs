@@ -1,17 +1,18 @@
 //! Whether a new fit should replace the model in charge, and whether the plant has changed.
 
+use super::partition::STRONG;
 use super::row::{ANSWERS, DETERMINED};
 use super::{Data, FittedRow, Incumbent};
-use crate::identify::batch::DELAYS_IN_RECORD;
+use crate::identify::batch::{DELAYS_IN_RECORD, Fit};
 use crate::model::Source;
 
-/// One model beats another by this much of twice the log-likelihood, and this much more for each row.
-const BEATS: (f64, f64) = (40.0, 0.05);
+/// One model beats another by this much of twice the log-likelihood, and this much more for each row. A free fit
+/// needs the third for each row to beat a new gain and delay, since a loop in trouble shows few frequencies.
+const BEATS: (f64, f64, f64) = (40.0, 0.05, 0.5);
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
-/// A plant at work may become this many times weaker, and keeps each link that has this share of its own command's effect.
+/// A plant at work may become this many times weaker, and keeps each link that is strong.
 const WEAKER: f64 = 10.0;
-const STRONG: f64 = 0.3;
 
 /// Rows to replace the incumbent's.
 pub struct Challenger {
@@ -31,14 +32,16 @@ fn misfit(rows: &[FittedRow], data: &Data) -> f64 {
     log_mean(rows, |row| row.fit.variance_on(&data.record(row.output, &row.links)))
 }
 
-fn gains(worse: f64, better: f64, data: &Data) -> bool {
+fn gains(worse: f64, better: f64, data: &Data, each: f64) -> bool {
     let samples = data.len() as f64;
-    samples * (worse - better) > BEATS.0 + BEATS.1 * samples
+    samples * (worse - better) > BEATS.0 + each * samples
 }
 
 /// Whether rows that were fitted to these data explain them clearly better than the `others`.
 fn beats(rows: &[FittedRow], others: &[FittedRow], data: &Data) -> bool {
-    gains(misfit(others, data), log_mean(rows, |row| row.fit.variance()), data)
+    // A gain and a delay are too few to trace a misfit.
+    let each = if rows.iter().all(|row| row.fit.is_retuned()) { 0.0 } else { BEATS.1 };
+    gains(misfit(others, data), log_mean(rows, |row| row.fit.variance()), data, each)
 }
 
 impl Incumbent {
@@ -79,7 +82,31 @@ impl Incumbent {
             let (missed, best) = row.fit.variance_and_best_on(&data.record(row.output, &row.links));
             (missed / best.max(row.fit.variance())).ln()
         });
-        gains(logs.sum::<f64>() / self.rows.len() as f64, 0.0, data)
+        gains(logs.sum::<f64>() / self.rows.len() as f64, 0.0, data, BEATS.1)
+    }
+
+    /// Whether another gain or delay would explain them clearly better.
+    fn is_out_of_tune(&self, data: &Data) -> bool {
+        let rows = self.retuned(data).map(|fit| [FittedRow { fit, ..self.rows[0].clone() }]);
+        rows.is_some_and(|rows| self.differs(&rows) && beats(&rows, &self.rows, data))
+    }
+
+    /// A single loop's model with the gain and the delay that these data show. Several rows that fail mostly lack a link,
+    /// which no gain supplies.
+    fn retuned(&self, data: &Data) -> Option<Fit> {
+        let [row] = &self.rows[..] else { return None };
+        self.is_proven.then(|| row.fit.retuned(&data.record(row.output, &row.links), !self.keeps_delay))?
+    }
+
+    /// Its own row retuned, unless the `fresh` one gains this much more for each sample.
+    fn plainest(&self, fresh: Vec<FittedRow>, data: &Data, each: f64) -> Vec<FittedRow> {
+        let ([new], Some(mut fit)) = (&fresh[..], self.retuned(data)) else { return fresh };
+        if gains(fit.variance().ln(), new.fit.variance().ln(), data, each) {
+            return fresh;
+        }
+        // Only the free fit can say whether the data show the plant at all.
+        fit.estimate.doubt = new.fit.estimate.doubt;
+        vec![FittedRow { fit, response: new.response, ..self.rows[0].clone() }]
     }
 
     /// `fit` gives all the rows for some data, and `step` the size of a usual move of each output.
@@ -89,27 +116,38 @@ impl Incumbent {
         fit: impl Fn(&Data) -> Option<Vec<FittedRow>>,
         step: impl Fn(usize) -> f64,
     ) -> Option<Challenger> {
-        let fit = |data: &Data| fit(data).filter(|rows| self.may_become(rows, data));
         // A delay shows only in a record several times as long.
         let delay = self.rows.iter().map(|row| row.fit.model().orders.delay).max()?;
         let start = self.recent.map(|start| start.min(data.len().saturating_sub(DELAYS_IN_RECORD * delay)));
         let recent = start.filter(|&start| start > 0).map(|start| (start, data.since(start)));
         let latest = recent.as_ref().map_or(data, |(_, recent)| recent);
-        let surprised = self.alarmed || self.surprised || self.misfits(latest);
+        let is_out_of_tune = self.is_out_of_tune(latest);
+        let surprised = self.alarmed || self.surprised || is_out_of_tune || self.misfits(latest);
         if !(surprised || self.subsumed) {
             return None;
         }
+        let fit = |data: &Data, each: Option<f64>| {
+            let rows = fit(data)?;
+            Some(if let Some(each) = each { self.plainest(rows, data, each) } else { rows })
+                .filter(|rows| self.may_become(rows, data))
+        };
+        // Another gain or delay is the plainest cause of trouble, and what it has explained stays until there is more.
+        let is_settled = !surprised && self.rows.iter().any(|row| row.fit.is_retuned());
+        let contest = (is_out_of_tune || is_settled).then_some(BEATS.2);
+        // A record with the change in it is that of two plants, and a free fit would be of neither.
+        let is_mixed = is_out_of_tune && recent.is_some();
         // Friction and backlash make another plant of small motions, which is not the one to plan for.
         let is_lively = |data: &Data| {
             let least = |row: &FittedRow| if self.alarmed { 0.0 } else { 0.6 * step(row.output) };
             self.rows.iter().any(|row| data.span(Source::Output(row.output)) > Some(least(row)))
         };
         let needed = if self.rows.iter().all(FittedRow::is_determined) { DETERMINED } else { ANSWERS };
-        let whole = fit(data).filter(|rows| rows.iter().all(|row| row.response < needed));
+        let whole = fit(data, if is_mixed { Some(f64::INFINITY) } else { contest })
+            .filter(|rows| rows.iter().all(|row| row.response < needed));
 
         // The recent samples alone may tell of a new plant, which the rest of the record would only blur.
         if let Some((start, recent)) = recent.as_ref().filter(|(_, recent)| surprised && is_lively(recent))
-            && let Some(rows) = fit(recent).filter(|rows| rows.iter().all(FittedRow::is_determined))
+            && let Some(rows) = fit(recent, contest).filter(|rows| rows.iter().all(FittedRow::is_determined))
             && self.differs(&rows)
             && whole.iter().chain([&self.rows]).all(|others| beats(&rows, others, recent))
         {

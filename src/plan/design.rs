@@ -1,6 +1,6 @@
 //! A group's laws, chosen by rehearsal on the plants that its model may stand for.
 
-use super::rehearsal::{Job, LOST, REACH, alternating};
+use super::rehearsal::{Job, LOST, REACH, Score, alternating, swings};
 use super::search::{Choice, descend, frequency, step_of};
 use super::system::{NOMINAL, Realisation, Variant};
 use super::{Specification, System, uncertainty::Uncertainty, weights::Weights};
@@ -54,6 +54,9 @@ const GENTLE_STEPS: f64 = 10.0;
 /// Probing is quick, so a coupled plant that has had no steps, or a joint that is being caught, may have only this share of
 /// its model's stiffness.
 const SLACK: f64 = 0.2;
+
+/// A start may take this share of an auxiliary signal's way to its limit, or the second times what the slowest does.
+const SWING: (f64, f64) = (0.5, 1.5);
 
 /// What a law is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -344,11 +347,11 @@ impl<'a> Designer<'a> {
             return Some(self.quadratic_cost(&mut law, plants));
         }
         // At the middle speed, moving the command over its range costs as much as a yardstick of error.
-        let (price, lost) =
-            (400_f64.powf(0.5 - self.speed) * self.brief.dearness(), LOST * self.job.step / job.yardstick);
+        let price = 400_f64.powf(0.5 - self.speed) * self.brief.dearness();
         let cost = |law: &mut Law, plant: &Realisation| {
-            let score = job.run(&self.nominal.model, law, plant);
-            score.map_or(lost, |score| (score.error + price * score.movement).min(lost))
+            // A law whose noise takes up the slew has none left to steer with.
+            let cost = |score: Score| (score.error + price * score.movement) / (1.0 - score.slewing.powi(2)).max(1e-9);
+            job.run(&self.nominal.model, law, plant).map_or(f64::MAX, cost)
         };
         // No plant is likely to cost less than the model itself.
         let nominal = Some(cost(&mut law, plants.first()?)).filter(|&cost| cost < ceiling)?;
@@ -356,7 +359,8 @@ impl<'a> Designer<'a> {
             (self.peaks(choice, &law)?, 1.0 + (PEAK_SENSITIVITY - 1.0) * 6_f64.powf(self.speed - 0.5));
         let penalty =
             Some((peak / most).max(1.0).powi(3) * (risk / RISK).max(1.0)).filter(|p| p * nominal < ceiling)?;
-        let others: f64 = plants[1..].iter().map(|plant| cost(&mut law, plant)).sum();
+        let lost = LOST * (self.job.step / job.yardstick).max(nominal);
+        let others: f64 = plants[1..].iter().map(|plant| cost(&mut law, plant).min(lost)).sum();
         Some(penalty * (nominal + others) / plants.len() as f64)
     }
 
@@ -463,6 +467,24 @@ impl<'a> Designer<'a> {
         let (margins, yardsticks) =
             (sensitivities.iter().map(|own| Margins::of(own)).collect(), (0..model.commands).map(yardstick).collect());
         Some(Design { duty, law, softening, choice, margins, yardsticks, risk, error: score.error })
+    }
+
+    /// The acceleration, in the law's units, with which a joint's reference can reach this `speed` and leave the
+    /// auxiliary signals room to stop again. One that only the speed itself moves is left to the governor.
+    pub fn acceleration(&self, law: &Law, joint: usize, speed: f64) -> f64 {
+        let strain = |samples: usize| {
+            let swings = swings(&self.nominal, law, joint, [samples, self.job.dwells[0]]);
+            let share = |limit: &Limit| match *limit {
+                Limit::Bounds(row, (low, high)) => speed * swings[row] / high.min(-low),
+                _ => 0.0,
+            };
+            (samples, self.brief.limits.iter().map(share).fold(0.0, f64::max))
+        };
+        let times = std::iter::successors(Some(DWELL.1), |samples| Some(2 * samples / 3).filter(|&next| next > 0));
+        let strains: Vec<_> = times.map(strain).collect();
+        let most = SWING.0.max(SWING.1 * strains[0].1);
+        let gentle = strains.iter().take_while(|(_, strain)| *strain <= most).last();
+        gentle.filter(|(samples, _)| *samples > 1).map_or(f64::INFINITY, |(samples, _)| speed / *samples as f64)
     }
 
     /// Whether a law keeps its error below a step on this plant.

@@ -5,8 +5,9 @@ use crate::model::Source;
 
 /// One joint's command matters to another's output if its range moves that by this share of what the own range does.
 const COUPLED: f64 = 0.04;
-/// A link is left out below this share for each state that it needs, unless it has the second share.
-const FAINT: (f64, f64) = (0.01, 0.3);
+/// A link is left out below this share for each state that it needs, unless it is strong.
+const FAINT: f64 = 0.01;
+pub const STRONG: f64 = 0.3;
 /// The frequencies at which that is judged, in radians a sample.
 const JUDGED_AT: [f64; 3] = [0.01, 0.05, 0.3];
 /// The largest group, which bounds the time of a plan and of a tick. The weakest links are cut to keep to it.
@@ -21,7 +22,7 @@ pub fn strength(row: &FittedRow, index: usize, unit: &impl Fn(Source) -> f64) ->
         unit(row.links[index].0) * row.fit.model().frequency_response(index, frequency).norm_sqr().sqrt()
     };
     let strength = JUDGED_AT.map(|w| effect(index, w) / effect(0, w)).into_iter().fold(0.0, f64::max);
-    if strength > (FAINT.0 * (1 + row.links[index].1) as f64).min(FAINT.1) { strength } else { 0.0 }
+    if strength > (FAINT * (1 + row.links[index].1) as f64).min(STRONG) { strength } else { 0.0 }
 }
 
 /// Whether two joints of a mechanism have each other's commands. Its inertia and stiffness are positive definite, so

@@ -7,7 +7,7 @@ use crate::model::Companion;
 
 /// A command may stray this share of its range from its steady value, either way.
 pub const REACH: f64 = 0.4;
-/// No run costs more than this, so that one hopeless rival does not hide how the others fare.
+/// No rival costs more than this many steps, or times the model's cost, so that one hopeless rival does not hide how the others fare.
 pub const LOST: f64 = 3.0;
 
 /// A step of the references, and then a load that steps and ramps. Neighbours go opposite ways, which is hard for most
@@ -32,6 +32,8 @@ pub struct Job {
 pub struct Score {
     pub error: f64,
     pub movement: f64,
+    /// The same as a share of what the slew limits allow.
+    pub slewing: f64,
     pub squared_error: f64,
     pub squared_effort: f64,
     /// The furthest that any output went past its step, and the wrong way at first.
@@ -91,6 +93,31 @@ impl<'a> Loop<'a> {
         self.belief.advance(self.model, &law.filter, &self.seen, &self.innovations);
         law.command(self.model, &self.belief, &self.seen, &mut self.steering);
     }
+
+    /// Gives the plant the commands with no limits.
+    fn apply_commands(&mut self) {
+        for signals in [&mut self.seen, &mut self.real] {
+            signals[self.model.outputs()..][..self.model.commands].copy_from_slice(&self.steering.commands);
+        }
+    }
+}
+
+/// How far each output of the linear loop swings while a joint's reference gains a unit of speed in this many samples,
+/// and then keeps it for as many more as are `left`.
+pub fn swings(plant: &Realisation, law: &Law, joint: usize, [samples, left]: [usize; 2]) -> Vec<f64> {
+    let (model, mut law) = (&plant.model, law.linear());
+    let (mut rig, mut swings, quiet) =
+        (Loop::new(model, plant, 1.0), vec![0.0; model.outputs()], vec![(0.0, false); model.outputs()]);
+    for k in 0..samples + left {
+        let acceleration = if k < samples { (samples as f64).recip() } else { 0.0 };
+        let speed = rig.steering.motions[joint][1] + acceleration;
+        rig.steering.motions[joint] = [0.0, speed, acceleration];
+        rig.steering.known[joint] += speed;
+        rig.sample(&mut law, &quiet);
+        rig.apply_commands();
+        swings.iter_mut().zip(&rig.outputs).for_each(|(swing, output)| *swing = output.abs().max(*swing));
+    }
+    swings
 }
 
 impl Job {
@@ -120,6 +147,7 @@ impl Job {
                 let error = (rig.outputs[j] - rig.steering.known[j]) / self.yardstick;
                 score.error += error.abs();
                 score.movement += (next - before).abs();
+                score.slewing += (next - before).abs() / slew;
                 score.squared_error += error * error;
                 score.squared_effort += (next + load - steady[j]).powi(2);
                 let ahead = if since.is_none() { error * alternating(j) } else { 0.0 };
@@ -130,6 +158,7 @@ impl Job {
         score.squared_error.is_finite().then(|| Score {
             error: score.error / count,
             movement: score.movement / count,
+            slewing: score.slewing / count,
             squared_error: score.squared_error / count,
             squared_effort: score.squared_effort / count,
             ..score
@@ -138,17 +167,14 @@ impl Job {
 
     /// The variances of each output and each command that the noise alone causes in the linear loop.
     pub fn variances(&self, model: &Companion, law: &Law, plant: &Realisation) -> Vec<f64> {
-        let (outputs, mut sums) = (model.outputs(), vec![0.0; model.outputs() + model.commands]);
-        let mut linear = Law { knee: f64::MAX, governor: Default::default(), ..law.clone() };
+        let (mut linear, mut sums) = (law.linear(), vec![0.0; model.outputs() + model.commands]);
         for (source, &(size, _)) in self.noise.iter().enumerate() {
             let mut rig = Loop::new(model, plant, 1.0);
             rig.noise[source] = 1.0;
             for _ in 0..4 * self.dwells[1] {
                 rig.sample(&mut linear, &self.noise);
                 rig.noise[source] = 0.0;
-                for signals in [&mut rig.seen, &mut rig.real] {
-                    signals[outputs..][..model.commands].copy_from_slice(&rig.steering.commands);
-                }
+                rig.apply_commands();
                 sums.iter_mut().zip(&rig.seen).for_each(|(sum, signal)| *sum += (size * signal).powi(2));
                 // Going on would only make subnormal numbers, which are slow.
                 if rig.seen.iter().chain(&rig.belief.state).all(|value| value.abs() < 1e-40) {

@@ -100,12 +100,12 @@ impl Fitter<'_> {
             Some(own) => own,
             None => likeliest_input(measured, &columns[..commands])?,
         };
-        // Further sensors are named since they act on the rest. A joint's slope can pass for a tilt's in quick probing,
-        // and would hide that the plant falls, so the joints count as states only once they have travelled.
-        let further = self.specifications[0].auxiliary.len();
-        let (likely, by_level) = (further - usize::from(output >= joints), further > 0 && !self.travelled);
-        let all = if further > 0 && self.travelled { sources.len() - inputs } else { likely };
-        let states = States { all, likely, by_level };
+        // Further sensors are named since they act on the rest. One joint is a state to another only once they have travelled.
+        let likely =
+            sources.iter().filter(|source| matches!(source, Source::Output(other) if *other >= joints)).count();
+        let is_auxiliary = output >= joints;
+        let all = if is_auxiliary || (likely > 0 && self.travelled) { sources.len() - inputs } else { likely };
+        let states = States { all, likely, lead: !is_auxiliary && likely > 0, travelled: self.travelled };
         let (links, fit) = fit_output(measured, (&columns, inputs, states), own, given)?;
         Some((links.into_iter().map(|(index, lag)| (sources[index], lag)).collect(), fit))
     }

@@ -1,6 +1,6 @@
 //! A group's rows put together in the units that a law works in, and the plants that they may stand for.
 
-use super::{FittedRow, Members, partition::strength};
+use super::{FittedRow, Members, partition::STRONG, partition::strength};
 use crate::estimate::Filter;
 use crate::model::polynomial::{grows, product};
 use crate::model::{Companion, Model, MultiModel, Source};
@@ -15,7 +15,7 @@ pub struct System {
     /// outputs in rooms, and commands in ranges.
     pub sources: Vec<Source>,
     pub units: Vec<f64>,
-    /// Whether an auxiliary signal acts on a joint, or grows by itself. No joint's row then tells all that a push does.
+    /// Whether an auxiliary signal acts strongly on a joint, or grows by itself. No joint's row then tells all that a push does.
     pub is_entangled: bool,
 }
 
@@ -70,7 +70,9 @@ impl System {
         let whole = rows.iter().all(|row| sources.contains(&row.links[0].0));
         let entangles = |row: &FittedRow| match row.fit.model().a() {
             a if row.output >= joints => grows(a),
-            _ => row.links.iter().any(|link| matches!(link.0, Source::Output(output) if output >= joints)),
+            _ => row.links.iter().enumerate().any(|(index, link)| {
+                matches!(link.0, Source::Output(output) if output >= joints) && strength(row, index, unit) > STRONG
+            }),
         };
         let (units, is_entangled) = (sources.iter().copied().map(unit).collect(), rows.iter().any(entangles));
         whole.then_some(Self { members, rows, sources, units, is_entangled })
@@ -80,6 +82,11 @@ impl System {
     pub fn signals_of(&self, place: usize) -> Vec<usize> {
         let signal = |(source, _): &(Source, usize)| self.sources.iter().position(|own| own == source);
         self.rows[place].links.iter().filter_map(signal).collect()
+    }
+
+    /// Whether an auxiliary signal grows by itself.
+    pub fn topples(&self) -> bool {
+        self.rows[self.members.len()..].iter().any(|row| grows(row.fit.model().a()))
     }
 
     pub fn is_command(&self, signal: usize) -> bool {

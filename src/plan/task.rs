@@ -54,6 +54,8 @@ pub struct Incumbent {
     /// Whether its law has done worse than rehearsed, and whether its prediction errors are far larger than usual.
     pub alarmed: bool,
     pub surprised: bool,
+    /// Whether the user has given a delay.
+    pub keeps_delay: bool,
     /// Whether it needs new laws even if it stays.
     pub redesign: bool,
 }
@@ -116,6 +118,8 @@ pub struct Plan {
     pub vague: Option<Vague>,
     /// The rooms that the commands' whole range moves the members by in such a ramp, in their heaviest direction.
     pub mobility: f64,
+    /// The most that each member's reference should gain in speed in a sample, for the auxiliary signals' sake.
+    pub accelerations: Vec<f64>,
     /// The step that was rehearsed in rooms, and the samples that it was given.
     pub step: f64,
     pub dwell: usize,
@@ -355,6 +359,13 @@ impl Task {
         let usual =
             usual.filter(|usual| system.rows.iter().all(FittedRow::is_determined) && designer.bears_slack(usual));
         let vague = self.vague(members, rows, usual.map(|usual| (usual.risk, designer.reachable.min(USUAL_STEP))));
+        let acceleration = |(place, joint): (usize, usize)| {
+            let law = usual.map(|usual| &usual.law).filter(|_| system.rows.len() > members.len());
+            let (room, speed) = (system.units[place], self.specifications[joint].max_speed);
+            let paced = |(law, speed)| room * designer.acceleration(law, place, speed * f64::from(self.stride) / room);
+            law.zip(speed).map_or(f64::INFINITY, paced)
+        };
+        let accelerations = members.iter().enumerate().map(acceleration).collect();
         let (sound, Designer { nominal, job, .. }) = (usual.is_some(), designer);
         for Design { law, .. } in &mut designs {
             law.governor = Governor::new(&nominal.model, &law.feedback, &limits, job.dwells[1]);
@@ -371,6 +382,7 @@ impl Task {
             coupled,
             vague,
             mobility,
+            accelerations,
             step,
             dwell,
             stride,

@@ -47,15 +47,18 @@ impl Tuner {
         let misfits =
             estimate.model.noise_variance.sqrt() > noise.max(MISFIT * probe.target(&self.specifications[joint]));
         let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
+        let is_indirect = self.channels.len() > self.joints.len();
         let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len()
-            || (controller.joints.len() > 1 && !controller.plan.sound && self.is_behind(joint, 0));
+            || (controller.joints.len() > 1 && !controller.plan.sound && (is_indirect || self.is_behind(joint, 0)));
         is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
     /// Whether a law made for the wrong kind of plant, which is the last resort, is all that the group has. Until
-    /// that is needed, the plant may come back by itself.
+    /// that is needed, the plant may come back by itself, unless it topples.
     pub(super) fn is_premature(&self, members: Members) -> bool {
+        let topples = self.controller(members.first()).is_some_and(|(own, _)| own.plan.system.topples());
         members.iter().any(|joint| self.has_wrong_kind(joint))
+            && !topples
             && !self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY))
     }
 
@@ -105,8 +108,9 @@ impl Tuner {
         let (noise, far) = (EVENT_NOISE * channel.noise.unwrap_or(0.0), self.specifications[index].excursion(goal));
         // Another group's whole command may be what moves it.
         let is_to_blame = self.joints.iter().all(|other| other.group == *group || other.pinned == 0);
-        (*pinned > self.group(index).dwell() && error(0) > error(*pinned).max(far) - noise)
-            || (is_to_blame && is_driven_away(error, *pinned, noise.max(far / 2.0)))
+        let pinned = pinned.unsigned_abs();
+        (pinned > self.group(index).dwell() && error(0) > error(pinned).max(far) - noise)
+            || (is_to_blame && is_driven_away(error, pinned, noise.max(far / 2.0)))
     }
 
     /// Drops a law that makes things worse. The next fit has its push to go by.
@@ -114,7 +118,8 @@ impl Tuner {
         let members = self.groups[slot].members;
         for index in members.iter() {
             let (joint, (low, high)) = (&mut self.joints[index], self.specifications[index].reach());
-            joint.pinned = if joint.decision.0 <= low || joint.decision.0 >= high { joint.pinned + 1 } else { 0 };
+            let side = isize::from(joint.decision.0 >= high) - isize::from(joint.decision.0 <= low);
+            joint.pinned = side + if side == joint.pinned.signum() { joint.pinned } else { 0 };
         }
         // A plant that must lean first does go the wrong way.
         let is_direct = self.groups[slot].controller.as_ref().is_some_and(|own| !own.plan.system.is_entangled);

@@ -111,6 +111,7 @@ impl Tuner {
     pub(super) fn roll_back(&mut self, slot: usize, duty: Duty) -> bool {
         let Some(mut before) = self.groups[slot].end_trial() else { return false };
         self.run_in(&mut before, duty);
+        self.groups[slot].controller.iter().for_each(|tried| before.inherit(tried));
         self.retired.0.extend(self.groups[slot].controller.replace(before));
         true
     }

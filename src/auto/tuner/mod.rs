@@ -62,8 +62,8 @@ struct Joint {
     held: Option<f64>,
     /// The way there from where y was found.
     approach: Ramp,
-    /// The samples in a row for which that law has asked for a limit.
-    pinned: usize,
+    /// The samples in a row for which that law has asked for one limit, which count down for the lower.
+    pinned: isize,
     /// Whether its probing waits for a plan, or for other joints.
     resting: bool,
 }

@@ -177,6 +177,7 @@ impl Tuner {
             is_indirect: self.channels.len() > self.joints.len(),
             subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),
             drifted: drift > DRIFTED,
+            keeps_delay: group.members.iter().any(|joint| self.specifications[joint].given.delay.is_some()),
             alarmed: group.activity.urgent.is_some() || (group.ringings > 0 && group.activity.surprised.is_some()),
             redesign: group.outdated
                 || drift > AT_EDGE
@@ -370,10 +371,19 @@ impl Tuner {
             self.groups[slot].limited |= plan.sound && (joint.heard.rate_limit.is_some() || observed);
         }
         let group = &self.groups[slot];
+        // A law for a stronger form of the same plant is softer than the last, so it needs no soft start and no trial.
+        let is_outgrown = group.sound().is_some_and(|before| {
+            let is_same = if changed {
+                plan.system.rows.iter().all(|row| row.fit.is_retuned())
+            } else {
+                before.identifier.drift() > AT_EDGE
+            };
+            is_same && (0..members.len()).all(|place| controller.gain_over(before, place) > Some(1.0))
+        });
         let duty = match group.duty() {
             _ if matches!(group.phase, Phase::Probing | Phase::GivenUp) => Duty::Wary,
             // A change that no ringing has announced may be a false one, so its law starts soft.
-            Duty::Steps | Duty::Paths if changed => Duty::Soft,
+            Duty::Steps | Duty::Paths if changed && !is_outgrown => Duty::Soft,
             Duty::Firm if !changed => Duty::Firm,
             // A ringing that the new model does not explain would only come back.
             Duty::Soft if !changed && group.ringings > 0 && group.activity.surprised.is_some() => Duty::Soft,
@@ -398,10 +408,11 @@ impl Tuner {
             self.retired.0.extend(group.end_trial());
         }
         let group = &mut self.groups[slot];
+        self.retired.0.extend(is_outgrown.then(|| group.end_trial()).flatten());
         group.plans += 1;
         // A plan that has not finished its own trial, or has failed it, is nothing to go back to.
         match group.controller.replace(controller) {
-            Some(before) if matches!(group.phase, Phase::Engaged) && before.duty() < Duty::Wary => {
+            Some(before) if matches!(group.phase, Phase::Engaged) && before.duty() < Duty::Wary && !is_outgrown => {
                 group.phase = Phase::OnTrial { before, moves: TRIAL_MOVES };
             }
             before => self.retired.0.extend(before),

@@ -66,6 +66,12 @@ impl Tuner {
         [(speed + ahead * acceleration) / period, acceleration / (period * period)]
     }
 
+    /// The most that a joint's reference should accelerate, in seconds, for the auxiliary signals' sake.
+    pub fn max_acceleration(&self, joint: usize) -> f64 {
+        let period = self.specifications[joint].sample_time * f64::from(self.stride(joint));
+        self.controller(joint).map_or(f64::INFINITY, |(own, place)| own.plan.accelerations[place] / period.powi(2))
+    }
+
     /// Whether a joint's gearbox, or another's, has been found to ring.
     pub fn is_elastic(&self, joint: usize) -> bool {
         self.controller(joint).is_some_and(|(controller, place)| controller.plan.system.rows[place].resonance.is_some())

@@ -31,6 +31,19 @@ const GROWTH: f64 = 0.02;
 /// The share by which a flaw is changed to find its effect.
 const NUDGE: f64 = 0.02;
 
+/// What is assumed of a plant, and so is not fitted.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Form {
+    #[default]
+    Any,
+    /// a(1) = 0.
+    Integrating,
+    /// a and c are those of a pure mass or integrator.
+    Rigid,
+    /// a and the shape of each b are known, and only the gains are not.
+    Known,
+}
+
 /// a(z)y = b(z)u + offset + c(z)e, or the same for the changes of y and u.
 #[derive(Clone, Debug, Default)]
 pub struct Candidate {
@@ -40,8 +53,7 @@ pub struct Candidate {
     pub delay: usize,
     /// Whether it holds for changes, so that loads may drift and step.
     pub drifting: bool,
-    /// Whether a and c are those of a pure mass or integrator, and are not fitted.
-    pub rigid: bool,
+    pub form: Form,
     /// Whether c is a, so that the errors are those of a free run.
     pub tied: bool,
     /// If it was at rest before the record: y then, less the first sample. That stands for `offset` and `start`.
@@ -108,6 +120,12 @@ fn growth_price(rows: usize, a: &[f64]) -> f64 {
     let swings = |root: &Complex<f64>| root.im * rows as f64 > PI && root.norm_sqr() > 1.0 + 2.0 * GROWTH * root.im;
     let doubtful = a.len() > 1 && grows(a) && roots(a).iter().any(swings);
     if doubtful { oddity_price(rows, 0.1) } else { 0.0 }
+}
+
+/// What a mode that grows, or swings with a damping ratio below 0.7, must gain where a measured state may have it. With
+/// the same mode in two rows, a model would need one command to move the two apart.
+fn mode_price(rows: usize, a: &[f64]) -> f64 {
+    if roots(a).iter().any(|root| root.im.abs() >= 1.0 - root.re) { oddity_price(rows, 1.0) } else { 0.0 }
 }
 
 /// The variance under a loss that is quadratic up to `OUTLIER` deviations and logarithmic beyond.
@@ -206,10 +224,25 @@ impl Candidate {
 
     /// How many numbers were fitted.
     fn coefficients(&self, record: &Record) -> usize {
-        let dynamics = if self.rigid { 0 } else { self.a.len() + if self.tied { 0 } else { self.c.len() } };
-        let inputs: usize = (0..self.b.len()).map(|input| record.fitted(input, self.nb())).sum();
+        let colour = if self.tied || self.form == Form::Rigid { 0 } else { self.c.len() };
+        let inputs: usize = (0..self.b.len()).map(|input| self.fitted(record, input)).sum();
         // A load's time is chosen among all the rows, which is worth two coefficients.
-        dynamics + inputs + usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len()
+        let nuisances = usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len();
+        self.a.len() - self.assumed() + inputs + colour + nuisances
+    }
+
+    /// How many of the [`differences`] of y's past keep their coefficients. The first alone decides a(1).
+    fn assumed(&self) -> usize {
+        match self.form {
+            Form::Any => 0,
+            Form::Integrating => 1,
+            Form::Rigid | Form::Known => self.a.len(),
+        }
+    }
+
+    /// How many numbers are fitted for an input.
+    fn fitted(&self, record: &Record, input: usize) -> usize {
+        if self.form == Form::Known { 1 } else { record.fitted(input, self.nb()) }
     }
 
     /// Brings the variance and the score up to date, and returns the signals and the errors.
@@ -218,7 +251,8 @@ impl Candidate {
         self.variance = robust_variance(&errors, record, &self.c);
         self.score = score(rows, self.variance, self.coefficients(record))
             + flaw_price(rows, &self.flaws)
-            + growth_price(rows, &self.a);
+            + growth_price(rows, &self.a)
+            + if record.is_led && self.form == Form::Any { mode_price(rows, &self.a) } else { 0.0 };
         (signals, errors)
     }
 
@@ -255,9 +289,11 @@ impl Candidate {
         if free.plant() {
             let mut output = signals[0].clone();
             add_scaled(&mut output, -f64::from(self.tied), errors);
-            columns.extend(lags(&output, 1, if self.rigid { 0 } else { self.a.len() }));
+            columns.extend(lags(&output, 1, self.a.len()).into_iter().skip(self.assumed()));
             for (input, signal) in signals[1..].iter().enumerate() {
-                columns.extend(lags(signal, self.delay - 1, record.fitted(input, self.nb())));
+                let shaped = (self.form == Form::Known).then(|| product(signal, &self.b[input]));
+                let signal = shaped.as_ref().map_or(&signal[..], |shaped| &shaped[..signal.len()]);
+                columns.extend(lags(signal, self.delay - 1, self.fitted(record, input)));
             }
         }
         if free.noise() && !self.tied {
@@ -271,24 +307,32 @@ impl Candidate {
 
     fn moved(&self, record: &Record, step: &[f64], free: Free) -> Self {
         let (mut moved, mut rest) = (self.clone(), step);
-        let mut shift = |coefficients: &mut [f64], sign: f64| {
+        let mut shift_from = |first: usize, coefficients: &mut [f64], sign: f64| {
             let own;
-            (own, rest) = rest.split_at(coefficients.len());
-            add_scaled(coefficients, sign, &by_lag(own));
+            (own, rest) = rest.split_at(coefficients.len() - first);
+            add_scaled(coefficients, sign, &by_lag(&[&vec![0.0; first], own].concat()));
         };
-        shift(&mut moved.start, 1.0);
+        shift_from(0, &mut moved.start, 1.0);
         if !self.drifting {
-            shift(std::slice::from_mut(moved.rest.as_mut().unwrap_or(&mut moved.offset)), 1.0);
+            shift_from(0, std::slice::from_mut(moved.rest.as_mut().unwrap_or(&mut moved.offset)), 1.0);
         }
-        moved.loads.iter_mut().for_each(|(_, size)| shift(std::slice::from_mut(size), 1.0));
+        moved.loads.iter_mut().for_each(|(_, size)| shift_from(0, std::slice::from_mut(size), 1.0));
         if free.plant() {
-            shift(if self.rigid { &mut [] } else { &mut moved.a }, -1.0);
-            moved.b.iter_mut().enumerate().for_each(|(input, b)| shift(&mut b[..record.fitted(input, self.nb())], 1.0));
+            shift_from(self.assumed(), &mut moved.a, -1.0);
+            for (input, b) in moved.b.iter_mut().enumerate() {
+                let mut gain = [1.0];
+                shift_from(
+                    0,
+                    if self.form == Form::Known { &mut gain } else { &mut b[..self.fitted(record, input)] },
+                    1.0,
+                );
+                b.iter_mut().for_each(|b| *b *= gain[0]);
+            }
         }
         if self.tied {
             moved.c.clone_from(&moved.a);
         } else if free.noise() {
-            shift(&mut moved.c, 1.0);
+            shift_from(0, &mut moved.c, 1.0);
         }
         if free == Free::All {
             moved.flaws_mut().zip(rest).for_each(|(flaw, change)| *flaw *= change.clamp(-0.5, 0.5).exp());
@@ -333,10 +377,29 @@ impl Candidate {
         self
     }
 
+    /// The same with no pull of its own on y.
+    pub fn integrating(&self) -> Self {
+        let mut a = self.a.clone();
+        a[0] -= 1.0 + self.a.iter().sum::<f64>();
+        Self { a, form: Form::Integrating, ..self.clone() }
+    }
+
+    /// The same with an integrator in a, which b and nearly c cancel.
+    pub fn with_integrator(&self) -> Self {
+        let a = product(&monic(&self.a), &[1.0, -1.0]).split_off(1);
+        let c = product(&monic(&self.c), &[1.0, -SLOW_DRIFT]).split_off(1);
+        Self { a, b: self.b.iter().map(|b| product(b, &[1.0, -1.0])).collect(), c, offset: 0.0, ..self.clone() }
+    }
+
     /// The same plant, for a load that drifts slowly.
     pub fn adrift(&self) -> Self {
         let c = if self.drifting { self.c.clone() } else { product(&monic(&self.c), &[1.0, -SLOW_DRIFT]).split_off(1) };
-        Self { c, drifting: true, rigid: false, offset: 0.0, start: Vec::new(), loads: Vec::new(), ..self.clone() }
+        Self { c, drifting: true, offset: 0.0, start: Vec::new(), ..self.released() }
+    }
+
+    /// The same as a start for another record, with no loads and nothing assumed.
+    pub fn released(&self) -> Self {
+        Self { form: Form::Any, loads: Vec::new(), ..self.clone() }
     }
 
     /// Takes up to this many steps, each of which lowers the score.

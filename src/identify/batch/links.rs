@@ -9,7 +9,7 @@ use super::search::{DELAYS_IN_RECORD, poles};
 use super::signals::lagged;
 use super::{Fit, Given};
 use crate::identify::Estimate;
-use crate::model::Orders;
+use crate::model::{Orders, polynomial::grows};
 use std::ops::Range;
 
 const LONGEST_DELAY: usize = 64;
@@ -32,12 +32,15 @@ type Link = (usize, usize);
 type Delays = std::ops::RangeInclusive<usize>;
 
 /// How many of the last inputs are states of the plant, and how many of the last of those are likely to act.
+/// The likely ones act by their level alone, as in a matrix of a state-space model.
 #[derive(Clone, Copy, Default)]
 pub struct States {
     pub all: usize,
     pub likely: usize,
-    /// Whether they act by their level alone, as in a matrix of a state-space model.
-    pub by_level: bool,
+    /// Whether a swing or a growth of the output is more likely theirs than its own.
+    pub lead: bool,
+    /// Whether the record has slow motions too.
+    pub travelled: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -212,7 +215,7 @@ impl Finder<'_> {
     /// The same with each of the known states that makes the fit better. Their part may be slow and faint in a probe, and
     /// yet be all that is left of the plant at a walk.
     fn with_states(&self, mut best: (Vec<Link>, Fit), given: Given) -> (Vec<Link>, Fit) {
-        let (count, States { all, likely, .. }) = (self.inputs.len(), self.states);
+        let (count, States { all, likely, travelled, .. }) = (self.inputs.len(), self.states);
         for state in (count - all..count).rev() {
             // In a short record, another output can stand in for this one's own slope. Only a likely one may.
             let is_likely = state >= count - likely;
@@ -221,7 +224,12 @@ impl Finder<'_> {
             } else {
                 (Given { na: Some(best.1.model().orders.na), ..given }, EVIDENCE.0)
             };
-            let more = [&best.0[..], &[(state, 1)]].concat();
+            // In quick probing a cart's slope can pass for its pole's, and would hide that the pole falls.
+            if !(is_likely || travelled) && (best.1.is_rough() || grows(best.1.model().a())) {
+                continue;
+            }
+            let mut more = best.0.clone();
+            more.insert(more.iter().take_while(|(input, _)| *input < count - likely).count(), (state, 1));
             let fit = (more.len() <= Orders::MAX_INPUTS).then(|| self.fit(&more, given)).flatten();
             best =
                 fit.filter(|fit| fit.candidate.score + price < best.1.candidate.score).map_or(best, |fit| (more, fit));
@@ -234,8 +242,8 @@ impl Finder<'_> {
         let earliest = links.iter().map(|(_, delay)| *delay).min()?;
         let inputs = links.iter().map(|&(input, delay)| lagged(&self.inputs[input], delay - earliest));
         let mut record = self.beside(inputs.collect());
-        let is_level = |(input, _): &&Link| self.states.by_level && input + self.states.all >= self.inputs.len();
-        record.states = links.iter().filter(is_level).count();
+        let is_level = |(input, _): &&Link| input + self.states.likely >= self.inputs.len();
+        (record.states, record.is_led) = (links.iter().filter(is_level).count(), self.states.lead);
         fit_row(&record, Given { delay: Some(earliest), ..given })
     }
 }
@@ -294,7 +302,7 @@ fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<
         };
         (links, fit) = (later, other);
     }
-    if finder.states.all > 0 || finder.states.by_level {
+    if finder.states.all > 0 {
         // An output that answers only through a state has no delay of its own, and any that was found is chance.
         let bare = vec![(own, given.delay.unwrap_or(1))];
         let other = (bare != links).then(|| finder.fit(&bare, given)).flatten();

@@ -10,6 +10,7 @@ mod order;
 mod parsimony;
 mod record;
 mod response;
+mod retuning;
 mod scan;
 mod search;
 mod signals;
@@ -26,7 +27,7 @@ use super::Estimate;
 use crate::model::Model;
 use crate::model::polynomial::{draw_in, split_drift};
 use crate::model::vector::dot;
-use candidate::{Candidate, Free};
+use candidate::{Candidate, Form, Free};
 use nalgebra::DMatrix;
 use signals::{delayed, filtered, gram};
 use std::ops::Range;
@@ -124,7 +125,12 @@ impl Fit {
 
     /// Whether the model claims only the plant's sign and scale.
     pub fn is_rough(&self) -> bool {
-        self.candidate.rigid
+        self.candidate.form == Form::Rigid
+    }
+
+    /// Whether it has only the gains and the delay from its record.
+    pub fn is_retuned(&self) -> bool {
+        self.candidate.form == Form::Known
     }
 
     pub fn model(&self) -> &Model {
@@ -203,9 +209,15 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     let columns = record.unbroken(columns, &candidate.c);
 
     let (size, mut information) = (model.orders.coefficients(), without(gram(&columns), 0..nuisances));
-    let assumed = (0..size).filter(|index| candidate.rigid && !(model.orders.na..model.orders.arx()).contains(index));
+    let assumed = (0..size)
+        .filter(|index| candidate.form == Form::Rigid && !(model.orders.na..model.orders.arx()).contains(index));
     let zeros = (0..record.inputs.len()).flat_map(|i| model.orders.b_range(i).skip(record.fitted(i, candidate.nb())));
     assumed.chain(zeros).for_each(|index| information[(index, index)] *= CERTAINTY);
+    if candidate.form == Form::Integrating {
+        // This adds to every element, so the whole certainty would drown the rest in rounding.
+        let (na, certain) = (model.orders.na, CERTAINTY.cbrt() * information[(0, 0)]);
+        information.view_mut((0, 0), (na, na)).add_scalar_mut(certain);
+    }
     // Fitting has used up a degree of freedom for each column.
     let variance = model.noise_variance * rows as f64 / (rows as f64 - columns.len() as f64).max(1.0);
     Estimate::restore(model.with_noise_variance(variance).ok()?, rows as u64, information, rows as f64, false).ok()

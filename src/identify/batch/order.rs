@@ -1,5 +1,6 @@
 //! The order of an output's model. With many inputs a high one would soak up every small misfit, so it must be needed.
 
+use super::candidate::Form;
 use super::echo::LENGTHS;
 use super::record::Record;
 use super::scan::gains;
@@ -37,7 +38,16 @@ pub fn fit_row(record: &Record, given: Given) -> Option<Fit> {
         return at(na);
     }
     let (rows, lows) = (record.len(), [1, 2].into_iter().filter_map(at));
-    let low = lows.min_by(|left, right| left.candidate.score.total_cmp(&right.candidate.score))?;
+    let better = |left: &Fit, right: &Fit| left.candidate.score.total_cmp(&right.candidate.score);
+    let low = lows.min_by(better)?;
+    // A mode that no state explains may still stand beside an integrator, as an aircraft's yaw does beside its heading.
+    if record.is_led {
+        let start = (low.candidate.form == Form::Any && low.candidate.a.len() == 2)
+            .then(|| Fit { candidate: low.candidate.with_integrator(), ..low.clone() });
+        let given = Given { na: Some(3), nb: given.nb.or(Some(4)), ..given };
+        let start = start.filter(|start| given.nb >= Some(start.candidate.nb()) && given.nc.is_none());
+        return [low].into_iter().chain(Fit::of(record, given, start.as_ref())).min_by(better);
+    }
     // A swing uses up both poles, and leaves none for an integrator or a lag.
     if low.model().settling().is_none() && low.model().a_sum() > (TAU / rows as f64).powi(2) {
         let may_have_one = has_slow_zero(&low);

@@ -33,6 +33,8 @@ pub struct Record {
     pub colour: usize,
     /// How many of the last inputs are states of the plant, which act by their level alone: only their b1 is fitted.
     pub states: usize,
+    /// Whether a swing or a growth of y is more likely that of a measured state than its own.
+    pub is_led: bool,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
     motion: [Vec<f64>; 2],
     /// The speed that is none, and for each kind of sliding the command that pushes neither way.
@@ -123,6 +125,7 @@ impl Record {
             breaks: Vec::new(),
             colour: 0,
             states: 0,
+            is_led: false,
         }
     }
 

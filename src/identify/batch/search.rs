@@ -1,6 +1,6 @@
 //! The search over orders, delays, noise models and flaws.
 
-use super::candidate::{Candidate, Free, best_of, flaw_price, score};
+use super::candidate::{Candidate, Form, Free, best_of, flaw_price, score};
 use super::echo::{LENGTHS, span};
 use super::record::{Record, extremes};
 use super::scan::scan;
@@ -109,13 +109,18 @@ pub fn search(record: &Record, given: Given, earlier: Option<&Candidate>) -> Vec
     finalists.extend(spread);
     finalists.extend([1, 2].into_iter().filter_map(|order| search.rigid(order)));
     if let Some(earlier) = earlier {
-        let own = Candidate { loads: Vec::new(), rigid: false, ..earlier.clone() };
+        let own = earlier.released();
         finalists
             .extend((!own.drifting).then(|| own.refined(record, Free::Start, 1).refined(record, Free::All, STEPS)));
         finalists.extend(search.both_ways(earlier.adrift()));
     }
+    let sprung = finalists.iter().filter(|sprung| record.is_led && !sprung.a.is_empty());
+    let free =
+        |sprung: &Candidate| sprung.integrating().refined(record, Free::Start, 1).refined(record, Free::All, STEPS);
+    finalists.extend(sprung.map(free).collect::<Vec<_>>());
     finalists.sort_by(|left, right| left.score.total_cmp(&right.score));
-    if let Some(best) = finalists.first().filter(|best| !best.rigid).and_then(|best| search.improved(best)) {
+    if let Some(best) = finalists.first().filter(|best| best.form != Form::Rigid).and_then(|best| search.improved(best))
+    {
         finalists.insert(0, best);
     }
     finalists
@@ -248,7 +253,7 @@ impl Search<'_> {
         let fit = |delay: usize| {
             let (a, b, c) =
                 (repeated_root(1.0, order), vec![vec![0.0]; record.inputs.len()], repeated_root(0.99, order));
-            Candidate { a, b, c, delay, rigid: true, ..Candidate::default() }.refined(record, Free::Plant, 1)
+            Candidate { a, b, c, delay, form: Form::Rigid, ..Candidate::default() }.refined(record, Free::Plant, 1)
         };
         let longest = if record.len() > ROWS_FOR_RIGID { 0 } else { (record.len() / 6).min(RIGID_DELAY) };
         best_of((1..=longest).map(fit))

@@ -1,6 +1,6 @@
 //! The model of a whole recording, with its initial state.
 
-use super::candidate::{Candidate, Free, best_of};
+use super::candidate::{Candidate, Form, Free, best_of};
 use super::parsimony::{choose, is_sound};
 use super::record::{Record, extremes};
 use super::response::{neighbours, responses, tied};
@@ -78,7 +78,7 @@ fn searched(record: &Record, given: Given) -> (Vec<Candidate>, Option<Candidate>
     let is_plain = |candidate: &&Candidate| candidate.flaws.is_like(&Flaws::default());
     let mut found = if given.na.is_none() { search(record, given, None) } else { Vec::new() };
     let shows_flaws = record.moves() >= SEVERAL_MOVES;
-    found.retain(|candidate| !candidate.rigid && (shows_flaws || is_plain(&candidate)));
+    found.retain(|candidate| candidate.form != Form::Rigid && (shows_flaws || is_plain(&candidate)));
     let steady = found.iter().filter(|candidate| !candidate.drifting && candidate.loads.is_empty());
     let kept = steady.clone().take(1).filter(|best| !is_plain(best)).chain(steady.filter(is_plain).take(1));
     let improved = |candidate: &Candidate| improved(record, given, candidate.clone());

@@ -210,6 +210,11 @@ impl Watch {
         }
     }
 
+    /// Whether y withstands the whole command. A fit would take an obstacle for a weak plant.
+    fn is_hindered(&self, settings: &Settings) -> bool {
+        matches!(self.inquiry, Inquiry::Overloaded) && settings.tuning == Tuning::Auto
+    }
+
     #[inline]
     pub fn is_content(&self, habits: &Habits, reference: f64) -> bool {
         let (repeats, counts) = (&habits.repeats, if self.slack(habits) > 0.0 { 0.5 } else { EXACT });
@@ -276,7 +281,7 @@ impl Watch {
                 let clear =
                     found.both > NO_MOTION * found.given || found.both > CLEAR * (found.shown * found.given).sqrt();
                 self.inquiry = if clear { Inquiry::Overloaded } else { Inquiry::None };
-                Evidence::Nothing
+                if self.is_hindered(settings) { Evidence::Spoilt } else { Evidence::Nothing }
             }
             Inquiry::None if verdict == Evidence::Resists => verdict,
             Inquiry::None | Inquiry::Overloaded => {
@@ -433,7 +438,7 @@ impl Watch {
             && least > PINNED * range + self.slack(habits)
             && lacking * push.signum() > WOUND_UP * least;
         if !winding {
-            let spoilt = self.is_suspicious();
+            let spoilt = self.is_suspicious() || self.is_hindered(settings);
             (self.winding, self.inquiry) = (0, Inquiry::None);
             let answers = self.age > self.wait() && self.still == 0 && self.balance.shows_answer(range);
             habits.wired |= answers;
