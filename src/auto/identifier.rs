@@ -142,7 +142,11 @@ impl Part {
         let (planned, gradient) = (innovation + gradient[signals.len()], &gradient[..signals.len()]);
         let is_outrun = may_outrun && self.excess > self.noise;
         let roaming = if is_outrun { OUTRUN } else { WANDER.0 };
-        let rate = if is_outrun && self.excess > OUTRUN * self.answers { wander.max(quick) } else { wander };
+        let rate = if is_outrun && self.excess > OUTRUN * self.answers + CONVINCING.0 * self.noise {
+            wander.max(quick)
+        } else {
+            wander
+        };
         let most = |is_command: bool| if may_outrun && is_command { ALLOWED.powi(5) } else { ALLOWED };
         for (i, &(_, is_command)) in signals.iter().enumerate() {
             for (j, value) in covariance[i].iter_mut().enumerate() {
@@ -229,7 +233,9 @@ impl Identifier {
 
     /// Learns from the innovations, of which NaN is missing. `in_charge` says whether the commands were the law's.
     pub fn learn(&mut self, innovations: &[f64], in_charge: bool) {
-        let share = if self.energies[0] > 0.0 { (self.energies[0] / self.energies[1]).min(1.0) } else { 0.0 };
+        // Where limits cut the commands far short of that loop's, the plant is far from the motions that its model is for.
+        let [asked, given] = self.energies;
+        let share = if asked > 0.0 { (asked / given).min(given / asked) } else { 0.0 };
         for (part, &innovation) in self.parts.iter_mut().zip(innovations).filter(|(_, e)| !e.is_nan()) {
             if !part.update(
                 innovation,

@@ -24,7 +24,13 @@ impl Ramp {
         self.height * (FRAC_PI_2 * self.left as f64 / self.samples.max(1) as f64).sin().powi(2)
     }
 
-    /// The same, one sample on.
+    /// The reference, but no further than the ramp has got on its way to `end`.
+    pub fn restrain(&self, reference: f64, end: f64) -> f64 {
+        let left = self.remainder();
+        if (end + left - reference) * left > 0.0 { end + left } else { reference }
+    }
+
+    /// What is left one sample on.
     pub fn advance(&mut self) -> f64 {
         self.left = self.left.saturating_sub(1);
         self.remainder()

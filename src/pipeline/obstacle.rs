@@ -77,8 +77,8 @@ impl Obstacle {
         let ((low, high), way, most) = match *self {
             Self::Leaning(Contact { reach, push, .. }, most) => (reach, push, most),
             // A servo whose drive is off would otherwise be sent ever further back.
-            Self::Backing(Contact { reach, push, spring, ticks, holding: Some(holding), .. }, gone, _) => {
-                (reach, -push, holding - push * spring * f64::from(gone / ticks + 1))
+            Self::Backing(Contact { reach, push, spring, holding: Some(holding), .. }, ..) => {
+                (reach, -push, holding - push * spring)
             }
             _ => return None,
         };
@@ -115,7 +115,8 @@ impl Obstacle {
                 false => Self::Backing(contact, gone, [mean, 0.0]),
                 true if contact.spare(mean) < 2.0 * LEAN => Self::Load(contact),
                 true => {
-                    let one_step_past = f64::from(steps + 2) * contact.spring;
+                    let one_step_past =
+                        f64::from(if contact.holding.is_some() { 2 } else { steps + 2 }) * contact.spring;
                     Self::Leaning(contact, mean + contact.push * (one_step_past + lean + contact.slack.min(2.0 * lean)))
                 }
             };

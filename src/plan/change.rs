@@ -147,7 +147,7 @@ impl Incumbent {
 
         // The recent samples alone may tell of a new plant, which the rest of the record would only blur.
         if let Some((start, recent)) = recent.as_ref().filter(|(_, recent)| surprised && is_lively(recent))
-            && let Some(rows) = fit(recent, contest).filter(|rows| rows.iter().all(FittedRow::is_determined))
+            && let Some(rows) = fit(recent, Some(BEATS.2)).filter(|rows| rows.iter().all(FittedRow::is_determined))
             && self.differs(&rows)
             && whole.iter().chain([&self.rows]).all(|others| beats(&rows, others, recent))
         {

@@ -107,10 +107,9 @@ impl Tuner {
         let error = |ago: usize| (channel.output - goal).signum() * (channel.history.ago(ago.min(oldest)).0 - goal);
         let (noise, far) = (EVENT_NOISE * channel.noise.unwrap_or(0.0), self.specifications[index].excursion(goal));
         // Another group's whole command may be what moves it.
-        let is_to_blame = self.joints.iter().all(|other| other.group == *group || other.pinned == 0);
-        let pinned = pinned.unsigned_abs();
-        (pinned > self.group(index).dwell() && error(0) > error(pinned).max(far) - noise)
-            || (is_to_blame && is_driven_away(error, pinned, noise.max(far / 2.0)))
+        let is_to_blame = self.joints.iter().all(|other| other.group == *group || other.pinned.0 == 0);
+        (pinned.0 > self.group(index).dwell() && error(0) > error(pinned.0).max(far) - noise)
+            || (is_to_blame && is_driven_away(error, pinned.1.unsigned_abs(), noise.max(far / 2.0)))
     }
 
     /// Drops a law that makes things worse. The next fit has its push to go by.
@@ -119,13 +118,14 @@ impl Tuner {
         for index in members.iter() {
             let (joint, (low, high)) = (&mut self.joints[index], self.specifications[index].reach());
             let side = isize::from(joint.decision.0 >= high) - isize::from(joint.decision.0 <= low);
-            joint.pinned = side + if side == joint.pinned.signum() { joint.pinned } else { 0 };
+            let (either, one) = joint.pinned;
+            joint.pinned = (if side == 0 { 0 } else { either + 1 }, side + if side == one.signum() { one } else { 0 });
         }
         // A plant that must lean first does go the wrong way.
         let is_direct = self.groups[slot].controller.as_ref().is_some_and(|own| !own.plan.system.is_entangled);
         if is_direct && members.iter().any(|joint| self.is_made_worse(joint)) {
             for joint in self.joints.iter_mut().filter(|joint| joint.group == slot) {
-                (joint.held, joint.pinned, joint.decision.0, joint.heard.sound) = (None, 0, f64::NAN, false);
+                (joint.held, joint.pinned, joint.decision.0, joint.heard.sound) = (None, (0, 0), f64::NAN, false);
             }
             self.groups[slot].setbacks += 1;
             self.retired.0.extend(self.groups[slot].controller.take());

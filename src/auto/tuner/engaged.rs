@@ -2,7 +2,7 @@
 
 use super::{Tuner, planning::TELLING_SAMPLES};
 use crate::auto::group::{Group, Phase};
-use crate::auto::{Cause, Restraint, trial::Fault};
+use crate::auto::{Cause, Restraint, ramp::Ramp, trial::Fault};
 use crate::control::Dither;
 use crate::plan::{Duty, PATH_ERROR};
 
@@ -25,8 +25,9 @@ impl Tuner {
             let (excitation, joint) = (&self.specifications[joint].excitation, &mut self.joints[joint]);
             let size = excitation.amplitude.filter(|_| excitation.persistent && !joint.demand.frozen).unwrap_or(0.0);
             joint.decision.1 = Dither::amplitude(size, 0.0, 0) * joint.chance.sign(1);
+            joint.easing.advance();
         }
-        self.steer(slot, |joint| Some(joint.demand.reference));
+        self.steer(slot, |joint| Some(joint.easing.restrain(joint.demand.reference, joint.moved_to?)));
         if self.channels[slot].history.quiet > self.groups[slot].dwell() / 4 {
             self.groups[slot].ringings = 0;
         }
@@ -53,7 +54,15 @@ impl Tuner {
             return;
         }
         let since = std::mem::take(&mut activity.since_move);
-        members.iter().for_each(|joint| self.joints[joint].moved_to = Some(self.joints[joint].demand.reference));
+        // Friction hides gain from small motions. So a step far larger than any before, which covers most of the way to a
+        // bound, is made a ramp that the estimator can keep up with.
+        let is_untried = activity.step.is_none_or(|step| size > 2.0 * step);
+        for index in members.iter() {
+            let (joint, from) = (&mut self.joints[index], self.channels[index].output);
+            let to = *joint.moved_to.insert(joint.demand.reference);
+            let is_bold = is_untried && 2.0 * (to - from).abs() > self.specifications[index].bounds.clearance(from, to);
+            joint.easing = if is_bold { Ramp::new(from - to, controller.plan.dwell / 2) } else { Ramp::default() };
+        }
         // A path shows little but gravity, friction and the other joints, so no fit to it refines the model.
         if controller.duty() == Duty::Paths {
             controller.first_sample = None;

@@ -53,6 +53,8 @@ struct Joint {
     chance: Dither,
     /// The reference at the start of its last move.
     moved_to: Option<f64>,
+    /// The way there, if that move is too bold to be made at once.
+    easing: Ramp,
     /// y and the command before it was first probed.
     first_home: Option<(f64, f64)>,
     probe: Probe,
@@ -62,8 +64,8 @@ struct Joint {
     held: Option<f64>,
     /// The way there from where y was found.
     approach: Ramp,
-    /// The samples in a row for which that law has asked for one limit, which count down for the lower.
-    pinned: isize,
+    /// The samples in a row for which that law has asked for either limit, and for the same one: below zero for the lower.
+    pinned: (usize, isize),
     /// Whether its probing waits for a plan, or for other joints.
     resting: bool,
 }
@@ -112,13 +114,14 @@ impl Tuner {
             trial: Trial::default(),
             chance: Dither::new(own.excitation.seed),
             moved_to: None,
+            easing: Ramp::default(),
             first_home: None,
             probe: Probe::new(0.0, own.rest, own),
             step_test: StepTest::default(),
             heard: Heard::default(),
             held: None,
             approach: Ramp::default(),
-            pinned: 0,
+            pinned: (0, 0),
             resting: false,
         };
         let group = |slot| Group { members: (0..count).filter(|&j| group_of(j) == slot).collect(), ..Group::default() };
@@ -190,7 +193,9 @@ impl Tuner {
         let (members, was_engaged) = (self.groups[slot].members, self.groups[slot].is_engaged());
         self.retired.0.extend(self.groups[slot].enter(Phase::Observing));
         self.groups[slot].ringings = 0;
-        members.iter().for_each(|member| (self.joints[member].trial, self.joints[member].held) = Default::default());
+        for joint in self.joints.iter_mut().filter(|joint| joint.group == slot) {
+            (joint.trial, joint.held, joint.easing) = Default::default();
+        }
         // Each group has cut its own rests, so that its samples are no longer in step with the others'.
         if !trusted || (was_engaged && members.len() < self.joints.len()) {
             self.unlearn(joint);
@@ -249,7 +254,9 @@ impl Tuner {
             let members = self.groups[slot].members;
             if joints.covers(members) {
                 self.outputs(members).for_each(|output| self.channels[output].interrupt());
-                members.iter().for_each(|j| (self.joints[j].lead, self.joints[j].trial) = Default::default());
+                for joint in self.joints.iter_mut().filter(|joint| joint.group == slot) {
+                    (joint.lead, joint.trial, joint.easing) = Default::default();
+                }
                 self.groups[slot].controller.iter_mut().for_each(|controller| controller.started = false);
             } else if joints.meets(members) {
                 self.outputs(members).for_each(|output| self.channels[output].history.keep_last(0));

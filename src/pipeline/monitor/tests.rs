@@ -59,7 +59,7 @@ fn a_frozen_sensor_and_a_dead_drive_are_told_apart_and_soon() {
 
 #[test]
 fn a_mass_keeps_its_acceleration_behind_a_lag_and_beside_a_pole_that_cancels() {
-    let of = |a: &[f64], b: &[f64]| watch::mobility(&Model::new(a, &[b], &[], 2).unwrap());
+    let of = |a: &[f64], b: &[f64]| watch::acceleration_of(&Model::new(a, &[b], &[], 2).unwrap());
     assert!((of(&[-2.0, 1.0], &[0.5, 0.5]) - 1.0).abs() < 1e-9);
     assert!((of(&[-2.9, 2.8, -0.9], &[0.05, 0.05]) - 1.0).abs() < 1e-9);
     assert!((of(&[-3.0, 3.0, -1.0], &[0.5, 0.0, -0.5]) - 1.0).abs() < 1e-9);

@@ -62,13 +62,13 @@ fn is_servo(settings: &Settings) -> bool {
     settings.command.is_position && settings.tuning == Tuning::Auto
 }
 
-/// y's acceleration for a unit of the command, by samples: b(1) over the mass, or what the first samples of a step show
-/// if that is more. Slow poles and zeros that cancel leave the first to chance.
-pub fn mobility(model: &Model) -> f64 {
-    let (mut step, [.., mass]) = (Reckoning::new(), model.a_moments());
-    let moved = std::iter::repeat_with(|| step.advance(model, 1.0, 0.0).abs()).skip(model.orders.delay - 1);
-    let shown = moved.zip(1..=4 * model.orders.nb).map(|(y, samples)| 2.0 * y / (samples * samples) as f64);
-    Some(shown.fold((model.b_sum(0) / mass).abs(), f64::max)).filter(|&most| most > 0.0).unwrap_or(f64::INFINITY)
+/// y's acceleration for a unit of the command, by samples: b(1) over the mass, or what a step shows once b has long
+/// acted in full, if that is more. Slow poles and zeros that cancel leave the first to chance.
+pub fn acceleration_of(model: &Model) -> f64 {
+    let (mut step, [.., mass], samples) = (Reckoning::new(), model.a_moments(), 6 * model.orders.nb);
+    let moved = (1..model.orders.delay + samples).fold(0.0, |_, _| step.advance(model, 1.0, 0.0).abs());
+    let shown = 2.0 * moved / (samples * samples) as f64;
+    Some(shown.max((model.b_sum(0) / mass).abs())).filter(|&most| most > 0.0).unwrap_or(f64::INFINITY)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -150,7 +150,8 @@ impl Watch {
         self.balance.exchange(&self.model, model);
         (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
         let period = settings.tune.sample_time * f64::from(self.averager.stride);
-        self.acceleration = settings.half_range().map_or(f64::INFINITY, |most| most * mobility(model) / period.powi(2));
+        self.acceleration =
+            settings.half_range().map_or(f64::INFINITY, |most| most * acceleration_of(model) / period.powi(2));
         let longest = longest_leg(settings) as usize;
         self.plain = (PLAIN_SPAN * self.span(settings, habits, longest))
             .max(PLAIN_COUNTS * habits.repeats.quantum())
@@ -297,7 +298,8 @@ impl Watch {
         match &self.inquiry {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
                 let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
-                let most = excursion.max(PINNED * force_range(settings));
+                // A servo keeps no impulse: to send it back to the reading undoes all.
+                let most = if is_servo(settings) { 0.0 } else { excursion.max(PINNED * force_range(settings)) };
                 // No more friction is made up for than has been pushed against, since its estimate may be false.
                 let friction = self.friction(habits).min(excursion).copysign(impulse);
                 let force = holding - habits.side_push - impulse.clamp(-most, most) - friction;

@@ -150,10 +150,13 @@ impl Robot {
         self.joints.iter_mut().filter(is_alone).for_each(|joint| joint.supervisor.trip(Reason::NoSamples));
         if self.joints.iter().any(|joint| joint.supervisor.is_tripped()) {
             // Any other joint may be the one that a miswired joint is crossed with, so none is held by its law.
-            let miswired = self.joints.iter().any(|joint| joint.supervisor.tripped() == Some(Reason::Miswired));
+            let any = |reason: Reason| self.joints.iter().any(|joint| joint.supervisor.tripped() == Some(reason));
+            let (miswired, is_off) = (any(Reason::Miswired), any(Reason::Unresponsive) && self.automatic.is_some());
             for (index, joint) in self.joints.iter_mut().enumerate() {
                 if joint.settings.mode == Mode::Control && !joint.supervisor.is_tripped() {
                     joint.supervisor.trip(Reason::OtherJoint);
+                    // Its own drive may be off as well, and its law has then wound up.
+                    joint.supervisor.let_go |= is_off && joint.monitor.is_suspicious();
                 }
                 joint.supervisor.let_go |= miswired;
                 self.regimes[index] = joint.supervisor.regime(&joint.settings, joint.standing());

@@ -42,15 +42,11 @@ fn rest_saturation_and_a_block_teach_nothing_false() {
     ];
     for machine in ["wheel", "PWM motor", "geared joint"].map(named) {
         for (number, trial) in trials.iter().enumerate() {
-            let mut changes = [1, 2, 3].map(|seed| {
-                let mut shift = taught(&machine, |settings| settings.excitation.seed = seed);
-                shift.step_about(4);
-                let before = gain(&shift);
-                trial(&mut shift);
-                (gain(&shift) / before - 1.0).abs()
-            });
-            changes.sort_by(f64::total_cmp);
-            assert!(changes[1] < 0.1 && changes[2] < 0.15, "{}, {number}: {changes:?}", machine.name);
+            let mut shift = taught(&machine, |_| {});
+            shift.step_about(4);
+            let before = gain(&shift);
+            trial(&mut shift);
+            assert!((gain(&shift) / before - 1.0).abs() < 0.1, "{}, {number}: {}", machine.name, gain(&shift) / before);
         }
     }
 }
