@@ -235,7 +235,7 @@ impl Identifier {
     pub fn learn(&mut self, innovations: &[f64], in_charge: bool) {
         // Where limits cut the commands far short of that loop's, the plant is far from the motions that its model is for.
         let [asked, given] = self.energies;
-        let share = if asked > 0.0 { (asked / given).min(given / asked) } else { 0.0 };
+        let share = if asked > 0.0 { (asked / given).min(ALLOWED.powi(4) * given / asked).min(1.0) } else { 0.0 };
         for (part, &innovation) in self.parts.iter_mut().zip(innovations).filter(|(_, e)| !e.is_nan()) {
             if !part.update(
                 innovation,

@@ -36,3 +36,17 @@ impl Ramp {
         self.remainder()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_holds_back_only_a_reference_that_is_ahead_of_it() {
+        let (mut ramp, references) = (Ramp::new(-4.0, 2), [9.0, 5.0, 2.0, -7.0]);
+        ramp.advance();
+        assert_eq!(references.map(|reference| ramp.restrain(reference, 5.0).round()), [3.0, 3.0, 2.0, -7.0]);
+        ramp.advance();
+        assert_eq!(references.map(|reference| ramp.restrain(reference, 5.0)), references);
+    }
+}

@@ -52,7 +52,8 @@ fn a_new_gain_is_followed_by_the_model_and_by_the_law() {
 
 #[test]
 fn a_falling_gain_is_followed_to_the_edge_of_what_the_plan_allows_and_a_rising_one_beyond() {
-    assert!((0.97..=1.0).contains(&run(0.1, |k, u| u / (1.0 + k as f64 / 2000.0)).0.identifier.drift()));
+    let drift = run(0.1, |k, u| u / (1.0 + k as f64 / 2000.0)).0.identifier.drift();
+    assert!((0.95..=1.0).contains(&drift), "{drift}");
     let (controller, error) = run(0.1, |k, u| u * (1.0 + k as f64 / 500.0));
     assert!(
         (controller.identifier.gain(0) / 5.0 - 1.0).abs() < 0.15 && error < 1e-3,

@@ -128,6 +128,12 @@ impl Model {
         a
     }
 
+    /// The first input that keeps y at this level, but for the offset.
+    #[inline]
+    pub(crate) fn steady_input(&self, output: f64) -> f64 {
+        output * self.a_sum() / self.b_sum(0)
+    }
+
     /// b(1) of one input.
     #[inline]
     pub(crate) fn b_sum(&self, input: usize) -> f64 {

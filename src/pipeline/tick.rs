@@ -185,7 +185,7 @@ impl Pipeline {
         let (step, ticks) = (plain.copysign(reference - output), self.engine.pace()? / 2);
         let (reach, model) = (command.min.zip(command.max)?, self.monitor.model()?);
         let (push, range) = ((step * model.b_sum(0)).signum(), force_range(&self.settings));
-        let spring = (push * step * model.a_sum() / model.b_sum(0)).max(0.0);
+        let spring = model.steady_input(push * step).max(0.0);
         let holding = self.monitor.holding(output).filter(|_| command.is_position);
         let is_short = (reference - output).abs() > plain * if is_on_path { PATH_LEEWAY } else { 1.0 };
         if self.is_in_charge() && is_short && matches!(self.obstacle, Obstacle::Clear) {

@@ -175,6 +175,7 @@ mod tests {
     use super::super::row::Fitter;
     use super::super::testing::{data_of, specification};
     use super::*;
+    use crate::model::{Model, Plant};
 
     fn fit(data: &Data) -> Option<Vec<FittedRow>> {
         Some(vec![
@@ -229,5 +230,28 @@ mod tests {
         let data = joined([1.0, 1.2]);
         assert!(followed().challenger(&data, fit, |_| 0.01).is_some());
         assert!(Incumbent { drifted: true, ..followed() }.challenger(&data, fit, |_| 0.01).is_none());
+    }
+
+    #[test]
+    fn a_plant_at_work_keeps_its_poles_when_its_gain_and_its_delay_change() {
+        let (proven, mut data) = (Incumbent { is_proven: true, ..incumbent(1.0) }, data_of(&[&[(0, 2.5)]], 150, 1));
+        data.columns[0].1 = crate::identify::batch::lagged(&data.columns[0].1, 5);
+        let (old, new) = (proven.rows[0].fit.model(), proven.challenger(&data, fit, |_| 0.01).unwrap());
+        let model = new.rows[0].fit.model();
+        assert_eq!((new.changed, model.a(), model.orders.delay), (true, old.a(), old.orders.delay + 5));
+        assert!((model.b_sum(0) / old.b_sum(0) - 2.5).abs() < 0.1 && new.rows[0].is_determined());
+        assert_eq!(
+            Incumbent { keeps_delay: true, ..proven.clone() }.retuned(&data).unwrap().model().orders,
+            old.orders
+        );
+    }
+
+    #[test]
+    fn a_plant_of_another_kind_is_still_fitted_freely() {
+        let (proven, mut data) = (Incumbent { is_proven: true, ..incumbent(1.0) }, data_of(&[&[(0, 1e-9)]], 300, 1));
+        let mut sprung = Plant::new(Model::new(&[-1.95, 0.954], &[&[0.005, 0.005]], &[], 1).unwrap());
+        (0..300).for_each(|k| data.columns[0].1[k] += sprung.step(&[data.columns[1].1[k]], 0.0));
+        let rows = proven.challenger(&data, fit, |_| 0.01).unwrap().rows;
+        assert!((rows[0].fit.model().a_sum() - 0.004).abs() < 4e-4, "{:?}", rows[0].fit.model());
     }
 }

@@ -1,13 +1,13 @@
 //! A group's laws, chosen by rehearsal on the plants that its model may stand for.
 
-use super::rehearsal::{Job, LOST, REACH, Score, alternating, swings};
+use super::effort::{reachable, samples_to_move};
+use super::rehearsal::{Job, LOST, Score};
 use super::search::{Choice, descend, frequency, step_of};
 use super::system::{NOMINAL, Realisation, Variant};
 use super::{Specification, System, uncertainty::Uncertainty, weights::Weights};
 use crate::control::{Feedback, Governor, Law, Limit, Margins, Sweep};
-use crate::estimate::{Belief, Filter};
-use crate::model::{Companion, Grid};
-use nalgebra::{Complex, DMatrix, DVector};
+use crate::estimate::Filter;
+use crate::model::Grid;
 use std::collections::BTreeMap;
 
 /// The search starts from the best two of every third crossover, and then tries at most this many laws.
@@ -34,7 +34,7 @@ const SOFTENING: f64 = 1.9;
 const WEAKEST: f64 = 0.07;
 /// A job lasts this many times as long as the plant needs to make its step, within these numbers of samples.
 const DWELL_MOVES: usize = 8;
-const DWELL: (usize, usize) = (80, 800);
+pub const DWELL: (usize, usize) = (80, 800);
 /// To an urgent law, an error costs e times as much for each of this many parts of a job that it comes later.
 const URGENCY: f64 = 16.0;
 /// The model's standard error may be this share of what would make the loop unstable.
@@ -54,9 +54,6 @@ const GENTLE_STEPS: f64 = 10.0;
 /// Probing is quick, so a coupled plant that has had no steps, or a joint that is being caught, may have only this share of
 /// its model's stiffness.
 const SLACK: f64 = 0.2;
-
-/// A start may take this share of an auxiliary signal's way to its limit, or the second times what the slowest does.
-const SWING: (f64, f64) = (0.5, 1.5);
 
 /// What a law is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -159,48 +156,12 @@ pub struct Designer<'a> {
     filters: BTreeMap<(i32, i32, bool), Option<Filter>>,
 }
 
-/// The samples that the slowest joint needs to move by `step`, or most of the way that it will ever go.
-fn samples_to_move(model: &Companion, step: f64) -> usize {
-    let of_joint = |joint: usize| {
-        let (mut plant, mut signals) = (Belief::new(model), vec![0.0; model.signals]);
-        signals[model.outputs() + joint] = 0.3;
-        let has_moved = |_: &usize| {
-            plant.predict(model, &signals);
-            (0..model.outputs()).for_each(|row| signals[row] = plant.prediction(model, row));
-            plant.shift(model, &signals);
-            signals[joint].abs() >= 0.7 * step
-        };
-        (1..DWELL.1).find(has_moved).unwrap_or(DWELL.1)
-    };
-    (0..model.commands).map(of_joint).max().unwrap_or(0)
-}
-
-/// The commands, by rows, for a unit swing of each joint's output at this frequency: the inverse of the plant.
-fn efforts(system: &System, frequency: f64) -> Option<DMatrix<Complex<f64>>> {
-    let ([a, b], joints) = (system.model(NOMINAL)?.polynomials(frequency), system.members.len());
-    let mut unknown = -&a;
-    unknown.columns_mut(0, joints).copy_from(&b.columns(0, joints));
-    Some(unknown.lu().solve(&a.columns(0, joints).into_owned())?.rows(0, joints).into())
-}
-
-/// The largest alternating step that most of the commands' reach can hold.
-fn reachable(system: &System) -> Option<f64> {
-    let efforts = efforts(system, 0.0)?.map(|effort| effort.re);
-    Some(0.7 * REACH / (&efforts * DVector::from_fn(efforts.ncols(), |j, _| alternating(j))).amax())
-}
-
-/// The swing of all the joints that a unit of command is enough for, whichever way each goes.
-pub fn mobility(system: &System, frequency: f64) -> f64 {
-    let sizes = efforts(system, frequency).map(|efforts| efforts.map(|effort| effort.norm_sqr().sqrt()));
-    sizes.map_or(f64::INFINITY, |sizes| sizes.column_sum().max().recip())
-}
-
 impl<'a> Designer<'a> {
     pub fn new(system: &'a System, brief: &'a Brief) -> Option<Self> {
         let (nominal, first) = (system.realisation(NOMINAL)?, system.rows.len());
         let reachable = reachable(system).unwrap_or(f64::INFINITY);
         let (step, every) = (brief.step.min(reachable), if first > 1 { SPARSE } else { 1 });
-        let longest = DWELL_MOVES * samples_to_move(&nominal.model, step);
+        let longest = DWELL_MOVES * samples_to_move(&nominal.model, step, DWELL.1);
         let dwell = brief.interval.map_or(longest, |given| given.clamp(longest / 2, longest)).clamp(DWELL.0, DWELL.1);
         let joints = || brief.specifications.iter().zip(system.rows.iter()).zip(&system.units[first..]);
         let noise = system.rows.iter().zip(&system.units);
@@ -467,24 +428,6 @@ impl<'a> Designer<'a> {
         let (margins, yardsticks) =
             (sensitivities.iter().map(|own| Margins::of(own)).collect(), (0..model.commands).map(yardstick).collect());
         Some(Design { duty, law, softening, choice, margins, yardsticks, risk, error: score.error })
-    }
-
-    /// The acceleration, in the law's units, with which a joint's reference can reach this `speed` and leave the
-    /// auxiliary signals room to stop again. One that only the speed itself moves is left to the governor.
-    pub fn acceleration(&self, law: &Law, joint: usize, speed: f64) -> f64 {
-        let strain = |samples: usize| {
-            let swings = swings(&self.nominal, law, joint, [samples, self.job.dwells[0]]);
-            let share = |limit: &Limit| match *limit {
-                Limit::Bounds(row, (low, high)) => speed * swings[row] / high.min(-low),
-                _ => 0.0,
-            };
-            (samples, self.brief.limits.iter().map(share).fold(0.0, f64::max))
-        };
-        let times = std::iter::successors(Some(DWELL.1), |samples| Some(2 * samples / 3).filter(|&next| next > 0));
-        let strains: Vec<_> = times.map(strain).collect();
-        let most = SWING.0.max(SWING.1 * strains[0].1);
-        let gentle = strains.iter().take_while(|(_, strain)| *strain <= most).last();
-        gentle.filter(|(samples, _)| *samples > 1).map_or(f64::INFINITY, |(samples, _)| speed / *samples as f64)
     }
 
     /// Whether a law keeps its error below a step on this plant.

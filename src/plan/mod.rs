@@ -7,6 +7,8 @@ mod change;
 mod data;
 mod design;
 mod drive;
+mod effort;
+mod pacing;
 mod partition;
 mod rehearsal;
 mod row;

@@ -1,7 +1,8 @@
 //! One piece of planning, from samples to plans.
 
 use super::change::Challenger;
-use super::design::{Brief, Designer, RISK, mobility};
+use super::design::{Brief, Designer, RISK};
+use super::effort::mobility;
 use super::partition::{are_crossed, partition};
 use super::row::{ANSWERS, Fitter};
 use super::search::Choice;
@@ -362,7 +363,10 @@ impl Task {
         let acceleration = |(place, joint): (usize, usize)| {
             let law = usual.map(|usual| &usual.law).filter(|_| system.rows.len() > members.len());
             let (room, speed) = (system.units[place], self.specifications[joint].max_speed);
-            let paced = |(law, speed)| room * designer.acceleration(law, place, speed * f64::from(self.stride) / room);
+            let paced = |(law, speed): (_, f64)| {
+                let speed = speed * f64::from(self.stride) / room;
+                room * super::pacing::acceleration((&designer.nominal, law), &brief.limits, place, speed)
+            };
             law.zip(speed).map_or(f64::INFINITY, paced)
         };
         let accelerations = members.iter().enumerate().map(acceleration).collect();

@@ -155,7 +155,7 @@ impl Fit {
     /// That variance, and what is left of it when a and b may move too.
     pub fn variance_and_best_on(&self, record: &Record) -> (f64, f64) {
         let carried = self.carried_to(record);
-        (carried.variance, carried.refined(record, Free::All, 4).variance)
+        (carried.variance, Candidate { form: Form::Any, ..carried }.refined(record, Free::All, 4).variance)
     }
 }
 

@@ -63,4 +63,5 @@ fn a_mass_keeps_its_acceleration_behind_a_lag_and_beside_a_pole_that_cancels() {
     assert!((of(&[-2.0, 1.0], &[0.5, 0.5]) - 1.0).abs() < 1e-9);
     assert!((of(&[-2.9, 2.8, -0.9], &[0.05, 0.05]) - 1.0).abs() < 1e-9);
     assert!((of(&[-3.0, 3.0, -1.0], &[0.5, 0.0, -0.5]) - 1.0).abs() < 1e-9);
+    assert!((1.0..1.2).contains(&of(&[-2.0, 1.0], &[2.0, -1.4, 0.4])));
 }

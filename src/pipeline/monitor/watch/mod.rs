@@ -1,8 +1,10 @@
 //! The watch on one law: what raises a suspicion, and what settles it.
 
+mod drive;
+mod sensor;
+
 use super::{Evidence, Habits, Nominal, balance::Balance, challenge::Challenge, reckoning::Reckoning};
 use crate::auto::{Averager, SERVO_SCALE, SpikeGate};
-use crate::control::Reach;
 use crate::model::{Flaws, Model, Sliding};
 use crate::pipeline::{Reason, Settings, Tuning};
 
@@ -10,39 +12,18 @@ use crate::pipeline::{Reason, Settings, Tuning};
 const PLAIN_SPAN: f64 = 0.01;
 const PLAIN_COUNTS: f64 = 4.0;
 const PLAIN_NOISE: f64 = 10.0;
-/// A reading has stirred once it has made this share of such a move.
-const STIRRED: f64 = 0.2;
-/// It is doubted once it has missed this many, or once a hard push should have y moving at the first share of its speed limit and have
-/// gained the second.
-const ASTRAY: f64 = 4.0;
-const RACING: (f64, f64) = (0.6, 0.3);
 /// A challenge may add this share of the speed limit.
 const CHALLENGE_SPEED: f64 = 0.4;
-const LONGEST_SPIKE: u32 = 2;
 const SHORTEST_LEG: usize = 3;
 /// The command is pinned within this share of the range from a limit, and pushes beyond it from the load.
 const PINNED: f64 = 0.1;
-/// It is winding up if y does not show this share of the push.
-const WOUND_UP: f64 = 0.8;
-/// y goes the wrong way if it lacks this multiple of the greatest push. Only a load that no command could hold does that.
-const CONTRARY: f64 = 1.3;
-/// Short of a limit, it may do so for this many times as long as an answer takes.
-const LONGEST_WINDING: usize = 3;
-/// A challenge is unanswered if what y shows has less than these shares of the command: along with it, and in all.
-const NO_GAIN: f64 = 0.1;
-const NO_MOTION: f64 = 0.3;
-/// A faint answer counts if it has this correlation with the command.
-const CLEAR: f64 = 0.7;
 /// An impulse is undone once this share of it is left.
 const UNDONE: f64 = 0.01;
 /// An error below this share of a count is none.
 const EXACT: f64 = 0.01;
-/// The least slack and the most that is guessed, as shares of the range, and the slack for each unit of friction.
-const LEAST_SLACK: f64 = 0.002;
+/// The most slack that is guessed, as a share of the range, and the slack for each unit of friction.
 const MOST_SLACK: f64 = 0.3;
 const FRICTION_SLACK: f64 = 2.2;
-/// Slack that has proved too small grows to this many times the force that was withstood, and at most the second.
-const SLACK_GROWTH: (f64, f64) = (1.3, 5.0);
 
 pub fn longest_leg(settings: &Settings) -> u32 {
     settings.watchdog.patience / 8
@@ -211,11 +192,6 @@ impl Watch {
         }
     }
 
-    /// Whether y withstands the whole command. A fit would take an obstacle for a weak plant.
-    fn is_hindered(&self, settings: &Settings) -> bool {
-        matches!(self.inquiry, Inquiry::Overloaded) && settings.tuning == Tuning::Auto
-    }
-
     #[inline]
     pub fn is_content(&self, habits: &Habits, reference: f64) -> bool {
         let (repeats, counts) = (&habits.repeats, if self.slack(habits) > 0.0 { 0.5 } else { EXACT });
@@ -274,15 +250,7 @@ impl Watch {
             }
             Inquiry::Drive(challenge, _) => {
                 let found = (!challenge.advance(sides)).then_some(challenge.agreement);
-                let Some(found) = found else { return Evidence::Nothing };
-                if found.both.abs() < NO_GAIN * found.given && found.shown < NO_MOTION.powi(2) * found.given {
-                    return Evidence::Fault(Reason::Unresponsive);
-                }
-                // It may have been the start of the fault that showed, so an unclear answer is asked for again.
-                let clear =
-                    found.both > NO_MOTION * found.given || found.both > CLEAR * (found.shown * found.given).sqrt();
-                self.inquiry = if clear { Inquiry::Overloaded } else { Inquiry::None };
-                if self.is_hindered(settings) { Evidence::Spoilt } else { Evidence::Nothing }
+                found.map_or(Evidence::Nothing, |found| self.settle_drive(settings, found))
             }
             Inquiry::None if verdict == Evidence::Resists => verdict,
             Inquiry::None | Inquiry::Overloaded => {
@@ -322,27 +290,6 @@ impl Watch {
         }
     }
 
-    /// Ends the doubt in a sensor that stirs, which was either frozen until now, blocked or merely stuck.
-    fn settle_sensor(&mut self, settings: &Settings, habits: &mut Habits, output: f64, (low, high): Reach) -> Evidence {
-        let Inquiry::Sensor { challenge, reading, withstood } = self.inquiry else { return Evidence::Nothing };
-        let moved = (output - reading).abs();
-        self.jumps = if moved > self.plain { self.jumps + 1 } else { 0 };
-        if !(moved > STIRRED * self.plain || habits.repeats.is_lively()) || (1..=LONGEST_SPIKE).contains(&self.jumps) {
-            return Evidence::Nothing;
-        }
-        let lasted = std::mem::take(&mut self.still) > self.wait();
-        (self.inquiry, self.jumps) = (Inquiry::None, 0);
-        let Some(withstood) = withstood.filter(|_| moved < self.plain) else { return Evidence::Jumped };
-        if withstood > MOST_SLACK * force_range(settings) && settings.tuning == Tuning::Auto {
-            return Evidence::Resists;
-        }
-        // A short run may have been a delay that the model lacks. A brake that is let off ends a challenge too.
-        let slack =
-            (challenge.unanswered() * (high - low)).clamp(SLACK_GROWTH.0 * withstood, SLACK_GROWTH.1 * withstood);
-        habits.slack = habits.slack.max(if lasted { slack.min(MOST_SLACK * (high - low)) } else { 0.0 });
-        Evidence::Nothing
-    }
-
     fn friction(&self, habits: &Habits) -> f64 {
         let sticks = self.flaws.sliding == Sliding::Position || habits.repeats.latest.abs() < self.plain;
         self.flaws.friction.filter(|_| sticks).unwrap_or(0.0)
@@ -350,116 +297,5 @@ impl Watch {
 
     pub fn slack(&self, habits: &Habits) -> f64 {
         habits.slack.max(FRICTION_SLACK * self.friction(habits))
-    }
-
-    /// Reckons where y is while the reading stands still, and doubts the sensor if that is plainly elsewhere.
-    #[inline]
-    fn follow_sensor(&mut self, settings: &Settings, habits: &Habits, force: f64, content: bool) {
-        let (repeats, stride, doubted) =
-            (&habits.repeats, self.averager.stride, matches!(self.inquiry, Inquiry::Sensor { .. }));
-        if repeats.run < stride && !doubted {
-            self.still = 0;
-            return;
-        }
-        let (range, slack) =
-            (2.0 * settings.half_range().unwrap_or(0.0), if repeats.is_noisy() { 0.0 } else { self.slack(habits) });
-        if self.still == 0 || (content && !doubted) {
-            let Self { model, balance, .. } = self;
-            let here = balance.load + balance.outputs.ago(0) * model.a_sum() / model.b_sum(0);
-            // Only a servo's steady gain is sure enough to go by.
-            let holding = if is_servo(settings) { here } else { balance.holding };
-            let holding = settings.limited(holding - habits.side_push) + habits.side_push;
-            self.reckoning.start(model, balance, holding, self.plain / 2.0, slack);
-        }
-        self.still += 1;
-        // Once the plant is taken to be moving, it has only the friction to overcome.
-        let before = self.reckoning.offset();
-        let offset = self.reckoning.advance(&self.model, force, if doubted { self.friction(habits) } else { slack });
-        let Reckoning { holding, excursion, first_speed, left_out, .. } = self.reckoning;
-        let pushed = excursion > slack.max(LEAST_SLACK * range);
-        let overdue = repeats.run > 2 * (repeats.usual_run().min(settings.missing_limit) + stride);
-        let hushed = repeats.is_noisy() && repeats.run > settings.missing_limit;
-        let period = settings.tune.sample_time * f64::from(stride);
-        let (speed, at_first) = (((offset - before).abs() + left_out) / period, first_speed / period);
-        let races =
-            settings.watchdog.max_speed.is_some_and(|most| speed > (RACING.0 * most).max(at_first + RACING.1 * most));
-        if !doubted
-            && (hushed
-                || (pushed
-                    && overdue
-                    && ((races && excursion > 2.0 * PINNED * range) || offset.abs() > ASTRAY * self.plain)))
-        {
-            // What withstands a command at its limit is no friction, however much of that the other joints take.
-            let (limits, width) = (&settings.command, self.flaws.dead_zone.unwrap_or(0.0));
-            let is_pinned = [limits.min, limits.max].contains(&Some(self.actuator)) && self.actuator != limits.safe;
-            let is_blocked = is_pinned && settings.tuning == Tuning::Auto;
-            let withstood = (!repeats.is_noisy()).then_some(if is_blocked { range } else { excursion });
-            let centre = holding + holding.clamp(-width, width);
-            // A plant that lags goes on moving after a leg has ended.
-            let mut legs =
-                std::iter::successors(Some(SHORTEST_LEG), |leg| Some(leg + leg / 3)).take_while(|&leg| leg < self.leg);
-            let leg =
-                legs.find(|&leg| self.trial(settings, leg).any(|moved| moved > 2.0 * self.plain)).unwrap_or(self.leg);
-            // With nothing withstood, automatic tuning starts from the least pulses that would move y unmistakably.
-            let tried = withstood.map(|force| force / range).unwrap_or_else(|| match settings.tuning {
-                Tuning::Auto => scale(settings) * self.plain / self.trial(settings, leg).fold(0.0, f64::max) / 2.0,
-                Tuning::Manual => 1.0,
-            });
-            let challenge = self.challenge(settings, centre, leg, tried);
-            self.undoing = Some((self.reckoning.impulse, self.still + self.wait()));
-            (self.inquiry, self.winding) = (Inquiry::Sensor { challenge, reading: repeats.latest, withstood }, 0);
-        }
-    }
-
-    /// Counts the samples in which the command pushes against an error and y shows nothing of it, and doubts the drive
-    /// once that has lasted.
-    #[inline]
-    fn follow_drive(&mut self, settings: &Settings, habits: &mut Habits, (low, high): Reach, error: f64) -> Evidence {
-        let (range, [shown, given]) = (high - low, self.balance.sides());
-        let (push, lacking) = (given - self.load, given - shown - self.load);
-        let (limit, own) = (if push > 0.0 { high } else { low }, given - habits.side_push);
-        let pinned = (self.flaws.past_dead_zone(limit) - own).abs() < PINNED * range;
-        let most = if pinned { push.abs().max(PINNED * range) } else { range / 2.0 };
-        let is_unproven = !habits.wired && settings.tuning == Tuning::Auto;
-        let has_fled = self.progress < -self.plain / 2.0;
-        if is_unproven && has_fled && lacking.abs() > CONTRARY * most && shown * push < 0.0 {
-            return Evidence::Fault(Reason::Miswired);
-        }
-        // A servo that stays behind is pushing, whatever stops it. To back off asks all that a challenge would.
-        if is_servo(settings) && error > self.plain && self.still == 0 {
-            let gap = lacking.abs() / force_range(settings);
-            if gap < PINNED || self.progress - self.followed > self.plain / 2.0 {
-                self.followed = self.progress;
-            } else if gap > MOST_SLACK {
-                return Evidence::Resists;
-            }
-        }
-        // A drive that is off shows as the safe command, and a brake as the load.
-        let least = push.abs().min((given - settings.command.safe).abs());
-        let winding = error > self.plain / 2.0
-            && least > PINNED * range + self.slack(habits)
-            && lacking * push.signum() > WOUND_UP * least;
-        if !winding {
-            let spoilt = self.is_suspicious() || self.is_hindered(settings);
-            (self.winding, self.inquiry) = (0, Inquiry::None);
-            let answers = self.age > self.wait() && self.still == 0 && self.balance.shows_answer(range);
-            habits.wired |= answers;
-            return if spoilt {
-                Evidence::Spoilt
-            } else if answers {
-                Evidence::Answers
-            } else {
-                Evidence::Nothing
-            };
-        }
-        self.winding += 1;
-        if pinned && matches!(self.inquiry, Inquiry::Overloaded) {
-            return Evidence::Resists;
-        }
-        if self.is_suspicious() && (pinned || self.winding > LONGEST_WINDING * self.wait()) {
-            let challenge = self.challenge(settings, if pinned { limit } else { own }, self.leg, 1.0);
-            self.inquiry = Inquiry::Drive(challenge, push.signum());
-        }
-        Evidence::Nothing
     }
 }
