@@ -2,7 +2,7 @@
 
 use super::arm::Arm;
 use super::port::{Port, specification};
-use super::{Mode, Pipeline, Reason, engine::Engine, monitor::Repeats};
+use super::{Mode, Pipeline, Reason, Settings, engine::Engine, monitor::Repeats};
 use crate::auto::Tuner;
 
 use crate::identify::Prediction;
@@ -18,6 +18,9 @@ struct Auxiliary {
     /// The ticks for which it has been missing, and out of its bounds.
     missing: u32,
     outside: u32,
+    /// The furthest that it has been inside them, and whether it has been half as far in since it last left them.
+    deepest: f64,
+    has_returned: bool,
     repeats: Repeats,
 }
 
@@ -32,6 +35,10 @@ pub struct Automatic {
 fn seen((index, joint): (usize, &Pipeline), arm: Option<&Arm>) -> Specification {
     let own = specification(&joint.settings);
     if let Some(arm) = arm { arm.linearised(index, &joint.settings, own) } else { own }
+}
+
+fn is_pinned(Pipeline { settings: Settings { command, .. }, applied, .. }: &Pipeline) -> bool {
+    [command.min, command.max].contains(&Some(*applied)) && *applied != command.safe
 }
 
 impl Pipeline {
@@ -63,6 +70,8 @@ impl Automatic {
             values: [f64::NAN; 2],
             missing: u32::MAX,
             outside: 0,
+            deepest: 0.0,
+            has_returned: true,
             repeats: Repeats::default(),
         };
         let mut automatic = Self { tuner, auxiliary: vec![blank; signals], arm };
@@ -165,6 +174,9 @@ impl Automatic {
             if !signal.reading.is_nan() {
                 signal.outside =
                     if (min..=max).contains(&signal.reading) { 0 } else { signal.outside.saturating_add(1) };
+                let depth = (signal.reading - min).min(max - signal.reading);
+                signal.deepest = signal.deepest.max(depth);
+                signal.has_returned |= depth > signal.deepest / 2.0;
             }
             let is_believed = signal.outside == 0 || joints[0].settings.mode == Mode::Observe;
             self.tuner.read(count + index, if is_believed { signal.reading } else { f64::NAN }, None);
@@ -181,8 +193,14 @@ impl Automatic {
             signal.values = [if suspect || signal.outside > 0 { before } else { signal.reading }, before];
             // After the first, one sample is excused as a spike.
             let in_charge = first.settings.mode == Mode::Control && !first.supervisor.disabled;
-            if signal.outside > u32::from(!is_first) && in_charge && !first.supervisor.is_at_fault() {
-                first.supervisor.trip(Reason::AuxiliaryOutOfBounds);
+            if signal.outside > u32::from(!is_first) && in_charge {
+                let is_again = std::mem::take(&mut signal.has_returned);
+                if !first.supervisor.is_at_fault() {
+                    first.supervisor.trip(Reason::AuxiliaryOutOfBounds);
+                } else if is_again || (self.tuner.controller(count + index).is_some() && joints.iter().any(is_pinned)) {
+                    // The law that holds the plant may be what swings the signal, or keeps it out.
+                    joints.iter_mut().for_each(|joint| joint.supervisor.let_go = true);
+                }
             }
         }
         for joint in joints.iter_mut().filter(|_| !self.auxiliary.is_empty()) {

@@ -13,7 +13,6 @@ from plants import ROOT
 # The most that the median and the worst cost may be, over the PIDs'. Each is a little above docs/gazebo.md's figure.
 BOUNDS = {"Manipulator": (0.8, 1.8), "Base": (0.98, 1.0), "Balancer": (1.0, 1.1)}
 SEEDS = range(1, 6)
-UNSURE = pytest.mark.xfail(reason="the balancer trips in some runs: see docs/gazebo.md", raises=AssertionError)
 
 
 class Wiring:

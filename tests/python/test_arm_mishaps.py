@@ -169,3 +169,17 @@ def test_check_says_what_a_first_start_will_do(cli, tmp_path, mode):
     (tmp_path / "arm.yaml").write_text(f"/**/armax_lqg:\n  ros__parameters:\n{given}")
     shoulder = cli("check", tmp_path / "arm.yaml").stdout.split("joint elbow")[0]
     assert all(words in shoulder for words in ("±0.200 of", "0.500 a second", "up to ±7.20", "from -40.0 to 40.0"))
+
+
+def test_no_joint_is_whipped_when_all_the_drives_blink(program):
+    now = [0.0]
+    record = drive(
+        program,
+        TwoLink(),
+        parameters(1),
+        9,
+        step(5, [0, 0], [0.5, 0.3]),
+        happen=now.append,
+        wire=lambda torques: torques * (not 7 <= now[-1] < 7.5),
+    )
+    assert (is_inside(record), keeps_speed(record)) == (True, True)

@@ -49,14 +49,14 @@ def test_a_slide_with_friction_keeps_its_speed_and_stops_before_its_bound(progra
     assert (np.abs(speeds).max() < 1.25 * 0.5, places.max() < 0.92, places[-1] > 0.89) == (True, True, True)
 
 
-def servo(program, lag=0.05, count=0.0015, noise=0.0, is_blocked=never, is_frozen=never):
+def servo(program, lag=0.05, count=0.0015, noise=0.0, is_blocked=never, is_frozen=never, is_off=never):
     """It may go 1 rad/s, and steps from 0.3 to 1.5. Gives its places, speeds and commands, and the loop's states."""
     rng, place, reading, rows, states = np.random.default_rng(1), 0.3, 0.3, [], []
     with Pipe(program, limits(2.0, 2.0, 1.0) | {"command.interface": "position"}) as law:
         for now in np.arange(0, STEP_AT + 6, PERIOD):
             reading = reading if is_frozen(now) else count * round(place / count) + noise * rng.standard_normal()
             [command] = law([reading], [1.5 if now >= STEP_AT else 0.3])
-            move = (command - place) * (1 - np.exp(-PERIOD / lag))
+            move = 0.0 if is_off(now) else (command - place) * (1 - np.exp(-PERIOD / lag))
             move = min(move, 0.6 - place) if is_blocked(now) else move
             place += move
             rows.append((place, move / PERIOD, command))
@@ -80,3 +80,21 @@ def test_a_blocked_servo_is_sent_only_a_little_past_the_obstacle(program, noise)
 def test_a_servo_whose_reading_freezes_stops_near_it_and_with_no_jump(program):
     places, speeds, _, states = servo(program, is_frozen=during(0.3, np.inf))
     assert (states[-1], np.abs(speeds).max() < 1.25, places.max() < 0.7) == ("fallback", True, True)
+
+
+def test_a_servo_whose_drive_comes_back_while_it_is_doubted_does_not_jump(program):
+    places, speeds, *_ = servo(program, is_off=during(0.3, 1))
+    assert (np.abs(speeds).max() < 1.25, places[-1]) == (True, pytest.approx(1.5, abs=0.005))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_wheel_whose_friction_hid_half_its_gain_takes_a_first_step_to_near_its_bound(program, seed):
+    speed, volts, speeds = 0.0, 0.0, []
+    given = limits(12.0, 40.0, None) | {"excitation.seed": seed}
+    del given["watchdog.max_speed"]
+    with Pipe(program, given) as law:
+        for now in np.arange(0, STEP_AT + 2, PERIOD):
+            [command] = law([0.5 * round(speed / 0.5)], [34.0 * (now >= STEP_AT)])
+            speed, volts = speed + 0.1 * (6 * volts - speed), command
+            speeds.append(speed := speed - np.clip(speed, -0.3, 0.3))
+    assert (max(speeds) < 37, speed) == (True, pytest.approx(34, abs=0.6))

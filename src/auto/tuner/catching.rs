@@ -49,7 +49,7 @@ impl Tuner {
         let hidden = probe.silence > LONG_SILENCE && (estimate.samples as usize) < DELAYS_IN_RECORD * probe.silence;
         let is_indirect = self.channels.len() > self.joints.len();
         let is_guess = (estimate.samples as usize) < FEWEST_ROWS * controller.joints.len()
-            || (controller.joints.len() > 1 && !controller.plan.sound && (is_indirect || self.is_behind(joint, 0)));
+            || (!controller.plan.sound && (is_indirect || (controller.joints.len() > 1 && self.is_behind(joint, 0))));
         is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 

@@ -410,10 +410,13 @@ impl Tuner {
         let group = &mut self.groups[slot];
         self.retired.0.extend(is_outgrown.then(|| group.end_trial()).flatten());
         group.plans += 1;
-        // A plan that has not finished its own trial, or has failed it, is nothing to go back to.
+        // A plan that has failed its own trial is nothing to go back to, and nor is one that y has yet to obey in it.
+        let has_passed =
+            |own: &Controller| matches!(group.phase, Phase::Engaged) || (group.is_engaged() && own.vouched);
+        let is_kept = group.controller.as_deref().is_some_and(|own| has_passed(own) && own.duty() < Duty::Wary);
         match group.controller.replace(controller) {
-            Some(before) if matches!(group.phase, Phase::Engaged) && before.duty() < Duty::Wary && !is_outgrown => {
-                group.phase = Phase::OnTrial { before, moves: TRIAL_MOVES };
+            Some(before) if is_kept && !is_outgrown => {
+                self.retired.0.extend(group.enter(Phase::OnTrial { before, moves: TRIAL_MOVES }));
             }
             before => self.retired.0.extend(before),
         }

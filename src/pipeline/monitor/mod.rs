@@ -105,8 +105,7 @@ impl Monitor {
 
     /// The command that would hold y here, under the load that it had when it last answered.
     pub fn holding(&self, output: f64) -> Option<f64> {
-        let Watch { model, load, .. } = self.watch.as_ref()?;
-        Some(load + model.steady_input(output) - self.habits.side_push).filter(|command| command.is_finite())
+        Some(self.watch.as_ref()?.holding(&self.habits, output)).filter(|command| command.is_finite())
     }
 
     /// Takes up a model that y is known to obey.

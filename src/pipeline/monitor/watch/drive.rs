@@ -18,9 +18,23 @@ const NO_MOTION: f64 = 0.3;
 const CLEAR: f64 = 0.7;
 
 impl Watch {
-    /// Whether y withstands the whole command. A fit would take an obstacle for a weak plant.
+    /// Whether y withstands the whole command and gets nowhere. A fit would take an obstacle for a weak plant.
     fn is_hindered(&self, settings: &Settings) -> bool {
-        matches!(self.inquiry, Inquiry::Overloaded) && settings.tuning == Tuning::Auto
+        let is_stuck = self.progress - self.followed < self.plain;
+        matches!(self.inquiry, Inquiry::Overloaded) && is_stuck && settings.tuning == Tuning::Auto
+    }
+
+    /// Whether a push that y has withstood is about to take it past its speed limit. The estimator has taken that push
+    /// for a load, and would be too slow to drop it.
+    #[inline]
+    pub(super) fn breaks_free(&self, settings: &Settings) -> bool {
+        let is_watched = self.wound_up.1 > 0 && settings.tuning == Tuning::Auto && !is_servo(settings);
+        let Some(limit) = settings.watchdog.max_speed.filter(|_| is_watched) else { return false };
+        let way = self.wound_up.0 * self.model.b_sum(0).signum();
+        let [speed, before] =
+            [0, 1].map(|ago| way * (self.balance.outputs.ago(ago) - self.balance.outputs.ago(ago + 1)));
+        let coming = speed + (speed - before).max(0.0) * (self.model.orders.delay + 1) as f64;
+        coming > limit * settings.tune.sample_time * f64::from(self.averager.stride)
     }
 
     /// Ends a challenge by what y has shown of it.
@@ -71,6 +85,7 @@ impl Watch {
         if !winding {
             let spoilt = self.is_suspicious() || self.is_hindered(settings);
             (self.winding, self.inquiry) = (0, Inquiry::None);
+            self.followed = if is_servo(settings) { self.followed } else { self.progress };
             let answers = self.age > self.wait() && self.still == 0 && self.balance.shows_answer(range);
             habits.wired |= answers;
             return if spoilt {
@@ -81,7 +96,7 @@ impl Watch {
                 Evidence::Nothing
             };
         }
-        self.winding += 1;
+        (self.winding, self.wound_up) = (self.winding + 1, (push.signum(), self.wait()));
         if pinned && matches!(self.inquiry, Inquiry::Overloaded) {
             return Evidence::Resists;
         }

@@ -91,13 +91,15 @@ pub struct Watch {
     /// The acceleration that half the range gives y, in units a second squared.
     pub acceleration: f64,
     /// The load when y last answered.
-    pub load: f64,
+    load: f64,
     /// The last reference, and how far y has moved towards it or along with it.
     reference: f64,
     progress: f64,
-    /// That progress when a servo last followed its command.
+    /// That progress when y last followed its command.
     followed: f64,
     inquiry: Inquiry,
+    /// The sign of a push that y has lately not shown, and the samples for which it may yet break free under that.
+    wound_up: (f64, usize),
 }
 
 impl Watch {
@@ -124,6 +126,7 @@ impl Watch {
             progress: 0.0,
             followed: 0.0,
             inquiry: Inquiry::None,
+            wound_up: (0.0, 0),
         }
     }
 
@@ -233,6 +236,9 @@ impl Watch {
         }
         self.balance.add(&self.model, mean, force, SHORTEST_LEG as f64 / self.leg as f64);
         self.age += 1;
+        if !matches!(self.inquiry, Inquiry::Drive(..)) {
+            self.wound_up.1 = self.wound_up.1.saturating_sub(1);
+        }
 
         let sides = self.balance.sides();
         match &mut self.inquiry {
@@ -259,10 +265,14 @@ impl Watch {
         }
     }
 
-    /// The command before limits, while an inquiry lasts.
+    /// The command before limits, while an inquiry lasts or y breaks free.
     #[inline]
     pub fn command(&self, settings: &Settings, habits: &Habits, wanted: f64) -> Option<f64> {
         let (low, high) = settings.command.min.zip(settings.command.max)?;
+        if self.breaks_free(settings) {
+            let (push, holding) = (self.wound_up.0, self.holding(habits, self.balance.outputs.ago(0)));
+            return Some(push * (push * wanted).min(push * holding));
+        }
         match &self.inquiry {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
                 let Reckoning { holding, excursion, impulse, .. } = self.reckoning;
@@ -288,6 +298,11 @@ impl Watch {
             }),
             Inquiry::None | Inquiry::Overloaded => None,
         }
+    }
+
+    /// The command that would hold y here, under the load that it had when it last answered.
+    pub fn holding(&self, habits: &Habits, output: f64) -> f64 {
+        self.load + self.model.steady_input(output) - habits.side_push
     }
 
     fn friction(&self, habits: &Habits) -> f64 {
