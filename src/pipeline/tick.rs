@@ -428,25 +428,26 @@ impl Pipeline {
         if !tick.command.is_nan() {
             (self.applied, self.applied_dither) = (tick.command, tick.command - undithered);
         }
+        let is_proven = law == Regime::Lqg || settings.tuning == Tuning::Manual;
         let fault = match law {
             _ if !wanted.is_finite() => Some(Reason::InternalFault),
-            _ if law == Regime::Safe
-                || tick.output.is_nan()
-                || tick.prediction.suspect
-                || self.monitor.overrules(settings) =>
-            {
-                None
-            }
+            _ if law == Regime::Safe || tick.output.is_nan() || tick.prediction.suspect => None,
+            _ if self.monitor.overrules(settings) && settings.tuning == Tuning::Manual => None,
             _ if self.supervisor.is_holding()
-                && self.engine.nominal().is_some_and(|nominal| self.watchdog.drives_out(settings, tick, nominal)) =>
+                && self
+                    .engine
+                    .nominal()
+                    .is_some_and(|nominal| self.watchdog.drives_out(settings, tick, nominal, is_proven)) =>
             {
                 Some(Reason::OutOfBounds)
             }
+            _ if self.monitor.overrules(settings) => None,
             _ => {
                 let cut = if law == Regime::Lqg { wanted + tick.dither - tick.command } else { wanted - undithered };
                 // After a trip nothing is learned, so no planner will cure a law that rings while it holds y.
                 let pace = self.engine.pace().filter(|_| law == Regime::Lqg || !self.supervisor.is_tripped());
-                let fault = self.watchdog.watch(settings, law, tick, cut, pace);
+                let watched = if !is_proven && self.supervisor.is_holding() { Regime::Lqg } else { law };
+                let fault = self.watchdog.watch(settings, watched, tick, cut, pace);
                 fault.map(|fault| if law == Regime::Baseline { Reason::BaselineFailed } else { fault })
             }
         };

@@ -74,8 +74,8 @@ pub struct Watchdog {
     /// The changes of y during warm-up, and the variance of changes that counts as healthy.
     warm_up: Moments,
     healthy_variance: Option<f64>,
-    /// While y is out of bounds and the command's limit pushes it outwards: how far out it was at first, and the ticks since.
-    outward: Option<(f64, usize)>,
+    /// While y is out of bounds and the command's limit pushes it outwards: how far out it was at first and last, and the ticks.
+    outward: Option<(f64, f64, usize)>,
 }
 
 impl Watchdog {
@@ -131,16 +131,20 @@ impl Watchdog {
     }
 
     /// Whether y, out of bounds, has gone further out under a command that is at its limit to send it there.
-    /// A law for several joints does that if it is wrong about how they are coupled.
-    pub fn drives_out(&mut self, settings: &Settings, tick: &Tick, Nominal { model, stride, .. }: Nominal) -> bool {
-        let (min, max) = settings.bounds();
+    /// A law for several joints does that if it is wrong about how they are coupled. Unless the model `is_proven`, its
+    /// sign may be wrong too, so either limit is blamed if y has not slowed.
+    pub fn drives_out(&mut self, settings: &Settings, tick: &Tick, nominal: Nominal, is_proven: bool) -> bool {
+        let ((min, max), Nominal { model, stride, .. }) = (settings.bounds(), nominal);
         let beyond = (min - tick.output).max(tick.output - max);
         let raises = (tick.output > max) == (model.b_sum(0) > 0.0);
-        let limit = if raises { settings.command.max } else { settings.command.min };
-        let pushes = beyond > 0.0 && Some(tick.command) == limit && tick.command != settings.command.safe;
-        self.outward = pushes.then(|| self.outward.map_or((beyond, 0), |(first, ticks)| (first, ticks + 1)));
+        let is_at = |upper: bool| Some(tick.command) == if upper { settings.command.max } else { settings.command.min };
+        let pushes =
+            beyond > 0.0 && (is_at(raises) || (!is_proven && is_at(!raises))) && tick.command != settings.command.safe;
+        let (first, last, ticks) = self.outward.unwrap_or((beyond, beyond, 0));
+        self.outward = pushes.then_some((first, beyond, ticks + 1));
+        let has_slowed = (beyond - last) * (ticks as f64) < beyond - first;
         let answered = (2 * model.orders.delay + BRAKING) * stride as usize;
-        self.outward.is_some_and(|(first, ticks)| ticks > answered && beyond > first)
+        pushes && ticks > answered && beyond > first && (is_at(raises) || !has_slowed)
     }
 
     fn judge(&mut self, settings: &Settings) -> Option<Reason> {

@@ -129,7 +129,7 @@ def do_job(robot, simulator, folder, seed):
     return run, engaged
 
 
-@pytest.mark.parametrize("name", ["Manipulator", "Base", pytest.param("Balancer", marks=UNSURE)])
+@pytest.mark.parametrize("name", ["Manipulator", "Base", "Balancer"])
 def test_it_does_its_job_better_than_tuned_pids(name, gazebo, tmp_path):
     pytest.importorskip("rclpy")
     import robots

@@ -70,4 +70,8 @@ fn a_hold_that_drives_a_joint_further_out_of_bounds_is_let_go() {
     let outputs = logs.iter().flat_map(|log| &log.rows).flat_map(|[outputs, ..]| outputs);
     let furthest = outputs.fold(0.0_f64, |furthest, y| furthest.max(y.abs()));
     assert!(furthest < 1.5 * boom.loops[0].bounds.1, "{furthest}");
+    for log in logs.iter().filter(|log| log.strayed) {
+        let mut commands = log.rows.iter().rev().take(500).flat_map(|[.., commands]| commands);
+        assert!(commands.all(|command| command.abs() < 0.9));
+    }
 }

@@ -150,7 +150,7 @@ def test_a_hand_that_overpowers_one_joint_leaves_the_other_in_place(program):
 
     record = drive(program, arm, parameters(2), READY + 4, wire=wire)
     shoulder, elbow = np.abs(record.angles[record.time > READY]).max(axis=0)
-    assert (shoulder > 0.4, elbow < 0.15, has_arrived(record)) == (True, True, True)
+    assert (shoulder > 0.4, elbow < 0.15, has_arrived(record), keeps_speed(record)) == (True,) * 4
 
 
 @pytest.mark.parametrize("when", [3, READY + 0.5])

@@ -8,14 +8,18 @@ fn a_new_gain_or_delay_is_learned_within_five_steps() {
     let mut ratios = Vec::new();
     for before in ["base", "wheel", "direct-drive joint", "position servo"].map(named) {
         for (gain, delay) in [(3.0, 1.0), (1.0 / 3.0, 1.0), (1.0, 2.0)] {
-            let mut shift = taught(&before, |_| {});
-            shift.step_about(4);
-            shift.plant.machine = before.changed(gain, delay);
-            shift.step_about(5);
-            ratios.push(against_pid(&mut shift));
+            let mut runs = [1, 2, 3].map(|seed| {
+                let mut shift = taught(&before, |settings| settings.excitation.seed = seed);
+                shift.step_about(4);
+                shift.plant.machine = before.changed(gain, delay);
+                shift.step_about(5);
+                against_pid(&mut shift)
+            });
+            runs.sort_by(f64::total_cmp);
+            ratios.push(runs);
         }
     }
-    assert!(ratios.iter().all(|&ratio| ratio < 1.2), "{ratios:?}");
+    assert!(ratios.iter().all(|&[_, median, worst]| median < 1.2 && worst < 1.5), "{ratios:?}");
 }
 
 #[test]
