@@ -6,7 +6,7 @@ from coupled import Pipe
 
 
 def close(program, seed, limits, slope, start, goal, seconds, more=None):
-    """The states are y, its speed, the tilt and its speed, at 100 Hz. Gives them with the commands and the last status."""
+    """Gives y, its speed, the tilt, its speed and the command at 100 Hz, and the last state."""
     (force, room, tilt), rng, x, rows = limits, np.random.default_rng(seed), np.array(start, float), []
     given = {"mode": "control", "tuning": "auto", "rate_hz": 100, "excitation.seed": seed}
     given |= {"command.min": -force, "command.max": force, "watchdog.min": -room, "watchdog.max": room}
