@@ -140,7 +140,7 @@ impl Part {
     fn update(&mut self, innovation: f64, weight: Option<f64>, may_outrun: bool, [wander, quick]: [f64; 2]) -> bool {
         let Self { signals, covariance, gradient, spread, .. } = self;
         let (planned, gradient) = (innovation + gradient[signals.len()], &gradient[..signals.len()]);
-        let is_outrun = may_outrun && self.excess > self.noise;
+        let is_outrun = may_outrun && self.excess > SHORTFALL * SHORTFALL * self.noise;
         let roaming = if is_outrun { OUTRUN } else { WANDER.0 };
         let rate = if is_outrun && self.excess > OUTRUN * self.answers + CONVINCING.0 * self.noise {
             wander.max(quick)

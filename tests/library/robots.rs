@@ -199,7 +199,8 @@ fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
     };
     change(&mut chain, |s| (s.orders, s.tune.kept.na) = (Orders::new(3, 2, 2, 1).unwrap(), true));
     assert!((0..2).all(|joint| chain.robot.row_of(joint).estimate.model.a().len() == 3));
-    let patient = change(&mut chain, |s| s.lqg.input_weight = Some(1e-5));
+    // Both start from the same samples, since K depends on the spare pole that a new fit picks.
+    let patient = change(&mut chain.clone(), |s| s.lqg.input_weight = Some(1e-5));
     let hasty = change(&mut chain, |s| (s.lqg.discount, s.tune.kept.discount) = (0.95, true));
     assert!(hasty < 0.9 * patient, "{hasty} {patient}");
 }

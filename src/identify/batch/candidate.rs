@@ -40,7 +40,7 @@ pub enum Form {
     Integrating,
     /// a and c are those of a pure mass or integrator.
     Rigid,
-    /// a and the shape of each b are known, and only the gains are not.
+    /// a and the shape of each b are known, and only the gains are not. Nor is a lone lag, which changes with a mass.
     Known,
 }
 
@@ -235,6 +235,7 @@ impl Candidate {
     fn assumed(&self) -> usize {
         match self.form {
             Form::Any => 0,
+            Form::Known if self.a.len() == 1 => 0,
             Form::Integrating => 1,
             Form::Rigid | Form::Known => self.a.len(),
         }

@@ -32,7 +32,7 @@ impl Fit {
         let candidate = fitted(best.with_loads(record, Free::All));
         let (old, new) = (self.model(), model(&candidate, record)?);
         let b: Vec<&[f64]> = (0..old.orders.inputs).map(|input| new.b(input)).collect();
-        let model = Model::new(old.a(), &b, old.c(), candidate.delay).ok()?;
+        let model = Model::new(new.a(), &b, old.c(), candidate.delay).ok()?;
         let model = model.with_offset(new.offset).ok()?.with_noise_variance(old.noise_variance).ok()?;
         let estimate = match self.estimate.information() {
             Some((information, memory)) => {
