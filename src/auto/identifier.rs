@@ -140,7 +140,7 @@ impl Part {
     fn update(&mut self, innovation: f64, weight: Option<f64>, may_outrun: bool, [wander, quick]: [f64; 2]) -> bool {
         let Self { signals, covariance, gradient, spread, .. } = self;
         let (planned, gradient) = (innovation + gradient[signals.len()], &gradient[..signals.len()]);
-        let is_outrun = may_outrun && self.excess > SHORTFALL * SHORTFALL * self.noise;
+        let is_outrun = may_outrun && self.excess > self.noise;
         let roaming = if is_outrun { OUTRUN } else { WANDER.0 };
         let rate = if is_outrun && self.excess > OUTRUN * self.answers + CONVINCING.0 * self.noise {
             wander.max(quick)
@@ -159,7 +159,8 @@ impl Part {
         let answer: f64 = signals.iter().zip(gradient).filter(|((_, is_command), _)| *is_command).map(|x| x.1).sum();
         let (noise, unsure) = (self.noise + (MISFIT * answer).powi(2), dot(spread, gradient));
         let is_clear = |value: f64, variance: f64| value * value > SHORTFALL * SHORTFALL * variance;
-        let beyond = f64::from(answer * answer > self.noise) * (innovation - MISFIT * answer);
+        // At rest the commands answer the noise, which would seem to outrun them.
+        let beyond = f64::from(is_clear(answer, self.noise)) * (innovation - MISFIT * answer);
         self.excess = flushed((1.0 - wander * WANDER.1) * self.excess + beyond * answer);
         self.answers = flushed((1.0 - wander * WANDER.1) * self.answers + answer * answer);
         if innovation * answer < 0.0 && is_clear(innovation, noise + unsure) && answer * answer > self.noise {
