@@ -8,6 +8,7 @@ use crate::model::polynomial::{grows, monic, product, roots, roots_within};
 use crate::model::vector::{add_scaled, dot, long_dot};
 use nalgebra::{Complex, DVector};
 use std::f64::consts::PI;
+use std::ops::Range;
 
 /// Errors beyond this many standard deviations, such as a load's step or a spike leaves, count for less and less.
 const OUTLIER: f64 = 3.0;
@@ -225,7 +226,7 @@ impl Candidate {
     /// How many numbers were fitted.
     fn coefficients(&self, record: &Record) -> usize {
         let colour = if self.tied || self.form == Form::Rigid { 0 } else { self.c.len() };
-        let inputs: usize = (0..self.b.len()).map(|input| self.fitted(record, input)).sum();
+        let inputs: usize = (0..self.b.len()).map(|input| self.fitted(record, input).len()).sum();
         // A load's time is chosen among all the rows, which is worth two coefficients.
         let nuisances = usize::from(!self.drifting) + 3 * self.loads.len() + self.start.len();
         self.a.len() - self.assumed() + inputs + colour + nuisances
@@ -241,9 +242,9 @@ impl Candidate {
         }
     }
 
-    /// How many numbers are fitted for an input.
-    fn fitted(&self, record: &Record, input: usize) -> usize {
-        if self.form == Form::Known { 1 } else { record.fitted(input, self.nb()) }
+    /// Which of an input's [`differences`] have a coefficient that is fitted.
+    fn fitted(&self, record: &Record, input: usize) -> Range<usize> {
+        if self.form == Form::Known { 0..1 } else { record.fitted(input, self.nb()) }
     }
 
     /// Brings the variance and the score up to date, and returns the signals and the errors.
@@ -294,7 +295,8 @@ impl Candidate {
             for (input, signal) in signals[1..].iter().enumerate() {
                 let shaped = (self.form == Form::Known).then(|| product(signal, &self.b[input]));
                 let signal = shaped.as_ref().map_or(&signal[..], |shaped| &shaped[..signal.len()]);
-                columns.extend(lags(signal, self.delay - 1, self.fitted(record, input)));
+                let fitted = self.fitted(record, input);
+                columns.extend(lags(signal, self.delay - 1, fitted.end).into_iter().skip(fitted.start));
             }
         }
         if free.noise() && !self.tied {
@@ -321,12 +323,8 @@ impl Candidate {
         if free.plant() {
             shift_from(self.assumed(), &mut moved.a, -1.0);
             for (input, b) in moved.b.iter_mut().enumerate() {
-                let mut gain = [1.0];
-                shift_from(
-                    0,
-                    if self.form == Form::Known { &mut gain } else { &mut b[..self.fitted(record, input)] },
-                    1.0,
-                );
+                let (mut gain, Range { start, end }) = ([1.0], self.fitted(record, input));
+                shift_from(start, if self.form == Form::Known { &mut gain } else { &mut b[..end] }, 1.0);
                 b.iter_mut().for_each(|b| *b *= gain[0]);
             }
         }

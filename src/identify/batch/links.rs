@@ -20,8 +20,6 @@ const SPREAD: f64 = 2.5;
 /// Without this many spare coefficients for the noise, a filtered sensor's colour is better predicted by a model of
 /// no plant at all than by the true one.
 const COLOUR: usize = 2;
-/// A second-order row is heavily damped if the product of its poles is below this.
-const DAMPED: f64 = 0.75;
 
 /// A coefficient is nothing within this many standard errors of zero, and is clear beyond this many.
 const NOTHING: f64 = 3.0;
@@ -54,6 +52,8 @@ struct Finder<'a> {
     /// na and nb.
     lengths: (usize, usize),
     colour: usize,
+    /// How many of the last links act by their speed alone.
+    speeds: usize,
 }
 
 impl Finder<'_> {
@@ -66,7 +66,7 @@ impl Finder<'_> {
 
     fn beside(&self, inputs: Vec<Vec<f64>>) -> Record {
         let mut record = Record::new(self.output.into(), inputs);
-        record.colour = self.colour;
+        (record.colour, record.speeds) = (self.colour, self.speeds);
         record
     }
 
@@ -199,17 +199,20 @@ impl Finder<'_> {
         let (rows, other) = (self.output.len(), self.fit(&more, given)?);
         // An output whose level does nothing has only told of a jolt that both have felt.
         let pulls = |b: &[f64]| rows as f64 * b.iter().sum::<f64>().abs() > b.iter().map(|b| b.abs()).sum();
-        // But a joint's friction acts wherever its command does. So where y seems heavily damped, that joint's speed may count.
-        let is_damped = matches!(fit.model().a(), [_, product] if *product < DAMPED);
-        let rubs = |past: usize| {
-            let command = past - self.commands + usize::from(past - self.commands >= own);
-            is_damped && more.iter().any(|link| link.0 == command)
-        };
-        let counts = |(index, &(input, _)): (usize, &Link)| {
-            input < self.commands || rubs(input) || pulls(other.model().b(index))
-        };
+        let counts = |(index, &(input, _)): (usize, &Link)| input < self.commands || pulls(other.model().b(index));
         let sprung = more.iter().enumerate().all(counts);
         (sprung && outdoes(&other, fit, rows)).then_some((more, other))
+    }
+
+    /// The links and the fit with the speeds of the other joints that act, if that is better. A joint's viscous friction
+    /// acts wherever its command does, and without it a heavy motion of two damped joints would seem to have no mass.
+    fn with_speeds(&self, links: &[Link], fit: &Fit, given: Given) -> Option<(Vec<Link>, Fit)> {
+        let past = |&(command, _): &Link| (self.commands + command - usize::from(command > links[0].0), 1);
+        let speeds = links[1..].iter().map(past).filter(|(past, _)| *past < self.inputs.len());
+        let more: Vec<Link> = links.iter().copied().chain(speeds).take(Orders::MAX_INPUTS).collect();
+        let finder = Self { speeds: Some(more.len() - links.len()).filter(|&count| count > 0)?, ..*self };
+        let other = finder.fit(&more, Given { na: given.na.or(Some(LENGTHS.0)), ..given })?;
+        (other.candidate.score < fit.candidate.score).then_some((more, other))
     }
 
     /// The same with each of the known states that makes the fit better. Their part may be slow and faint in a probe, and
@@ -266,7 +269,7 @@ pub fn fit_output(
     own: usize,
     given: Given,
 ) -> Option<(Vec<Link>, Fit)> {
-    let mut finder = Finder { output, inputs, commands, states, pole: 0.0, lengths: LENGTHS, colour: COLOUR };
+    let mut finder = Finder { output, inputs, commands, states, pole: 0.0, lengths: LENGTHS, colour: COLOUR, speeds: 0 };
     let links = finder.links(own, given.delay)?;
     completed(finder, links, given)
 }
@@ -281,6 +284,7 @@ pub fn likeliest_input(output: &[f64], inputs: &[Vec<f64>]) -> Option<usize> {
         pole: 0.0,
         lengths: LENGTHS,
         colour: COLOUR,
+        speeds: 0,
     };
     let left = |input: usize| Some((input, { finder }.settle(&mut [(input, 1)], 1..=finder.longest_delay())?));
     (0..inputs.len()).filter_map(left).min_by(|left, right| left.1.total_cmp(&right.1)).map(|(input, _)| input)
@@ -311,7 +315,8 @@ fn completed(finder: Finder, mut links: Vec<Link>, given: Given) -> Option<(Vec<
         let best = other.filter(|(_, other)| other.candidate.score < found.1.candidate.score + DELAY_EVIDENCE.0);
         return with_lags(best.unwrap_or(found));
     }
-    (links, fit) = finder.with_pasts(&links, &fit, given).unwrap_or((links, fit));
+    let richer = finder.with_pasts(&links, &fit, given).or_else(|| finder.with_speeds(&links, &fit, given));
+    (links, fit) = richer.unwrap_or((links, fit));
     let echo = || span(&finder.record(own, &links), finder.pole, links[0].1, finder.longest_delay());
     if let Some(span) = given.may_lengthen_b().then(echo).flatten() {
         match finder.spread(&links, span, given).filter(|(_, spread)| spread.candidate.score < fit.candidate.score) {

@@ -211,12 +211,15 @@ fn estimate(candidate: &Candidate, record: &Record) -> Option<Estimate> {
     let (size, mut information) = (model.orders.coefficients(), without(gram(&columns), 0..nuisances));
     let assumed = (0..size)
         .filter(|index| candidate.form == Form::Rigid && !(model.orders.na..model.orders.arx()).contains(index));
-    let zeros = (0..record.inputs.len()).flat_map(|i| model.orders.b_range(i).skip(record.fitted(i, candidate.nb())));
+    let fitted = |input: usize| record.fitted(input, candidate.nb());
+    let zeros = (0..record.inputs.len()).flat_map(|input| model.orders.b_range(input).skip(fitted(input).end));
     assumed.chain(zeros).for_each(|index| information[(index, index)] *= CERTAINTY);
-    if candidate.form == Form::Integrating {
-        // This adds to every element, so the whole certainty would drown the rest in rounding.
-        let (na, certain) = (model.orders.na, CERTAINTY.cbrt() * information[(0, 0)]);
-        information.view_mut((0, 0), (na, na)).add_scalar_mut(certain);
+    let speeds = (0..record.inputs.len()).filter(|&input| fitted(input).start > 0);
+    let sums = speeds.map(|input| (model.orders.b_range(input).start, fitted(input).end));
+    for (first, count) in sums.chain((candidate.form == Form::Integrating).then_some((0, model.orders.na))) {
+        // A sum is known. That adds to every element, so the whole certainty would drown the rest in rounding.
+        let certain = CERTAINTY.cbrt() * information[(first, first)];
+        information.view_mut((first, first), (count, count)).add_scalar_mut(certain);
     }
     // Fitting has used up a degree of freedom for each column.
     let variance = model.noise_variance * rows as f64 / (rows as f64 - columns.len() as f64).max(1.0);

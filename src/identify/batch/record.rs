@@ -3,6 +3,7 @@
 use super::breaks::{Unknowns, breaks};
 use super::signals::differenced;
 use crate::model::{Flaws, vector::usable};
+use std::ops::Range;
 
 /// Errors below this share of y's range are rounding.
 const ROUNDING: f64 = 1e-8;
@@ -28,11 +29,13 @@ pub struct Record {
     /// The rows whose y was drawn in and is not to be fitted. The planner fits its lone gaps as they are drawn.
     pub missing: Vec<usize>,
     /// The planner's longer gaps, across which the state is unknown.
-    breaks: Vec<std::ops::Range<usize>>,
+    breaks: Vec<Range<usize>>,
     /// The coefficients that the noise is given beyond a's number, since a sensor's filter colours it.
     pub colour: usize,
     /// How many of the last inputs are states of the plant, which act by their level alone: only their b1 is fitted.
     pub states: usize,
+    /// How many of the last inputs act by their speed alone, so that b is a multiple of 1 − z⁻¹.
+    pub speeds: usize,
     /// Whether a swing or a growth of y is more likely that of a measured state than its own.
     pub is_led: bool,
     /// The sign of the motion between each sample and the one before, if y is a position and if it is a speed.
@@ -125,6 +128,7 @@ impl Record {
             breaks: Vec::new(),
             colour: 0,
             states: 0,
+            speeds: 0,
             is_led: false,
         }
     }
@@ -207,9 +211,13 @@ impl Record {
         columns
     }
 
-    /// How many of an input's `nb` coefficients are fitted.
-    pub fn fitted(&self, input: usize, nb: usize) -> usize {
-        if input + self.states < self.inputs.len() { nb } else { nb.min(1) }
+    /// Which of the first `nb` differences of an input have a coefficient that is fitted.
+    pub fn fitted(&self, input: usize, nb: usize) -> Range<usize> {
+        match self.inputs.len() - input {
+            from_last if from_last <= self.speeds => nb.min(1)..nb.min(2),
+            from_last if from_last <= self.states => 0..nb.min(1),
+            _ => 0..nb,
+        }
     }
 
     pub fn len(&self) -> usize {
