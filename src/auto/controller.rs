@@ -319,16 +319,16 @@ impl Controller {
         };
     }
 
-    /// The duty that the references ask for, if it is not the present one.
-    pub fn wanted_duty(&self) -> Option<Duty> {
+    /// The duty that the references ask for, if it is not the present one. On a smooth path that is `paths`.
+    pub fn wanted_duty(&self, paths: Duty) -> Option<Duty> {
         let Steering { known, motions, .. } = &self.steering;
         let jumps =
             |(j, motion): (usize, &Motion)| (known[j] - self.asked[j] - motion[1]).abs() > JUMP * self.plan.step;
         let (jumped, has_paths) =
-            (motions.iter().enumerate().any(jumps), self.plan.designs.iter().any(|design| design.duty == Duty::Paths));
+            (motions.iter().enumerate().any(jumps), self.plan.designs.iter().any(|design| design.duty == paths));
         match self.duty() {
-            Duty::Steps if has_paths && !jumped && motions.iter().any(|motion| motion[1] != 0.0) => Some(Duty::Paths),
-            Duty::Paths if jumped => Some(Duty::Steps),
+            Duty::Steps if has_paths && !jumped && motions.iter().any(|motion| motion[1] != 0.0) => Some(paths),
+            Duty::Paths | Duty::Supple if jumped => Some(Duty::Steps),
             _ => None,
         }
     }
@@ -337,7 +337,7 @@ impl Controller {
     pub fn command(&mut self, dither: impl Fn(usize) -> f64) -> bool {
         let Self { plan: Plan { system, designs, .. }, model, belief, steering, room, .. } = self;
         let Some(design) = designs.get_mut(self.design).filter(|_| self.started) else { return false };
-        if matches!(design.duty, Duty::Paths | Duty::Firm) {
+        if design.duty.is_for_paths() || design.duty == Duty::Firm {
             let corrections = design.law.filter.rows.iter().zip(&self.innovations).map(|((_, drift), e)| drift * e);
             self.slope.advance(corrections, &mut belief.offsets, &steering.motions, design.bandwidth());
         }

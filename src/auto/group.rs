@@ -49,7 +49,7 @@ pub struct Group {
     pub outdated: bool,
     /// Whether any sound plan has found a rate limit, or has had no probing to rule one out.
     pub limited: bool,
-    /// Whether the law for paths has proved too sharp.
+    /// Whether the law for paths has proved too sharp, so that the supple one takes its place.
     pub hummed: bool,
     pub caution: Caution,
     /// Violent ringings with no calm between them.

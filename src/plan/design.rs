@@ -26,9 +26,11 @@ const LOAD: f64 = 0.03;
 /// A path is to be followed within this share of the room, under a load that grows by this share of the range in a job.
 pub const PATH_ERROR: f64 = 0.005;
 const PATH_RAMP: f64 = 0.1;
+/// A supple law gives up some of that accuracy for a quieter command.
+const SUPPLE_ERROR: f64 = 10.0 * PATH_ERROR;
 /// Under computed torque every job is such a path, and its yardstick is the greatest acceleration times this, in s².
 const ARM_ERROR: f64 = 0.01;
-/// A soft law takes the plant to be this many times stronger, unless that makes it worse.
+/// A soft law takes the plant to be this many times stronger, and a supple one the root of that, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
 /// No law is made for a plant with less than this share of its gain.
 const WEAKEST: f64 = 0.07;
@@ -61,12 +63,20 @@ pub enum Duty {
     Steps,
     /// A robot's smooth paths, which change its pose and so its inertia.
     Paths,
+    /// The same where the inertia falls severalfold, as a leg's does when it folds.
+    Supple,
     /// Little more than the plant's sign and scale is sure.
     Wary,
     /// The plant may have become much stronger or later, as when the loop rings.
     Soft,
     /// It may have become much weaker, as a wrist does under a payload. That makes it sway, and a softer law would sway more.
     Firm,
+}
+
+impl Duty {
+    pub fn is_for_paths(self) -> bool {
+        matches!(self, Self::Paths | Self::Supple)
+    }
 }
 
 /// What a rehearsal has led one to expect of one joint, in the law's units.
@@ -270,6 +280,7 @@ impl<'a> Designer<'a> {
             Duty::Steps if self.brief.is_linearised() => &[(1.5, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Duty::Steps => &[(1.3, 0.0), (1.0, 0.5)],
             Duty::Paths => &[(1.5, 0.0), (0.35, 0.0), (1.0, 0.5)],
+            Duty::Supple => &[(3.0, 0.0), (0.5, 0.0), (1.0, 0.5)],
             Duty::Wary => &[(1.8, 0.0), (0.6, 0.0), (1.0, delay / 2.0 + 0.5)],
             Duty::Soft => &[(3.3, 0.0), (1.0, delay + 0.5)],
             Duty::Firm => &[(1.2, 0.0), (0.3, 0.0), (0.15, 0.0), (WEAKEST, 0.0)],
@@ -294,6 +305,7 @@ impl<'a> Designer<'a> {
         let error = match (own.limits, duty) {
             (Some((_, unit)), _) if own.is_linearised => ARM_ERROR * unit / self.system.units[0],
             (_, Duty::Paths | Duty::Firm) => PATH_ERROR,
+            (_, Duty::Supple) => SUPPLE_ERROR,
             _ => return job,
         };
         let yardstick = job.noise.iter().fold(error, |most, (size, _)| most.max(*size));
@@ -458,14 +470,15 @@ impl<'a> Designer<'a> {
         let (is_governed, error) = (!self.brief.limits.is_empty(), first.error);
         let is_useful = |design: &Design| !(is_governed && design.duty == Duty::Paths && design.error > error);
         let other = |&duty: &Duty| {
-            let slower = if matches!(duty, Duty::Wary | Duty::Soft) { 2 } else { -2 };
+            let slower = if matches!(duty, Duty::Supple | Duty::Wary | Duty::Soft) { 2 } else { -2 };
             let starts = [0, 1, 2].map(|times| usual.moved([times * slower, times * slower, 0, 0]));
-            // Less gain would drop a plant that is hard to keep up.
             // Under computed torque the gain is known, and to soften it would spoil the feed-forward.
-            let may_soften = duty == Duty::Soft && !self.brief.is_linearised();
-            let softened = may_soften.then(|| self.best(&starts, duty, SOFTENING)).flatten();
-            match softened.filter(|&soft| self.holds(soft, self.plants(duty, SOFTENING).first()) == Some(true)) {
-                Some(soft) => self.design(soft, duty, SOFTENING),
+            let may_soften = matches!(duty, Duty::Supple | Duty::Soft) && !self.brief.is_linearised();
+            let softening = if duty == Duty::Soft { SOFTENING } else { SOFTENING.sqrt() };
+            let softened = may_soften.then(|| self.best(&starts, duty, softening)).flatten();
+            // Less gain would drop a plant that is hard to keep up.
+            match softened.filter(|&soft| self.holds(soft, self.plants(duty, softening).first()) == Some(true)) {
+                Some(soft) => self.design(soft, duty, softening),
                 None => self.best(&starts, duty, 1.0).and_then(|choice| self.design(choice, duty, 1.0)),
             }
         };

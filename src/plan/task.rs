@@ -347,7 +347,7 @@ impl Task {
         let others: &[Duty] = match self.stage {
             Stage::Probing => &[Duty::Wary],
             _ if joints == 1 || first.is_linearised => &[Duty::Soft],
-            _ => &[Duty::Soft, Duty::Paths, Duty::Firm],
+            _ => &[Duty::Soft, Duty::Paths, Duty::Supple, Duty::Firm],
         };
         let mut designer = Designer::new(&system, &brief)?;
         let answers = system.rows.iter().all(|row| row.response < ANSWERS);

@@ -64,7 +64,7 @@ impl Tuner {
             joint.easing = if is_bold { Ramp::new(from - to, controller.plan.dwell / 2) } else { Ramp::default() };
         }
         // A path shows little but gravity, friction and the other joints, so no fit to it refines the model.
-        if controller.duty() == Duty::Paths {
+        if controller.duty().is_for_paths() {
             controller.first_sample = None;
         } else {
             activity.interval = activity.step.map(|_| activity.interval.map_or(since, |last| last.midpoint(since)));
@@ -125,6 +125,14 @@ impl Tuner {
         true
     }
 
+    /// Goes over to the supple law. The pose is the likeliest cause of a hum on a path, and no new fit would last beyond it.
+    fn loosen(&mut self, slot: usize) {
+        let group = &mut self.groups[slot];
+        group.controller.iter_mut().for_each(|controller| controller.take_up(Duty::Supple));
+        group.members.iter().for_each(|joint| self.joints[joint].trial = Default::default());
+        (group.hummed, group.setbacks) = (true, group.setbacks + 1);
+    }
+
     /// Takes back a plan that is on trial, changes the law of a loop that rings, and plans again from what is happening.
     fn set_back(&mut self, slot: usize, (fault, slow, violent): Setback) {
         let (was, ringing) =
@@ -132,7 +140,7 @@ impl Tuner {
         let duty = match (ringing, was) {
             (None, _) => was,
             (Some(_), _) if slow => Duty::Firm,
-            (Some(_), Duty::Paths) if !violent => Duty::Steps,
+            (Some(_), Duty::Paths) => return self.loosen(slot),
             (Some(_), _) => Duty::Soft,
         };
         let rolled_back = self.roll_back(slot, duty);

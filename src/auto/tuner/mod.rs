@@ -14,7 +14,7 @@ use super::ramp::Ramp;
 use super::{Averager, Cause, Controller, Report, Request, schedule::Schedule, step_test::StepTest, trial::Trial};
 use crate::control::{Dither, Lead, Reach};
 use crate::model::Source;
-use crate::plan::{FittedRow, Members, Row, Specification, Task};
+use crate::plan::{Duty, FittedRow, Members, Row, Specification, Task};
 pub use view::Progress;
 
 /// What a joint's supervisor asks of its group at one tick.
@@ -365,7 +365,7 @@ impl Tuner {
             let Joint { lead, demand, .. } = &mut self.joints[index];
             controller.aim(place, goal, lead, demand.reach.unwrap_or(self.specifications[index].reach()));
         }
-        if let Some(duty) = controller.wanted_duty().filter(|_| !*hummed) {
+        if let Some(duty) = controller.wanted_duty(if *hummed { Duty::Supple } else { Duty::Paths }) {
             controller.take_up(duty);
         }
         if controller.command(|place| members.iter().nth(place).map_or(0.0, |joint| self.joints[joint].decision.1)) {

@@ -100,7 +100,7 @@ impl Tuner {
     fn is_blurred(&self, slot: usize) -> bool {
         let group = &self.groups[slot];
         let steps_together = group.members.len() > 1 && group.activity.step.is_some();
-        group.duty() == Duty::Paths || (steps_together && self.specifications[slot].input_weight.is_none())
+        group.duty().is_for_paths() || (steps_together && self.specifications[slot].input_weight.is_none())
     }
 
     pub(super) fn consider_planning(&mut self, slot: usize) {
@@ -383,11 +383,11 @@ impl Tuner {
         let duty = match group.duty() {
             _ if matches!(group.phase, Phase::Probing | Phase::GivenUp) => Duty::Wary,
             // A change that no ringing has announced may be a false one, so its law starts soft.
-            Duty::Steps | Duty::Paths if changed && !is_outgrown => Duty::Soft,
+            Duty::Steps | Duty::Paths | Duty::Supple if changed && !is_outgrown => Duty::Soft,
             Duty::Firm if !changed => Duty::Firm,
             // A ringing that the new model does not explain would only come back.
             Duty::Soft if !changed && group.ringings > 0 && group.activity.surprised.is_some() => Duty::Soft,
-            Duty::Paths => Duty::Paths,
+            duty @ (Duty::Paths | Duty::Supple) => duty,
             _ => Duty::Steps,
         };
         controller.first_sample = start.map(|start| self.channels[slot].requested + start as u64);
