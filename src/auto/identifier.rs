@@ -159,8 +159,7 @@ impl Part {
         let answer: f64 = signals.iter().zip(gradient).filter(|((_, is_command), _)| *is_command).map(|x| x.1).sum();
         let (noise, unsure) = (self.noise + (MISFIT * answer).powi(2), dot(spread, gradient));
         let is_clear = |value: f64, variance: f64| value * value > SHORTFALL * SHORTFALL * variance;
-        // At rest the commands answer the noise, which would seem to outrun them.
-        let beyond = f64::from(is_clear(answer, self.noise)) * (innovation - MISFIT * answer);
+        let beyond = f64::from(answer * answer > self.noise) * (innovation - MISFIT * answer);
         self.excess = flushed((1.0 - wander * WANDER.1) * self.excess + beyond * answer);
         self.answers = flushed((1.0 - wander * WANDER.1) * self.answers + answer * answer);
         if innovation * answer < 0.0 && is_clear(innovation, noise + unsure) && answer * answer > self.noise {
@@ -171,7 +170,9 @@ impl Part {
         let scale = weight / (noise.max(innovation * innovation) + weight * unsure);
         if scale.is_normal() {
             for (i, z) in self.z.iter_mut().enumerate() {
-                *z = (*z + scale * spread[i] * innovation).clamp(ALLOWED.recip() - 1.0, most(signals[i].1) - 1.0);
+                // What counts only because y outruns its model never takes a gain below the plan's.
+                let least = if is_outrun && signals[i].1 { z.min(0.0) } else { ALLOWED.recip() - 1.0 };
+                *z = (*z + scale * spread[i] * innovation).clamp(least, most(signals[i].1) - 1.0);
                 add_scaled(&mut covariance[i], -scale * spread[i], spread);
             }
             self.weigh(self.evidence + scale * (planned * planned - innovation * innovation));

@@ -269,7 +269,8 @@ pub fn fit_output(
     own: usize,
     given: Given,
 ) -> Option<(Vec<Link>, Fit)> {
-    let mut finder = Finder { output, inputs, commands, states, pole: 0.0, lengths: LENGTHS, colour: COLOUR, speeds: 0 };
+    let mut finder =
+        Finder { output, inputs, commands, states, pole: 0.0, lengths: LENGTHS, colour: COLOUR, speeds: 0 };
     let links = finder.links(own, given.delay)?;
     completed(finder, links, given)
 }
