@@ -51,6 +51,8 @@ pub struct Controller {
     pub started: bool,
     /// Whether it has been in charge of a plant that is no longer probed, or was made for one.
     pub is_veteran: bool,
+    /// Whether its soft law took over from one that rang mildly, and has had no setback itself.
+    pub is_refuge: bool,
     /// The robot's joints that are its members.
     pub joints: Vec<usize>,
     pub members: Vec<Member>,
@@ -88,6 +90,7 @@ impl Controller {
         Self {
             first_sample: None,
             vouched: false,
+            is_refuge: false,
             started: false,
             is_veteran: plan.stage != Stage::Probing,
             joints: system.members.iter().collect(),

@@ -145,6 +145,8 @@ impl Tuner {
         };
         let rolled_back = self.roll_back(slot, duty);
         let group = &mut self.groups[slot];
+        let is_refuge = was < Duty::Wary && duty == Duty::Soft && !violent;
+        group.controller.iter_mut().for_each(|controller| controller.is_refuge = is_refuge);
         let wait = ringing.map_or(0, |samples| samples.max(TELLING_SAMPLES));
         // One burst counts once, however often it is noticed before the plan that it asks for.
         let is_new = group.activity.urgent.is_none();

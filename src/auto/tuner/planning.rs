@@ -413,7 +413,8 @@ impl Tuner {
         // A plan that has failed its own trial is nothing to go back to, and nor is one that y has yet to obey in it.
         let has_passed =
             |own: &Controller| matches!(group.phase, Phase::Engaged) || (group.is_engaged() && own.vouched);
-        let is_kept = group.controller.as_deref().is_some_and(|own| has_passed(own) && own.duty() < Duty::Wary);
+        let is_calm = |own: &Controller| own.duty() < Duty::Wary || own.is_refuge;
+        let is_kept = group.controller.as_deref().is_some_and(|own| has_passed(own) && is_calm(own));
         match group.controller.replace(controller) {
             Some(before) if is_kept && !is_outgrown => {
                 self.retired.0.extend(group.enter(Phase::OnTrial { before, moves: TRIAL_MOVES }));
