@@ -30,7 +30,8 @@ const PATH_RAMP: f64 = 0.1;
 const SUPPLE_ERROR: f64 = 10.0 * PATH_ERROR;
 /// Under computed torque every job is such a path, and its yardstick is the greatest acceleration times this, in s².
 const ARM_ERROR: f64 = 0.01;
-/// A soft law takes the plant to be this many times stronger, and a supple one the root of that, unless that makes it worse.
+/// A soft law takes the plant to be this many times stronger, a supple one the root of that, and a firm one as many
+/// times weaker, unless that makes it worse.
 const SOFTENING: f64 = 1.9;
 /// No law is made for a plant with less than this share of its gain.
 const WEAKEST: f64 = 0.07;
@@ -472,9 +473,14 @@ impl<'a> Designer<'a> {
         let other = |&duty: &Duty| {
             let slower = if matches!(duty, Duty::Supple | Duty::Wary | Duty::Soft) { 2 } else { -2 };
             let starts = [0, 1, 2].map(|times| usual.moved([times * slower, times * slower, 0, 0]));
+            let softening = match duty {
+                Duty::Soft => SOFTENING,
+                Duty::Supple => SOFTENING.sqrt(),
+                Duty::Firm => SOFTENING.recip(),
+                _ => 1.0,
+            };
             // Under computed torque the gain is known, and to soften it would spoil the feed-forward.
-            let may_soften = matches!(duty, Duty::Supple | Duty::Soft) && !self.brief.is_linearised();
-            let softening = if duty == Duty::Soft { SOFTENING } else { SOFTENING.sqrt() };
+            let may_soften = softening != 1.0 && !self.brief.is_linearised();
             let softened = may_soften.then(|| self.best(&starts, duty, softening)).flatten();
             // Less gain would drop a plant that is hard to keep up.
             match softened.filter(|&soft| self.holds(soft, self.plants(duty, softening).first()) == Some(true)) {
