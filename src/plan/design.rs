@@ -272,6 +272,12 @@ impl<'a> Designer<'a> {
         Some((peak.sqrt(), risk))
     }
 
+    /// The model with its auxiliary signals' effects a tenth weaker and stronger, if it has any.
+    fn pulls(&self) -> impl Iterator<Item = Variant> {
+        let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
+        pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len())
+    }
+
     /// The plants to rehearse on, as they seem to a law with this softening. The first is the model.
     fn plants(&self, duty: Duty, softening: f64) -> Vec<Realisation> {
         let delay = (self.nominal.model.shared_delay() + 1) as f64;
@@ -291,10 +297,8 @@ impl<'a> Designer<'a> {
         let stiffness = if self.brief.stepped { 1.0 } else { SLACK };
         let may_be_slack = self.system.members.len() > 1 || (duty == Duty::Wary && self.brief.has_neighbours);
         let slack = may_be_slack.then_some(Variant { coupling: 0.9, stiffness, ..NOMINAL });
-        let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
-        let pulls = pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len());
-        let all =
-            [NOMINAL].into_iter().chain(pulls).chain(rivals.map(|rival| Variant { rival: Some(rival), ..NOMINAL }));
+        let rivals = rivals.map(|rival| Variant { rival: Some(rival), ..NOMINAL });
+        let all = [NOMINAL].into_iter().chain(self.pulls()).chain(rivals);
         let all = all.chain(range.map(|(gain, delay)| Variant { gain, delay, ..NOMINAL })).chain(slack);
         all.filter_map(|variant| self.system.realisation(Variant { gain: variant.gain / softening, ..variant }))
             .collect()
@@ -443,16 +447,19 @@ impl<'a> Designer<'a> {
         Some(Design { duty, law, softening, choice, margins, yardsticks, risk, error: score.error })
     }
 
-    /// Whether a law keeps its error below a step on this plant.
-    fn holds(&mut self, choice: Choice, plant: Option<&Realisation>) -> Option<bool> {
-        let mut law = self.law(choice)?;
-        Some(self.job.run(&self.nominal.model, &mut law, plant?)?.error < 1.0)
+    /// Whether a law keeps its mean error on this plant below the `most`, in steps.
+    fn holds(&mut self, choice: Choice, plant: &Realisation, most: f64) -> bool {
+        let score = self.law(choice).and_then(|mut law| self.job.run(&self.nominal.model, &mut law, plant));
+        score.is_some_and(|score| score.error < most)
     }
 
-    /// Whether that is so for a plant that lacks the stiffness which only steps can show.
-    pub fn bears_slack(&mut self, design: &Design) -> bool {
-        let plants = self.plants(Duty::Steps, 1.0);
-        self.system.members.len() == 1 || self.holds(design.choice, plants.last()) == Some(true)
+    /// Whether a law holds a plant that lacks the stiffness which only steps can show, and is no more than twice as bad
+    /// if the auxiliary signals pull a little more or less. A pull that all but cancels the command leaves it a guess.
+    pub fn bears_doubts(&mut self, design: &Design) -> bool {
+        let slack = self.plants(Duty::Steps, 1.0).pop().filter(|_| self.system.members.len() > 1);
+        let pulled: Vec<Realisation> = self.pulls().filter_map(|variant| self.system.realisation(variant)).collect();
+        slack.iter().all(|plant| self.holds(design.choice, plant, 1.0))
+            && pulled.iter().all(|plant| self.holds(design.choice, plant, 2.0 * design.error))
     }
 
     /// The design for steps, and then one for each of the `others`. Empty if no weights make the model's loop stable.
@@ -483,7 +490,8 @@ impl<'a> Designer<'a> {
             let may_soften = softening != 1.0 && !self.brief.is_linearised();
             let softened = may_soften.then(|| self.best(&starts, duty, softening)).flatten();
             // Less gain would drop a plant that is hard to keep up.
-            match softened.filter(|&soft| self.holds(soft, self.plants(duty, softening).first()) == Some(true)) {
+            let model = self.system.realisation(Variant { gain: softening.recip(), ..NOMINAL });
+            match softened.filter(|&soft| model.is_some_and(|model| self.holds(soft, &model, 1.0))) {
                 Some(soft) => self.design(soft, duty, softening),
                 None => self.best(&starts, duty, 1.0).and_then(|choice| self.design(choice, duty, 1.0)),
             }

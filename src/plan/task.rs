@@ -358,7 +358,7 @@ impl Task {
         let slowest = working.map_or(0.0, |incumbent| incumbent.bandwidth / SLOWER);
         let usual = designs.first().filter(|usual| usual.risk < 2.0 * RISK && usual.bandwidth() >= slowest);
         let usual =
-            usual.filter(|usual| system.rows.iter().all(FittedRow::is_determined) && designer.bears_slack(usual));
+            usual.filter(|usual| system.rows.iter().all(FittedRow::is_determined) && designer.bears_doubts(usual));
         let vague = self.vague(members, rows, usual.map(|usual| (usual.risk, designer.reachable.min(USUAL_STEP))));
         let acceleration = |(place, joint): (usize, usize)| {
             let law = usual.map(|usual| &usual.law).filter(|_| system.rows.len() > members.len());
