@@ -483,7 +483,8 @@ impl<'a> Designer<'a> {
             let softening = match duty {
                 Duty::Soft => SOFTENING,
                 Duty::Supple => SOFTENING.sqrt(),
-                Duty::Firm => SOFTENING.recip(),
+                // The governor would then expect too little of an auxiliary signal.
+                Duty::Firm if self.system.rows.len() == self.system.members.len() => SOFTENING.recip(),
                 _ => 1.0,
             };
             // Under computed torque the gain is known, and to soften it would spoil the feed-forward.

@@ -108,3 +108,26 @@ fn only_a_signal_that_acts_on_a_joint_or_grows_entangles_it() {
         );
     }
 }
+
+#[test]
+fn a_robots_supple_law_bears_more_gain_than_its_law_for_paths_and_its_firm_one_less() {
+    let row = |own: usize| known(own, &[-2.0, 1.0], &[(Input(own), &[0.0, 0.002, 0.002])]);
+    let plan = plans(vec![specification(); 2], vec![row(0), row(1)]).remove(0);
+    let job = Job { step: 0.0, dwells: [0, 8 * plan.dwell], loads: vec![0.01], ..job(&plan) };
+    for (duty, gain) in [(Duty::Supple, 3.0), (Duty::Firm, 0.17)] {
+        let [keen, own] = [Duty::Paths, duty].map(|duty| rehearse(&plan, duty, &job, Variant { gain, ..NOMINAL }));
+        assert!(own.movement < 0.002 && keen.movement > 5.0 * own.movement, "{duty:?}: {keen:?} {own:?}");
+    }
+}
+
+#[test]
+fn no_plan_is_sound_whose_tilt_all_but_cancels_the_push_that_holds_it() {
+    // To hold a unit of tilt takes a command of 1.25, which adds 0.1875 to the speed in each sample.
+    let is_sound = |pull: f64| {
+        let speed = known(0, &[-0.985], &[(Input(0), &[0.04, 0.11]), (Output(1), &[-pull, 0.0])]);
+        let tilt = known(1, &[-1.99, 0.985], &[(Input(0), &[-0.001, -0.003])]);
+        let auxiliary = vec![Bounds([Some(-0.5), Some(0.5)])];
+        plans(vec![Specification { auxiliary, ..specification() }], vec![speed, tilt])[0].sound
+    };
+    assert_eq!([0.1, 0.18].map(is_sound), [true, false]);
+}

@@ -208,7 +208,9 @@ impl Finder<'_> {
     /// acts wherever its command does, and without it a heavy motion of two damped joints would seem to have no mass.
     fn with_speeds(&self, links: &[Link], fit: &Fit, given: Given) -> Option<(Vec<Link>, Fit)> {
         let past = |&(command, _): &Link| (self.commands + command - usize::from(command > links[0].0), 1);
-        let speeds = links[1..].iter().map(past).filter(|(past, _)| *past < self.inputs.len());
+        // Within a mechanism every command acts at once.
+        let prompt = links[1..].iter().filter(|(_, delay)| delay.abs_diff(links[0].1) <= 1);
+        let speeds = prompt.map(past).filter(|(past, _)| *past < self.inputs.len());
         let more: Vec<Link> = links.iter().copied().chain(speeds).take(Orders::MAX_INPUTS).collect();
         let finder = Self { speeds: Some(more.len() - links.len()).filter(|&count| count > 0)?, ..*self };
         let other = finder.fit(&more, Given { na: given.na.or(Some(LENGTHS.0)), ..given })?;
