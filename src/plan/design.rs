@@ -235,7 +235,7 @@ impl<'a> Designer<'a> {
         // With little of its gain, a mass is unstable under quick integral action.
         let wander = wander * (2.0 * brief.specifications[0].weakest.max(WEAKEST)).min(1.0);
         let filter = self.filters.entry((choice.filter, choice.wander, choice.coloured)).or_insert_with(|| {
-            weights.filter(frequency(choice.filter), wander, |row| choice.coloured && job.noise[row].1)
+            weights.filter(frequency(choice.filter), wander, choice.coloured)
         });
         if self.feedbacks.len() * model.shared_delay() > REMEMBERED {
             self.feedbacks.clear();
@@ -384,7 +384,8 @@ impl<'a> Designer<'a> {
     /// Clears those parts of a choice that make no difference to this group.
     fn plain(&self) -> impl Fn(Choice) -> Choice + use<> {
         let (free, several) = (!self.weights.are_given(), self.system.rows.len() > 1);
-        let coloured = self.job.noise.iter().any(|&(_, coloured)| coloured);
+        // Several joints jolt each other, so a filter that believes their sensors may be best even where c is not the noise.
+        let coloured = self.system.members.len() > 1 || self.job.noise.iter().any(|&(_, coloured)| coloured);
         let indirect = self.system.rows.len() > self.system.members.len() && self.brief.stepped;
         move |choice: Choice| Choice {
             regulator: choice.regulator * i32::from(free),

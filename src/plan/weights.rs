@@ -125,15 +125,15 @@ impl Weights {
 
     /// Each row's Kalman filter for its noise, which is as c has it if `coloured`, and for a load that shakes and
     /// wanders: t t* ∝ Δn Δn* + (q₁ΔΔ* + q₂) b b*. It follows the load at the share `wander` of its own crossover.
-    pub fn filter(&self, frequency: f64, wander: f64, coloured: impl Fn(usize) -> bool) -> Option<Filter> {
+    pub fn filter(&self, frequency: f64, wander: f64, coloured: bool) -> Option<Filter> {
         let (shaking, place) = (1.0 / (1.0 + wander * wander), place(frequency));
-        let row = |(row, Noise { spectra: [load, white, fitted], c, gains }): (usize, &Noise)| {
+        let row = |Noise { spectra: [load, white, fitted], c, gains }: &Noise| {
             if !self.integrates {
                 return Some((c.clone(), 0.0));
             }
-            let noise = if coloured(row) { fitted } else { white }.plus(shaking / gains[place], &load.differenced());
+            let noise = if coloured { fitted } else { white }.plus(shaking / gains[place], &load.differenced());
             Some(split_drift(&noise.plus((1.0 - shaking) * frequency * frequency / gains[place], load).factor()?))
         };
-        Some(Filter { rows: self.noises.iter().enumerate().map(row).collect::<Option<_>>()? })
+        Some(Filter { rows: self.noises.iter().map(row).collect::<Option<_>>()? })
     }
 }
