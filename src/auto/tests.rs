@@ -97,3 +97,10 @@ fn a_quick_law_keeps_the_speed_limit_in_the_very_next_sample() {
     let rows = run_under(quick, |k| 0.8 - 1.6 * (k / 200 % 2) as f64, |_, u| u).1;
     assert!((0.018..0.0225).contains(&largest_change(&rows, 0)), "{}", largest_change(&rows, 0));
 }
+
+#[test]
+fn a_heavy_mass_keeps_a_speed_limit_that_it_takes_many_samples_to_reach() {
+    let limited = Specification { max_speed: Some(0.004), speed: 0.1, ..specification() };
+    let rows = run_under(limited, |k| 0.8 * f64::from(k >= 100), |_, u| u).1;
+    assert!(largest_change(&rows, 0) < 0.0046 && (rows[1999][0] - 0.8).abs() < 1e-3, "{}", largest_change(&rows, 0));
+}

@@ -163,4 +163,19 @@ mod tests {
         assert_eq!(fault(|k| (0.4 + 0.001 * k, 0.0, 0.0)), None);
         assert_eq!(fault(|k| (0.9 - 0.001 * k, 0.0, 0.0)), None);
     }
+
+    #[test]
+    fn a_wide_swing_that_grows_is_found_sooner_and_swings_of_unlike_lengths_are_no_ringing() {
+        let rings = |growth: f64| fault(|k| (0.1 * (k / 3.0).sin(), 0.0, 0.2 * growth.powf(k) * (k / 3.0).cos()));
+        assert!(
+            matches!((rings(1.0), rings(1.03)), (Some(Fault::Rings(steady)), Some(Fault::Rings(growing))) if growing < steady)
+        );
+        assert_eq!(fault(|k| (0.1, 0.0, if k % 40.0 < 3.0 { 0.3 } else { -0.3 } + 1e-4 * (k % 40.0))), None);
+    }
+
+    #[test]
+    fn a_swing_is_violent_by_its_share_of_the_range() {
+        let trial = Trial { run: Run { sizes: [0.4, 0.0], ..Run::default() }, ..Trial::default() };
+        assert!(trial.is_violent((-0.5, 0.5)) && !trial.is_violent((-1.0, 1.0)));
+    }
 }

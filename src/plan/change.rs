@@ -173,7 +173,7 @@ impl Incumbent {
 #[cfg(test)]
 mod tests {
     use super::super::row::Fitter;
-    use super::super::testing::{data_of, specification};
+    use super::super::testing::{data_of, known, specification};
     use super::*;
     use crate::model::{Model, Plant};
 
@@ -253,5 +253,19 @@ mod tests {
         (0..300).for_each(|k| data.columns[0].1[k] += sprung.step(&[data.columns[1].1[k]], 0.0));
         let rows = proven.challenger(&data, fit, |_| 0.01).unwrap().rows;
         assert!((rows[0].fit.model().a_sum() - 0.004).abs() < 4e-4, "{:?}", rows[0].fit.model());
+    }
+
+    #[test]
+    fn a_plant_at_work_may_weaken_but_not_vanish_turn_round_or_lose_a_strong_link() {
+        let data = data_of(&[&[(0, 1.0)], &[(1, 1.0)]], 50, 1);
+        let row = |own: f64, other: Option<f64>| {
+            let b = [[own], [other.unwrap_or(0.0)]];
+            let links = [(Source::Input(0), &b[0][..]), (Source::Input(1), &b[1][..])];
+            [known(0, &[-0.9], &links[..1 + usize::from(other.is_some())])]
+        };
+        let old = Incumbent { rows: row(1.0, Some(0.5)).into(), is_proven: true, ..incumbent(1.0) };
+        let news = [row(0.2, Some(0.1)), row(0.05, Some(0.5)), row(-1.0, Some(0.5)), row(1.0, None)];
+        assert_eq!(news.map(|new| old.may_become(&new, &data)), [true, false, false, false]);
+        assert_eq!([1.1, 2.0].map(|own| old.differs(&row(own, Some(0.5)))), [false, true]);
     }
 }

@@ -234,9 +234,10 @@ impl<'a> Designer<'a> {
         let (wander, easing) = choice.shares()?;
         // With little of its gain, a mass is unstable under quick integral action.
         let wander = wander * (2.0 * brief.specifications[0].weakest.max(WEAKEST)).min(1.0);
-        let filter = self.filters.entry((choice.filter, choice.wander, choice.coloured)).or_insert_with(|| {
-            weights.filter(frequency(choice.filter), wander, choice.coloured)
-        });
+        let filter = self
+            .filters
+            .entry((choice.filter, choice.wander, choice.coloured))
+            .or_insert_with(|| weights.filter(frequency(choice.filter), wander, choice.coloured));
         if self.feedbacks.len() * model.shared_delay() > REMEMBERED {
             self.feedbacks.clear();
         }

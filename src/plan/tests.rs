@@ -118,6 +118,10 @@ fn a_robots_supple_law_bears_more_gain_than_its_law_for_paths_and_its_firm_one_l
         let [keen, own] = [Duty::Paths, duty].map(|duty| rehearse(&plan, duty, &job, Variant { gain, ..NOMINAL }));
         assert!(own.movement < 0.002 && keen.movement > 5.0 * own.movement, "{duty:?}: {keen:?} {own:?}");
     }
+    let softening = |duty: Duty| plan.designs.iter().find(|design| design.duty == duty).unwrap().softening;
+    assert!(
+        [Duty::Firm, Duty::Paths, Duty::Supple, Duty::Soft].map(softening).is_sorted_by(|left, right| left < right)
+    );
 }
 
 #[test]
@@ -130,4 +134,32 @@ fn no_plan_is_sound_whose_tilt_all_but_cancels_the_push_that_holds_it() {
         plans(vec![Specification { auxiliary, ..specification() }], vec![speed, tilt])[0].sound
     };
     assert_eq!([0.1, 0.18].map(is_sound), [true, false]);
+}
+
+#[test]
+fn a_rehearsal_notes_overshoot_a_false_start_the_use_of_the_slew_and_a_load_that_grows() {
+    let plan = mass_plan(specification());
+    let run = |job: Job, gain: f64| rehearse(&plan, Duty::Steps, &job, Variant { gain, ..NOMINAL });
+    assert!(run(job(&plan), 0.2).overshoot > 0.1 && run(job(&plan), -1.0).undershoot > 1.0);
+    let slow = run(Job { slews: vec![0.01], ..job(&plan) }, 1.0);
+    assert!((slow.slewing * 0.01 / slow.movement - 1.0).abs() < 1e-9);
+    let ramped = |ramp: f64| run(Job { step: 0.0, dwells: [0, 200], ramp, ..job(&plan) }, 1.0).error;
+    assert!(ramped(0.0) == 0.0 && ramped(1e-3) > 0.0);
+}
+
+#[test]
+fn joints_that_a_spring_ties_are_rehearsed_on_a_step_that_they_can_hold_apart() {
+    let row = |own: usize| known(own, &[-1.7, 0.8], &[(Input(own), &[0.004]), (Output(1 - own), &[0.099])]);
+    // Apart, each is held by (0.1 + 0.099) / 0.004 of command for a unit, and may have 0.7 · 0.4 of its range of 2.
+    let step = plans(vec![specification(); 2], vec![row(0), row(1)])[0].step;
+    assert!((step * 0.199 / 0.004 / 0.56 - 1.0).abs() < 1e-6, "{step}");
+}
+
+#[test]
+fn a_free_mass_brakes_in_time_from_its_largest_step() {
+    let plan = plans(vec![specification()], vec![known(0, &[-2.0, 1.0], &[(Input(0), &[1e-4, 1e-4])])]).remove(0);
+    let job = Job { step: 1.6, yardstick: 1.6, dwells: [1000, 0], ..job(&plan) };
+    let mut unbounded = plan.clone();
+    unbounded.designs[0].law.governor = Default::default();
+    assert!(rehearse(&unbounded, Duty::Steps, &job, NOMINAL).overshoot < 0.06);
 }

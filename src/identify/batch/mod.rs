@@ -14,6 +14,8 @@ mod retuning;
 mod scan;
 mod search;
 mod signals;
+#[cfg(test)]
+mod tests;
 #[cfg(feature = "cli")]
 pub mod tones;
 pub mod whole;

@@ -65,3 +65,66 @@ fn a_mass_keeps_its_acceleration_behind_a_lag_and_beside_a_pole_that_cancels() {
     assert!((of(&[-3.0, 3.0, -1.0], &[0.5, 0.0, -0.5]) - 1.0).abs() < 1e-9);
     assert!((1.0..1.2).contains(&of(&[-2.0, 1.0], &[2.0, -1.4, 0.4])));
 }
+
+#[test]
+fn y_has_answered_only_a_command_that_moved_enough_and_that_it_followed_in_shape_and_size() {
+    let answers = |size: f64, share: f64, stray: f64| {
+        let (model, mut plant) = (mass(1.0), Plant::new(mass(1.0)));
+        let mut balance = balance::Balance::at_rest(&model, 0.0, 0.0);
+        for k in (0..300).map(f64::from) {
+            let command = size * (k / 5.0).sin();
+            balance.add(&model, plant.step(&[share * command + stray * (k / 8.0).sin()], 0.0), command, 0.2);
+        }
+        balance.shows_answer(2.0)
+    };
+    let cases = [answers(0.5, 1.0, 0.0), answers(0.02, 1.0, 0.0), answers(0.5, 0.05, 0.0), answers(0.5, 1.0, 0.5)];
+    assert_eq!(cases, [true, false, false, false]);
+}
+
+#[test]
+fn a_challenge_leaves_no_push_behind_near_a_limit_and_less_impulse_under_a_speed_limit() {
+    // The last sum of the commands about the centre, and the largest.
+    let impulses = |centre: f64, haste: f64| {
+        let (mut challenge, mut sum, mut most) =
+            (challenge::Challenge::growing(centre, 1.0, (8, haste), 1, 0.0), 0.0, 0.0);
+        while let Some(command) = challenge.command((-1.0, 1.0)) {
+            sum += command.clamp(-1.0, 1.0) - centre;
+            most = sum.abs().max(most);
+            challenge.advance([0.0; 2]);
+        }
+        (sum, most)
+    };
+    assert_eq!([impulses(0.0, 1.0), impulses(0.25, 1.0), impulses(0.0, 4.0)], [(0.0, 8.0), (0.0, 6.0), (0.0, 2.0)]);
+}
+
+#[test]
+fn with_no_model_only_a_sensor_that_never_repeats_is_known_to_be_frozen() {
+    // Whether the first repeat is stale, and whether a long run of them is a fault.
+    let verdict = |sensor: fn(f64) -> f64| {
+        let (mut monitor, settings) = (Monitor::default(), Settings::default());
+        (0..200).for_each(|k| _ = monitor.hear(&settings, sensor(f64::from(k)), 0.0, 0.0, 0.0));
+        let last = monitor.habits.repeats.latest;
+        let is_fault = (0..200).any(|_| monitor.hear(&settings, last, 0.0, 0.0, 0.0) != Evidence::Nothing);
+        (monitor.is_stale(), is_fault)
+    };
+    let sensors: [fn(f64) -> f64; 3] = [|k| (k * k).sin(), |k| k, |k| k % 2.0];
+    assert_eq!(sensors.map(verdict), [(true, true), (false, false), (false, true)]);
+}
+
+#[test]
+fn a_model_whose_steady_gain_is_lost_in_its_terms_replaces_no_other() {
+    let (mut monitor, settings) = (Monitor::default(), Settings { tuning: Tuning::Auto, ..Settings::default() });
+    let mut kept = |model: Model| {
+        monitor.take(&settings, Nominal { model: &model, flaws: Flaws::default(), stride: 1 });
+        monitor.model().unwrap().b_sum(0)
+    };
+    let cancelling = Model::new(mass(1.0).a(), &[&[0.002, -0.00199]], &[], 1).unwrap();
+    assert_eq!([kept(mass(1.0)), kept(cancelling), kept(mass(2.0))], [0.004, 0.004, 0.008]);
+}
+
+#[test]
+fn a_force_that_stiction_may_withstand_is_not_reckoned_to_move_y() {
+    let (model, mut reckoning) = (mass(1.0), reckoning::Reckoning::new());
+    assert_eq!(reckoning.advance(&model, 0.25, 0.5), 0.0);
+    assert_eq!(reckoning.advance(&model, 1.5, 0.5), model.b(0)[0]);
+}
