@@ -6,6 +6,9 @@ use crate::model::polynomial::{grows, product};
 use crate::model::{Companion, Model, MultiModel, Source};
 use std::sync::Arc;
 
+/// If the command's range moves an auxiliary signal by this many rooms in a sample, the least challenge could take it out.
+const TOUCHY: f64 = 4.0;
+
 #[derive(Clone, Debug)]
 pub struct System {
     pub members: Members,
@@ -15,7 +18,8 @@ pub struct System {
     /// outputs in rooms, and commands in ranges.
     pub sources: Vec<Source>,
     pub units: Vec<f64>,
-    /// Whether an auxiliary signal acts strongly on a joint, or grows by itself. No joint's row then tells all that a push does.
+    /// Whether an auxiliary signal acts strongly on a joint, grows by itself, or is too touchy to bear a challenge.
+    /// No joint's row then tells all that a push does.
     pub is_entangled: bool,
 }
 
@@ -68,8 +72,15 @@ impl System {
         };
         let rows: Arc<[FittedRow]> = rows.iter().map(narrowed).collect::<Option<_>>()?;
         let whole = rows.iter().all(|row| sources.contains(&row.links[0].0));
+        let is_touchy = |row: &FittedRow| {
+            row.fit
+                .model()
+                .b(0)
+                .iter()
+                .any(|b| b.abs() * unit(row.links[0].0) > TOUCHY * unit(Source::Output(row.output)))
+        };
         let entangles = |row: &FittedRow| match row.fit.model().a() {
-            a if row.output >= joints => grows(a),
+            a if row.output >= joints => grows(a) || is_touchy(row),
             _ => row.links.iter().enumerate().any(|(index, link)| {
                 matches!(link.0, Source::Output(output) if output >= joints) && strength(row, index, unit) > STRONG
             }),
