@@ -91,7 +91,8 @@ def processor(seconds: list[Second]) -> float:
 
 
 def missed(seconds: list[Second]) -> float:
-    return 100 - 100 * sum(second.commands for second in seconds) / sum(second.periods for second in seconds)
+    """In per cent. A command from just before these seconds may be counted in them."""
+    return max(0.0, 100 - 100 * sum(second.commands for second in seconds) / sum(second.periods for second in seconds))
 
 
 def latency(seconds: list[Second], percentile: float) -> float:
