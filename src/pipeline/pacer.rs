@@ -12,7 +12,10 @@ pub struct Pacer {
     age: f64,
     interval: f64,
     speed: f64,
+    /// The ticks that were not made since the last that was.
+    missed: f64,
     follower: Option<Follower>,
+    may_move: bool,
     is_behind: bool,
     /// The speed of a path that has its own limits, if this tick's reference lies on one.
     path_speed: Option<f64>,
@@ -44,9 +47,10 @@ impl Pacer {
         self.follower.is_some() && self.is_behind
     }
 
-    /// Counts a tick that was not made.
-    pub fn skip(&mut self) {
-        self.age += 1.0;
+    /// Counts a tick that was not made. The plant goes on under its last command, so the reference must go on too.
+    pub fn skip(&mut self, limits: &Limits) {
+        (self.age, self.missed) = (self.age + 1.0, self.missed + 1.0);
+        self.advance(limits);
     }
 
     /// This tick's reference. Unless it `may_move`, it comes to a stop and waits.
@@ -57,28 +61,34 @@ impl Pacer {
         }
         let reference = limits.bounded(reference);
         let Some(before) = self.wanted.or(Some(output).filter(|output| !output.is_nan())) else { return reference };
-        let speed_before = self.speed;
-        (self.wanted, self.age) = (Some(reference), self.age + 1.0);
+        let (speed_before, missed) = (self.speed, std::mem::take(&mut self.missed));
+        let from_before = Follower::new(before + speed_before * missed * limits.period, speed_before);
+        (self.wanted, self.age, self.may_move) = (Some(reference), self.age + 1.0, may_move);
         if reference != before {
-            self.interval = if self.age <= LONGEST_STAIR { self.age } else { 1.0 };
+            self.interval = if self.age - missed <= LONGEST_STAIR { self.age } else { 1.0 + missed };
             let speed = (reference - before) / (self.interval * limits.period);
             (self.speed, self.age) = (speed.clamp(-limits.speed, limits.speed), 0.0);
             if self.speed != speed || !may_move {
-                self.follower.get_or_insert(Follower::new(before, speed_before));
+                self.follower.get_or_insert(from_before);
             }
         } else if self.age >= self.interval {
             self.speed = 0.0;
         }
         if limits.is_too_abrupt(reference, [speed_before, self.speed]) {
-            self.follower.get_or_insert(Follower::new(before, speed_before));
+            self.follower.get_or_insert(from_before);
         }
-        let Some(follower) = &mut self.follower else { return reference };
+        self.advance(limits).unwrap_or(reference)
+    }
+
+    /// Moves the follower on by a tick, if there is one, and gives its position.
+    fn advance(&mut self, limits: &Limits) -> Option<f64> {
+        let (follower, reference) = (self.follower.as_mut()?, self.wanted?);
         let target = [reference + self.speed * (self.age - 1.0) * limits.period, self.speed];
-        follower.advance(may_move.then_some(target), [0.0; 2], limits);
+        follower.advance(self.may_move.then_some(target), [0.0; 2], limits);
         let paced = follower.motion[0];
         self.is_behind = (paced - reference).abs() > limits.speed * limits.period;
-        self.follower.take_if(|follower| may_move && follower.has_settled());
-        paced
+        self.follower.take_if(|follower| self.may_move && follower.has_settled());
+        Some(paced)
     }
 }
 
@@ -129,6 +139,21 @@ mod tests {
         let rows: Vec<f64> = (0..2000).map(|k| pacer.next(&limits, 0.0, (0.006 * k as f64).min(2.9), true)).collect();
         assert!(rows.windows(3).all(|x| (x[0] - 2.0 * x[1] + x[2]).abs() < 2.0 * LIMITS.period.powi(2) + 1e-4));
         assert!(rows.iter().all(|&x| x < 3.0) && rows[1999] == 2.9);
+    }
+
+    #[test]
+    fn missed_ticks_leave_a_step_and_a_ramp_where_they_would_have_been() {
+        let references: [fn(usize) -> f64; 2] = [|_| 2.5, |k| 0.004 * k as f64];
+        for (reference, missed) in references.into_iter().flat_map(|own| [(own, 1), (own, 30)]) {
+            let (whole, mut pacer) = (paced(reference, |_| true), Pacer::default());
+            for (k, wanted) in whole.into_iter().enumerate().take(400) {
+                if (100..100 + missed).contains(&k) {
+                    pacer.skip(&LIMITS);
+                } else {
+                    assert_eq!(pacer.next(&LIMITS, 0.0, reference(k), true), wanted, "{missed} missed, at {k}");
+                }
+            }
+        }
     }
 
     #[test]

@@ -73,7 +73,7 @@ impl Pipeline {
 
     /// As [`Self::sense`], for a tick that was not made.
     pub(super) fn bridge(&mut self, inputs: &[f64]) -> Conditioned {
-        self.pacer.skip();
+        self.pacer.skip(&self.limits());
         self.examine(f64::NAN, f64::NAN, false);
         let sample = self.sample(f64::NAN, inputs);
         self.engine.estimate_state(&sample);
