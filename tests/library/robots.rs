@@ -171,6 +171,33 @@ fn a_robot_is_learned_when_its_driver_stalls_too_and_its_plans_are_late() {
     }
 }
 
+/// The greatest push and the greatest speed on the way to 0.6, after so many ticks have been missed.
+fn after_a_stall(chain: &Chain, missed: u64) -> (f64, f64) {
+    let (mut chain, mut push, mut speed) = (chain.clone(), 0.0_f64, 0.0_f64);
+    (0..missed).for_each(|_| chain.advance());
+    chain.robot.skip(missed, &[]);
+    for _ in 0..50 {
+        chain.hold(1, 0.6);
+        push = chain.robot.ticks().iter().fold(push, |most, tick| most.max((tick.command - WEIGHT).abs()));
+        speed = chain.speeds.iter().fold(speed, |most, own| most.max(own.abs()));
+    }
+    (push, speed)
+}
+
+#[test]
+fn a_short_stall_in_a_move_gives_no_jolt_and_braking_after_a_long_one_speeds_no_joint_up() {
+    for seed in 1..3 {
+        let mut chain = Chain::new(3, 3, seed);
+        let mut all: Vec<_> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
+        all.iter_mut().for_each(|settings| settings.watchdog.max_speed = Some(1.5));
+        chain.robot.reconfigure(&all).unwrap();
+        [(2500, 0.0), (375, -0.6), (125, 0.6)].into_iter().for_each(|(ticks, goal)| chain.hold(ticks, goal));
+        assert!(chain.speeds.iter().all(|&speed| speed > 1.35), "{:?}", chain.speeds);
+        let [one, five, long] = [1, 5, 25].map(|missed| after_a_stall(&chain, missed));
+        assert!(one.0 < 3.0 && five.0 < 6.0 && long.1 < 1.25 * 1.5, "seed {seed}: {one:?} {five:?} {long:?}");
+    }
+}
+
 #[test]
 fn probing_waits_briefly_for_a_late_sample() {
     let mut chain = Chain::sampled(0.001, 2, 2, 1);

@@ -1,17 +1,18 @@
 //! A plan at work: the paper's identifier, estimator and law for one group, sample by sample.
 
+mod saturation;
+
 use super::{Restraint, identifier::Identifier, slope::Slope, surprise::Surprise};
 use crate::control::{Forecast, Lead, Limit, Motion, Reach, Steering};
 use crate::estimate::Belief;
 use crate::model::{Companion, Flaws, Model, Source};
 use crate::plan::{Design, Duty, FittedRow, Plan, Specification, Stage};
+pub use saturation::SWEEPS;
 
 /// A dead zone is crossed this many times faster than the law asks. To jump it would make the command chatter.
 const DEAD_ZONE_GAIN: f64 = 4.0;
 /// The law for paths stays in charge until a reference jumps by this share of a step.
 const JUMP: f64 = 0.1;
-/// Members that do not get the law's command are allowed for in turn, this many times.
-pub const SWEEPS: usize = 4;
 
 /// The command that gets `force` past a dead zone.
 fn across_dead_zone(flaws: &Flaws, force: f64) -> f64 {
@@ -338,7 +339,7 @@ impl Controller {
 
     /// Works out u_k, to which each member's `dither` will be added. Returns false if there is no law.
     pub fn command(&mut self, dither: impl Fn(usize) -> f64) -> bool {
-        let Self { plan: Plan { system, designs, .. }, model, belief, steering, room, .. } = self;
+        let Self { plan: Plan { designs, .. }, model, belief, steering, .. } = self;
         let Some(design) = designs.get_mut(self.design).filter(|_| self.started) else { return false };
         if design.duty.is_for_paths() || design.duty == Duty::Firm {
             let corrections = design.law.filter.rows.iter().zip(&self.innovations).map(|((_, drift), e)| drift * e);
@@ -346,32 +347,10 @@ impl Controller {
         }
         steering.innovations.copy_from_slice(&self.innovations[..model.commands]);
         design.law.command(model, belief, &self.signals, steering);
+        self.condition();
 
-        // A member's goal moves until the law would command what it really gets. The others' commands then allow for
-        // that (the conditioning of Hanus, Kinnaert and Henrotte, 1987).
-        let (feedback, first) = (&design.law.feedback, model.outputs());
-        room[..model.commands].fill(0.0);
-        for place in (0..SWEEPS).flat_map(|_| 0..model.commands) {
-            let (member, (low, high), command) =
-                (&self.members[place], steering.reach[place], steering.commands[place]);
-            let is_own = !(member.dropped || member.overruled);
-            let limited = if member.yields { command.max(low).min(high) } else { command };
-            let cut = if is_own { limited } else { self.signals[first + place] } - command;
-            let shift = cut / feedback.forward[place][place];
-            if shift.is_normal() {
-                steering
-                    .commands
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(j, command)| *command += shift * feedback.forward[j][place]);
-                room[place] += cut;
-            }
-        }
-        // What a limit cuts off is still asked for, so that the watchdog sees it.
-        for place in (0..model.commands).filter(|&place| !self.members[place].dropped) {
-            steering.commands[place] -= room[place];
-        }
-
+        let Self { plan: Plan { system, designs, .. }, model, steering, room, .. } = self;
+        let (feedback, first) = (&designs[self.design].law.feedback, model.outputs());
         for (signal, (change, before)) in room.iter_mut().zip(&mut self.asked).enumerate() {
             let dithered = system.is_command(signal).then(|| dither(signal - first) / system.units[signal]);
             let now = dithered.unwrap_or(steering.known[signal]);
