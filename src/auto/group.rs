@@ -32,6 +32,8 @@ pub struct Activity {
     pub events: usize,
     /// Samples until a plan is wanted whatever else happens.
     pub urgent: Option<usize>,
+    /// Samples that the law which holds the plant after a trip may still need to bring it to rest.
+    pub settling: usize,
     /// Samples since the prediction errors became surprising, and the age at which that is next looked into.
     pub surprised: Option<(usize, usize)>,
 }

@@ -91,17 +91,17 @@ impl Feedback {
         true
     }
 
-    /// The steady value of an unknown signal.
+    /// The steady value of an unknown signal, under these offsets.
     #[inline]
-    pub fn target(&self, model: &Companion, belief: &Belief, known: &[f64], signal: usize) -> f64 {
+    pub fn target(&self, model: &Companion, offsets: &[f64], known: &[f64], signal: usize) -> f64 {
         let index = signal - model.commands;
-        dot(&self.targets[index], known) - dot(&self.inverse[index], &belief.offsets)
+        dot(&self.targets[index], known) - dot(&self.inverse[index], offsets)
     }
 
     /// Fills in the steady values of all the unknown signals.
     pub fn complete(&self, model: &Companion, belief: &Belief, signals: &mut [f64]) {
         for signal in model.commands..model.commands + model.outputs() {
-            signals[signal] = self.target(model, belief, signals, signal);
+            signals[signal] = self.target(model, &belief.offsets, signals, signal);
         }
     }
 

@@ -79,7 +79,7 @@ impl Law {
         for (j, &(low, high)) in steering.reach.iter().enumerate() {
             let (push, least) = (dot(errors, &self.feedback.forward[j]), LEAST_BRAKING * (high - low));
             if push.abs() > self.knee * least {
-                let steady = self.feedback.target(model, belief, &steering.known, model.outputs() + j);
+                let steady = self.feedback.target(model, &belief.offsets, &steering.known, model.outputs() + j);
                 let braking = if push > 0.0 { steady - low } else { high - steady };
                 strain = strain.max(push.abs() / (self.knee * braking.max(least).min(high - low)));
             }

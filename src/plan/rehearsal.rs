@@ -131,8 +131,9 @@ impl Job {
         let (mut rig, mut chance, mut score) = (Loop::new(model, plant, REACH), Dither::new(1), Score::default());
         let (joints, first, samples) = (model.commands, model.outputs(), self.dwells[0] + self.dwells[1]);
         (0..joints).for_each(|j| rig.steering.known[j] = self.step * alternating(j));
-        let steady: Vec<f64> =
-            (first..first + joints).map(|u| law.feedback.target(model, &rig.belief, &rig.steering.known, u)).collect();
+        let steady: Vec<f64> = (first..first + joints)
+            .map(|u| law.feedback.target(model, &rig.belief.offsets, &rig.steering.known, u))
+            .collect();
         for k in 0..samples {
             rig.noise.iter_mut().zip(&self.noise).for_each(|(noise, (size, _))| *noise = size * chance.bell());
             rig.sample(law, &self.noise);

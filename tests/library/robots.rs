@@ -234,12 +234,13 @@ fn a_group_takes_new_orders_and_a_new_discount_with_no_warm_up() {
 
 #[test]
 fn random_faults_leave_a_group_within_its_limits() {
-    let events: Vec<_> = (0..4).flat_map(life).collect();
+    // The last is resumed under a plan that was asked for while it was probed, and came after that.
+    let events: Vec<_> = [0, 1, 2, 3, 136].into_iter().flat_map(life).collect();
     // With no samples the joints coast under the safe command.
     let has_strayed =
         |(event, strayed): &&(Event, Strayed)| strayed[0] || (strayed.contains(&true) && *event != Event::Silence);
     let strays: Vec<_> = events.iter().filter(has_strayed).collect();
-    assert!(events.len() == 80 && strays.is_empty(), "{strays:?}");
+    assert!(events.len() == 100 && strays.is_empty(), "{strays:?}");
 }
 
 #[test]
@@ -293,4 +294,31 @@ fn an_auxiliary_signal_that_only_follows_leaves_obstacles_noticed() {
     }
     assert!(chain.robot.row_of(2).estimate.doubt.is_none());
     assert_eq!(reasons(&chain)[0], Reason::Blocked);
+}
+
+#[test]
+fn a_robot_that_is_resumed_at_speed_is_brought_to_rest_and_only_then_probed() {
+    let mut chain = Chain::new(2, 2, 2);
+    let joint = |joint: &Pipeline| {
+        let mut settings = joint.settings().clone();
+        settings.auxiliary.push(Default::default());
+        (settings.auxiliary[0].min, settings.auxiliary[0].max) = (Some(-3.0), Some(3.0));
+        settings.watchdog.max_speed = Some(1.5);
+        Pipeline::new(settings).unwrap()
+    };
+    chain.robot = Robot::new(chain.robot.joints().iter().map(joint).collect()).unwrap();
+    let (trip, mut speeds_when_pushed) = (2040, Vec::new());
+    for k in 0..3200 {
+        let (mut readings, twist) = (chain.readings(), chain.speeds[0] - chain.speeds[1]);
+        readings[0] += 5.0 * f64::from(k == trip);
+        let goal = if k < 2000 { 0.7 } else { -0.7 };
+        let inputs = [f64::NAN, f64::NAN, twist + 0.001 * f64::from(k * k % 7 - 2)];
+        let is_pushed = chain.robot.tick(&readings, &inputs, &[goal, -goal])[0].dither != 0.0;
+        speeds_when_pushed.extend((k > trip && is_pushed).then_some(twist.abs()));
+        chain.advance();
+        assert_eq!(chain.robot.recover(), k == trip, "tick {k}");
+        assert!(k != trip || twist < -1.0, "{twist}");
+    }
+    assert!(speeds_when_pushed[0] < 0.1 && speeds_when_pushed.len() > 100, "{speeds_when_pushed:?}");
+    assert_eq!(chain.robot.status().0.state, State::Engaged);
 }

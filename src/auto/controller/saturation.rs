@@ -44,11 +44,12 @@ impl Controller {
         }
     }
 
-    /// A member's command as the law gave it, and the one within its limits that would leave the plant as it is.
+    /// A member's command as the law gave it, and the one that would hold the load that was fitted. The estimator's
+    /// own load is no guide here, since it takes any sudden motion for one.
     fn asked_and_steady(&self, place: usize) -> (f64, f64) {
         let (Self { model, belief, steering, .. }, feedback) = (self, &self.law().feedback);
         let (steady, (low, high)) =
-            (feedback.target(model, belief, &steering.known, model.outputs() + place), steering.reach[place]);
+            (feedback.target(model, &self.offsets, &steering.known, model.outputs() + place), steering.reach[place]);
         (feedback.command(belief, &steering.goals, place), steady.max(low).min(high))
     }
 

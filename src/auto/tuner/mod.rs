@@ -202,7 +202,9 @@ impl Tuner {
         }
         if !trusted {
             if self.groups[slot].sound().is_some() {
-                self.groups[slot].revise(Cause::Trip);
+                let group = &mut self.groups[slot];
+                group.activity.settling = group.dwell().saturating_sub(self.channels[slot].history.quiet);
+                group.revise(Cause::Trip);
             }
             self.groups[slot].controller.iter_mut().for_each(|controller| controller.plan.sound = false);
             members.iter().for_each(|member| self.joints[member].heard = Heard::default());

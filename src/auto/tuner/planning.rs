@@ -390,6 +390,7 @@ impl Tuner {
             duty @ (Duty::Paths | Duty::Supple) => duty,
             _ => Duty::Steps,
         };
+        controller.is_veteran |= group.is_engaged();
         controller.first_sample = start.map(|start| self.channels[slot].requested + start as u64);
         self.run_in(&mut controller, duty);
         if let Some(before) = group.sound().filter(|_| !changed && group.is_engaged()) {

@@ -32,6 +32,7 @@ impl Tuner {
             (joint.held, joint.approach, joint.resting) = (holds.then_some(home), Ramp::default(), false);
         }
         self.groups[slot].phase = Phase::Probing;
+        self.groups[slot].activity.settling *= usize::from(holds);
         self.groups[slot].controller.iter_mut().for_each(|controller| controller.take_up(Duty::Soft));
     }
 
@@ -129,6 +130,17 @@ impl Tuner {
     pub(super) fn probe(&mut self, slot: usize) {
         self.catch(slot);
         let members = self.groups[slot].members;
+        // Probing starts from rest. Else the plant's own motion would pass for an answer or for straying, and stop the
+        // pushes, so that a fit had only the law to go by.
+        if let Some(left) = self.groups[slot].activity.settling.checked_sub(1) {
+            self.groups[slot].activity.settling = left;
+            for output in self.outputs(members) {
+                let channel = &mut self.channels[output];
+                channel.history.keep_last(0);
+                channel.home = channel.output;
+            }
+            return self.hold(slot);
+        }
         if self.groups[slot].is_crossed() {
             self.groups[slot].phase = Phase::GivenUp;
             members.iter().for_each(|joint| self.joints[joint].held = Some(self.joints[joint].probe.home));
