@@ -34,8 +34,8 @@ pub enum Obstacle {
     Clear,
     /// The ticks so far, and the mean command at the end of the last step and of this one.
     Backing(Contact, u32, [f64; 2]),
-    /// The furthest that the command may go.
-    Leaning(Contact, f64),
+    /// The furthest that the command may go, and the steps by which y may lie short of the place under that.
+    Leaning(Contact, f64, f64),
     /// It has proved to be a load that takes nearly all of the command, and stays so until that eases.
     Load(Contact),
 }
@@ -75,7 +75,7 @@ impl Obstacle {
     #[inline]
     pub fn reach(&self) -> Option<Reach> {
         let ((low, high), way, most) = match *self {
-            Self::Leaning(Contact { reach, push, .. }, most) => (reach, push, most),
+            Self::Leaning(Contact { reach, push, .. }, most, _) => (reach, push, most),
             // A servo whose drive is off would otherwise be sent ever further back.
             Self::Backing(Contact { reach, push, spring, holding: Some(holding), .. }, ..) => {
                 (reach, -push, holding - push * spring)
@@ -94,9 +94,13 @@ impl Obstacle {
             Self::Backing(contact, gone, means) if contact.beyond(reference) > -f64::from(gone / contact.ticks + 1) => {
                 return Some(self.back_off(contact, gone + 1, means, command));
             }
-            Self::Leaning(contact, _)
+            Self::Leaning(contact, most, short)
                 if contact.beyond(reference) > 0.0 && (output.is_nan() || contact.beyond(output) < 1.0) =>
             {
+                // A y that falls away has more load than was found. Each further step gives it more to stop with.
+                if contact.beyond(output) < -short {
+                    *self = Self::Leaning(contact, most + contact.push * short * LEAN * contact.range, short + 1.0);
+                }
                 return Some(contact.place + contact.step * contact.beyond(reference).min(2.0));
             }
             _ => *self = Self::Clear,
@@ -117,7 +121,8 @@ impl Obstacle {
                 true => {
                     let one_step_past =
                         f64::from(if contact.holding.is_some() { 2 } else { steps + 2 }) * contact.spring;
-                    Self::Leaning(contact, mean + contact.push * (one_step_past + lean + contact.slack.min(2.0 * lean)))
+                    let most = mean + contact.push * (one_step_past + lean + contact.slack.min(2.0 * lean));
+                    Self::Leaning(contact, most, f64::from(steps + 2))
                 }
             };
         }
@@ -164,6 +169,16 @@ mod tests {
         let mut obstacle = backed_off(|goal| 9.0 + goal);
         assert!(obstacle.goal(1.0, 2.0, 10.0).is_none() && matches!(obstacle, Obstacle::Load(_)));
         assert!(obstacle.goal(1.0, 2.0, 0.0).is_none() && matches!(obstacle, Obstacle::Clear));
+    }
+
+    #[test]
+    fn a_y_that_falls_away_soon_has_the_whole_command_again() {
+        let mut obstacle = backed_off(|_| 3.0);
+        let most = [0.9, 0.75, 0.65, 0.65, 0.55, 1.0].map(|output| {
+            assert_eq!(obstacle.goal(output, 2.0, 4.0), Some(1.2));
+            obstacle.reach().unwrap().1
+        });
+        assert_eq!(most, [4.0, 4.0, 7.0, 7.0, 10.0, 10.0]);
     }
 
     #[test]
