@@ -62,20 +62,18 @@ impl Pacer {
         let reference = limits.bounded(reference);
         let Some(before) = self.wanted.or(Some(output).filter(|output| !output.is_nan())) else { return reference };
         let (speed_before, missed) = (self.speed, std::mem::take(&mut self.missed));
-        let from_before = Follower::new(before + speed_before * missed * limits.period, speed_before);
         (self.wanted, self.age, self.may_move) = (Some(reference), self.age + 1.0, may_move);
+        let mut is_jump = false;
         if reference != before {
             self.interval = if self.age - missed <= LONGEST_STAIR { self.age } else { 1.0 + missed };
             let speed = (reference - before) / (self.interval * limits.period);
             (self.speed, self.age) = (speed.clamp(-limits.speed, limits.speed), 0.0);
-            if self.speed != speed || !may_move {
-                self.follower.get_or_insert(from_before);
-            }
+            is_jump = self.speed != speed || !may_move;
         } else if self.age >= self.interval {
             self.speed = 0.0;
         }
-        if limits.is_too_abrupt(reference, [speed_before, self.speed]) {
-            self.follower.get_or_insert(from_before);
+        if is_jump || limits.is_too_abrupt(reference, [speed_before, self.speed]) {
+            self.follower.get_or_insert(Follower::new(before + speed_before * missed * limits.period, speed_before));
         }
         self.advance(limits).unwrap_or(reference)
     }

@@ -202,7 +202,7 @@ impl<'a> Designer<'a> {
             reachable,
             every,
         };
-        if first > system.members.len() {
+        if system.has_auxiliary() {
             designer.pace();
         }
         Some(designer)
@@ -276,7 +276,7 @@ impl<'a> Designer<'a> {
     /// The model with its auxiliary signals' effects a tenth weaker and stronger, if it has any.
     fn pulls(&self) -> impl Iterator<Item = Variant> {
         let pulls = [0.9, 1.1].map(|pull| Variant { pull, ..NOMINAL });
-        pulls.into_iter().filter(|_| self.system.rows.len() > self.system.members.len())
+        pulls.into_iter().filter(|_| self.system.has_auxiliary())
     }
 
     /// The plants to rehearse on, as they seem to a law with this softening. The first is the model.
@@ -387,7 +387,7 @@ impl<'a> Designer<'a> {
         let (free, several) = (!self.weights.are_given(), self.system.rows.len() > 1);
         // Several joints jolt each other, so a filter that believes their sensors may be best even where c is not the noise.
         let coloured = self.system.members.len() > 1 || self.job.noise.iter().any(|&(_, coloured)| coloured);
-        let indirect = self.system.rows.len() > self.system.members.len() && self.brief.stepped;
+        let indirect = self.system.has_auxiliary() && self.brief.stepped;
         move |choice: Choice| Choice {
             regulator: choice.regulator * i32::from(free),
             easing: choice.easing * i32::from(free && several),
@@ -458,7 +458,7 @@ impl<'a> Designer<'a> {
     /// Whether a law holds a plant that lacks the stiffness which only steps can show, and is no more than twice as bad
     /// if the auxiliary signals pull a little more or less. A pull that all but cancels the command leaves it a guess.
     pub fn bears_doubts(&mut self, design: &Design) -> bool {
-        let slack = self.plants(Duty::Steps, 1.0).pop().filter(|_| self.system.members.len() > 1);
+        let slack = (self.system.members.len() > 1).then(|| self.plants(Duty::Steps, 1.0).pop()).flatten();
         let pulled: Vec<Realisation> = self.pulls().filter_map(|variant| self.system.realisation(variant)).collect();
         slack.iter().all(|plant| self.holds(design.choice, plant, 1.0))
             && pulled.iter().all(|plant| self.holds(design.choice, plant, 2.0 * design.error))
@@ -486,15 +486,18 @@ impl<'a> Designer<'a> {
                 Duty::Soft => SOFTENING,
                 Duty::Supple => SOFTENING.sqrt(),
                 // The governor would then expect too little of an auxiliary signal.
-                Duty::Firm if self.system.rows.len() == self.system.members.len() => SOFTENING.recip(),
+                Duty::Firm if !self.system.has_auxiliary() => SOFTENING.recip(),
                 _ => 1.0,
             };
             // Under computed torque the gain is known, and to soften it would spoil the feed-forward.
             let may_soften = softening != 1.0 && !self.brief.is_linearised();
             let softened = may_soften.then(|| self.best(&starts, duty, softening)).flatten();
             // Less gain would drop a plant that is hard to keep up.
-            let model = self.system.realisation(Variant { gain: softening.recip(), ..NOMINAL });
-            match softened.filter(|&soft| model.is_some_and(|model| self.holds(soft, &model, 1.0))) {
+            let holds = |&soft: &Choice| {
+                let model = self.system.realisation(Variant { gain: softening.recip(), ..NOMINAL });
+                model.is_some_and(|model| self.holds(soft, &model, 1.0))
+            };
+            match softened.filter(holds) {
                 Some(soft) => self.design(soft, duty, softening),
                 None => self.best(&starts, duty, 1.0).and_then(|choice| self.design(choice, duty, 1.0)),
             }

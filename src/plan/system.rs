@@ -95,6 +95,10 @@ impl System {
         self.rows[place].links.iter().filter_map(signal).collect()
     }
 
+    pub fn has_auxiliary(&self) -> bool {
+        self.rows.len() > self.members.len()
+    }
+
     /// Whether an auxiliary signal grows by itself.
     pub fn topples(&self) -> bool {
         self.rows[self.members.len()..].iter().any(|row| grows(row.fit.model().a()))

@@ -361,7 +361,7 @@ impl Task {
             usual.filter(|usual| system.rows.iter().all(FittedRow::is_determined) && designer.bears_doubts(usual));
         let vague = self.vague(members, rows, usual.map(|usual| (usual.risk, designer.reachable.min(USUAL_STEP))));
         let acceleration = |(place, joint): (usize, usize)| {
-            let law = usual.map(|usual| &usual.law).filter(|_| system.rows.len() > members.len());
+            let law = usual.map(|usual| &usual.law).filter(|_| system.has_auxiliary());
             let (room, speed) = (system.units[place], self.specifications[joint].max_speed);
             let paced = |(law, speed): (_, f64)| {
                 let speed = speed * f64::from(self.stride) / room;

@@ -272,16 +272,23 @@ fn the_limit_that_holds_a_goal_back_is_told_while_it_does() {
     assert_eq!(held_back, [Some(armax_lqg::tune::Restraint::Speed), None]);
 }
 
-#[test]
-fn an_auxiliary_signal_that_only_follows_leaves_obstacles_noticed() {
-    let mut chain = Chain::new(2, 2, 1);
+/// Two coupled joints, and an auxiliary signal within ±`bound`.
+fn pair_with_auxiliary(seed: u64, bound: f64, max_speed: Option<f64>) -> Chain {
+    let mut chain = Chain::new(2, 2, seed);
     let joint = |joint: &Pipeline| {
         let mut settings = joint.settings().clone();
         settings.auxiliary.push(Default::default());
-        (settings.auxiliary[0].min, settings.auxiliary[0].max) = (Some(-5.0), Some(5.0));
+        (settings.auxiliary[0].min, settings.auxiliary[0].max) = (Some(-bound), Some(bound));
+        settings.watchdog.max_speed = max_speed;
         Pipeline::new(settings).unwrap()
     };
     chain.robot = Robot::new(chain.robot.joints().iter().map(joint).collect()).unwrap();
+    chain
+}
+
+#[test]
+fn an_auxiliary_signal_that_only_follows_leaves_obstacles_noticed() {
+    let mut chain = pair_with_auxiliary(1, 5.0, None);
     let mut current = 0.0;
     for k in 0..2500 {
         current += 0.1 * (chain.robot.ticks().first().map_or(0.0, |tick| tick.command) / 10.0 - current);
@@ -298,15 +305,7 @@ fn an_auxiliary_signal_that_only_follows_leaves_obstacles_noticed() {
 
 #[test]
 fn a_robot_that_is_resumed_at_speed_is_brought_to_rest_and_only_then_probed() {
-    let mut chain = Chain::new(2, 2, 2);
-    let joint = |joint: &Pipeline| {
-        let mut settings = joint.settings().clone();
-        settings.auxiliary.push(Default::default());
-        (settings.auxiliary[0].min, settings.auxiliary[0].max) = (Some(-3.0), Some(3.0));
-        settings.watchdog.max_speed = Some(1.5);
-        Pipeline::new(settings).unwrap()
-    };
-    chain.robot = Robot::new(chain.robot.joints().iter().map(joint).collect()).unwrap();
+    let mut chain = pair_with_auxiliary(2, 3.0, Some(1.5));
     let (trip, mut speeds_when_pushed) = (2040, Vec::new());
     for k in 0..3200 {
         let (mut readings, twist) = (chain.readings(), chain.speeds[0] - chain.speeds[1]);

@@ -1,10 +1,16 @@
 //! What becomes of a group's commands when some member cannot have the one that the law asks for.
 
-use super::Controller;
+use super::{Controller, Member};
 use crate::control::Law;
 
 /// Members that do not get the law's command are allowed for in turn, this many times.
 pub const SWEEPS: usize = 4;
+
+impl Member {
+    fn takes_the_law(&self) -> bool {
+        !(self.dropped || self.overruled)
+    }
+}
 
 impl Controller {
     /// Turns the law's commands into those to ask for.
@@ -33,9 +39,8 @@ impl Controller {
         for place in (0..SWEEPS).flat_map(|_| 0..model.commands) {
             let (member, (low, high), command) =
                 (&self.members[place], steering.reach[place], steering.commands[place]);
-            let is_own = !(member.dropped || member.overruled);
             let limited = if member.yields { command.max(low).min(high) } else { command };
-            let cut = if is_own { limited } else { self.signals[model.outputs() + place] } - command;
+            let cut = if member.takes_the_law() { limited } else { self.signals[model.outputs() + place] } - command;
             let shift = cut / forward[place][place];
             if shift.is_normal() {
                 steering.commands.iter_mut().enumerate().for_each(|(j, command)| *command += shift * forward[j][place]);
@@ -61,11 +66,12 @@ impl Controller {
             if speed.abs() <= self.law().noise[row] {
                 return false;
             }
-            for term in model.command_terms().iter().filter(|term| term.row == row) {
-                let place = term.signal - model.outputs();
+            for terms in model.command_terms().chunk_by(|left, right| left.signal == right.signal) {
+                let place = terms[0].signal - model.outputs();
+                let gain: f64 = terms.iter().filter(|term| term.row == row).map(|term| term.value).sum();
                 let (asked, steady) = self.asked_and_steady(place);
-                pushes[0] += term.value * (asked - steady);
-                pushes[1] += term.value * (self.steering.commands[place] - steady);
+                pushes[0] += gain * (asked - steady);
+                pushes[1] += gain * (self.steering.commands[place] - steady);
             }
             speed * pushes[0] < 0.0 && speed * pushes[1] > 0.0
         })
@@ -74,12 +80,12 @@ impl Controller {
     /// Shrinks all the commands alike towards the steady ones, until each is within its limits (Campo and Morari, 1990).
     /// This is not the rule, since one blocked member would then take all feedback from the others.
     fn keep_direction(&mut self) {
-        let is_own = |&place: &usize| !(self.members[place].dropped || self.members[place].overruled);
         let share = |place: usize| {
             let ((asked, steady), (low, high)) = (self.asked_and_steady(place), self.steering.reach[place]);
             (asked.max(low).min(high) - steady) / (asked - steady)
         };
-        let share = (0..self.model.commands).filter(is_own).map(share).fold(1.0, f64::min);
+        let own = (0..self.model.commands).filter(|&place| self.members[place].takes_the_law());
+        let share = own.map(share).fold(1.0, f64::min);
         for place in 0..self.model.commands {
             let (asked, steady) = self.asked_and_steady(place);
             self.steering.commands[place] = steady + share * (asked - steady);
