@@ -236,8 +236,9 @@ impl Identifier {
     /// Learns from the innovations, of which NaN is missing. `in_charge` says whether the commands were the law's.
     pub fn learn(&mut self, innovations: &[f64], in_charge: bool) {
         // Where limits cut the commands to under half of that loop's, the plant is far from the motions that its model is for.
-        let [asked, given] = self.energies;
-        let share = if asked > 0.0 { (asked / given).min(ALLOWED.powi(4) * given / asked).min(1.0) } else { 0.0 };
+        // Friction makes that matter sooner.
+        let ([asked, given], cut) = (self.energies, ALLOWED.powi(if self.is_smooth { 4 } else { 2 }));
+        let share = if asked > 0.0 { (asked / given).min(cut * given / asked).min(1.0) } else { 0.0 };
         for (part, &innovation) in self.parts.iter_mut().zip(innovations).filter(|(_, e)| !e.is_nan()) {
             if !part.update(
                 innovation,

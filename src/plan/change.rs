@@ -3,12 +3,14 @@
 use super::partition::STRONG;
 use super::row::{ANSWERS, DETERMINED};
 use super::{Data, FittedRow, Incumbent};
-use crate::identify::batch::{DELAYS_IN_RECORD, Fit};
+use crate::identify::batch::DELAYS_IN_RECORD;
 use crate::model::Source;
 
 /// One model beats another by this much of twice the log-likelihood, and this much more for each row. A free fit
 /// needs the third for each row to beat a new gain and delay, since a loop in trouble shows few frequencies.
 const BEATS: (f64, f64, f64) = (40.0, 0.05, 0.5);
+/// Under feedback a load passes for less gain, never for more. So more gain needs only this share of that evidence.
+const STRONGER: f64 = 0.25;
 /// The plant has changed if its response differs by this share at the loop's bandwidth.
 const CHANGE: f64 = 0.25;
 /// A plant at work may become this many times weaker, and keeps each link that is strong.
@@ -45,6 +47,11 @@ fn beats(rows: &[FittedRow], others: &[FittedRow], data: &Data) -> bool {
 }
 
 impl Incumbent {
+    /// Whether its gain and delay are those of a plant that has changed.
+    fn is_retuned(&self) -> bool {
+        self.rows.iter().any(|row| row.fit.is_retuned())
+    }
+
     fn differs(&self, rows: &[FittedRow]) -> bool {
         let apart = |(old, new): (&FittedRow, &FittedRow), frequency: f64| {
             let [old, new] = [old, new].map(|row| row.fit.model().frequency_response(0, frequency.min(3.0)));
@@ -58,6 +65,8 @@ impl Incumbent {
     fn may_become(&self, rows: &[FittedRow], data: &Data) -> bool {
         let response =
             |row: &FittedRow, link: usize| row.fit.model().frequency_response(link, self.bandwidth.min(1.0) / 2.0);
+        // A load that wanders would pass for a weaker plant, so a measured gain is only given up for a move that went wrong.
+        let least = if self.is_retuned() && !(self.alarmed || self.surprised) { 1.0 - CHANGE } else { WEAKER.recip() };
         let keeps = |(old, new): (&FittedRow, &FittedRow)| {
             let ratio = response(new, 0) / response(old, 0);
             let effect =
@@ -70,7 +79,7 @@ impl Incumbent {
             let is_turned = steady(old).zip(steady(new)).is_some_and(|(old, new)| old != new);
             (self.is_indirect && others.clone().any(is_led))
                 || (!is_turned
-                    && ratio.re * WEAKER > 1.0
+                    && ratio.re > least
                     && others.all(|link| is_kept(link) || effect(link) < STRONG * effect(0)))
         };
         !self.is_proven || self.rows.iter().zip(rows).all(keeps)
@@ -85,28 +94,29 @@ impl Incumbent {
         gains(logs.sum::<f64>() / self.rows.len() as f64, 0.0, data, BEATS.1)
     }
 
-    /// Whether another gain or delay would explain them clearly better.
-    fn is_out_of_tune(&self, data: &Data) -> bool {
-        let rows = self.retuned(data).map(|fit| [FittedRow { fit, ..self.rows[0].clone() }]);
-        rows.is_some_and(|rows| self.differs(&rows) && beats(&rows, &self.rows, data))
+    /// Whether the data show the clearly higher gain of this retuned row.
+    fn is_outgrown_by(&self, row: &FittedRow, data: &Data) -> bool {
+        row.fit.model().b_sum(0) / self.rows[0].fit.model().b_sum(0) > 1.0 + CHANGE
+            && data.len() as f64 * (misfit(&self.rows, data) - row.fit.variance().ln()) > STRONGER * BEATS.0
     }
 
     /// A single loop's model with the gain and the delay that these data show. Several rows that fail mostly lack a link,
     /// which no gain supplies.
-    fn retuned(&self, data: &Data) -> Option<Fit> {
-        let [row] = &self.rows[..] else { return None };
-        self.is_proven.then(|| row.fit.retuned(&data.record(row.output, &row.links), !self.keeps_delay))?
+    fn retuned(&self, data: &Data) -> Option<FittedRow> {
+        let ([row], true) = (&self.rows[..], self.is_proven) else { return None };
+        let fit = row.fit.retuned(&data.record(row.output, &row.links), !self.keeps_delay)?;
+        Some(FittedRow { fit, ..row.clone() })
     }
 
     /// Its own row retuned, unless the `fresh` one gains this much more for each sample.
     fn plainest(&self, fresh: Vec<FittedRow>, data: &Data, each: f64) -> Vec<FittedRow> {
-        let ([new], Some(mut fit)) = (&fresh[..], self.retuned(data)) else { return fresh };
-        if gains(fit.variance().ln(), new.fit.variance().ln(), data, each) {
+        let ([new], Some(mut row)) = (&fresh[..], self.retuned(data)) else { return fresh };
+        if gains(row.fit.variance().ln(), new.fit.variance().ln(), data, each) {
             return fresh;
         }
         // Only the free fit can say whether the data show the plant at all.
-        fit.estimate.doubt = new.fit.estimate.doubt;
-        vec![FittedRow { fit, response: new.response, ..self.rows[0].clone() }]
+        (row.fit.estimate.doubt, row.response) = (new.fit.estimate.doubt, new.response);
+        vec![row]
     }
 
     /// `fit` gives all the rows for some data, and `step` the size of a usual move of each output.
@@ -121,7 +131,17 @@ impl Incumbent {
         let start = self.recent.map(|start| start.min(data.len().saturating_sub(DELAYS_IN_RECORD * delay)));
         let recent = start.filter(|&start| start > 0).map(|start| (start, data.since(start)));
         let latest = recent.as_ref().map_or(data, |(_, recent)| recent);
-        let is_out_of_tune = self.is_out_of_tune(latest);
+        // Friction and backlash make another plant of small motions, which is not the one to plan for.
+        let is_lively = |data: &Data| {
+            let least = |row: &FittedRow| if self.alarmed { 0.0 } else { 0.6 * step(row.output) };
+            self.rows.iter().any(|row| data.span(Source::Output(row.output)) > Some(least(row)))
+        };
+        // A gain that has moved may go on rising, and must be caught before the loop rings.
+        let (is_changing, retuned) = (self.drifted || self.is_retuned(), Vec::from_iter(self.retuned(latest)));
+        if is_changing && is_lively(latest) && retuned.iter().any(|row| self.is_outgrown_by(row, latest)) {
+            return Some(Challenger { rows: retuned, start: start.unwrap_or(0), changed: true });
+        }
+        let is_out_of_tune = self.differs(&retuned) && beats(&retuned, &self.rows, latest);
         let surprised = self.alarmed || self.surprised || is_out_of_tune || self.misfits(latest);
         if !(surprised || self.subsumed) {
             return None;
@@ -131,19 +151,13 @@ impl Incumbent {
             Some(if let Some(each) = each { self.plainest(rows, data, each) } else { rows })
                 .filter(|rows| self.may_become(rows, data))
         };
-        // Another gain or delay is the plainest cause of trouble, and what it has explained stays until there is more.
-        let is_settled = !surprised && self.rows.iter().any(|row| row.fit.is_retuned());
-        let contest = (is_out_of_tune || is_settled).then_some(BEATS.2);
-        // A record with the change in it is that of two plants, and a free fit would be of neither.
-        let is_mixed = is_out_of_tune && recent.is_some();
-        // Friction and backlash make another plant of small motions, which is not the one to plan for.
-        let is_lively = |data: &Data| {
-            let least = |row: &FittedRow| if self.alarmed { 0.0 } else { 0.6 * step(row.output) };
-            self.rows.iter().any(|row| data.span(Source::Output(row.output)) > Some(least(row)))
-        };
+        // Another gain or delay is the plainest cause of trouble.
+        let contest = (is_out_of_tune || is_changing).then_some(BEATS.2);
+        // A record with the change in it is that of two plants, and a fit to it would be of neither.
+        let is_mixed = (is_out_of_tune || self.drifted) && recent.is_some();
         let needed = if self.rows.iter().all(FittedRow::is_determined) { DETERMINED } else { ANSWERS };
-        let whole = fit(data, if is_mixed { Some(f64::INFINITY) } else { contest })
-            .filter(|rows| rows.iter().all(|row| row.response < needed));
+        let whole = (!is_mixed).then(|| fit(data, contest)).flatten();
+        let whole = whole.filter(|rows| rows.iter().all(|row| row.response < needed));
 
         // The recent samples alone may tell of a new plant, which the rest of the record would only blur.
         if let Some((start, recent)) = recent.as_ref().filter(|(_, recent)| surprised && is_lively(recent))
@@ -153,7 +167,9 @@ impl Incumbent {
         {
             return Some(Challenger { rows, start: *start, changed: true });
         }
-        let rows = whole.filter(|rows| self.subsumed || (is_lively(data) && beats(rows, &self.rows, data)))?;
+        // Only a free fit gains from more samples. The recursive identifier has followed the gain already.
+        let refines = |rows: &[FittedRow]| self.subsumed && !rows[0].fit.is_retuned();
+        let rows = whole.filter(|rows| refines(rows) || (is_lively(data) && beats(rows, &self.rows, data)))?;
         // Ordinary work may hide a spring that probing has shown, but does not disprove it.
         let has_lost_spring = |(old, new): (&FittedRow, &FittedRow)| {
             let is_lost = |source: &Source| new.links.iter().all(|(kept, _)| kept != source);
@@ -241,7 +257,7 @@ mod tests {
         assert_eq!((new.changed, model.a(), model.orders.delay), (true, old.a(), old.orders.delay + 5));
         assert!((model.b_sum(0) / old.b_sum(0) - 2.5).abs() < 0.1 && new.rows[0].is_determined());
         assert_eq!(
-            Incumbent { keeps_delay: true, ..proven.clone() }.retuned(&data).unwrap().model().orders,
+            Incumbent { keeps_delay: true, ..proven.clone() }.retuned(&data).unwrap().fit.model().orders,
             old.orders
         );
     }

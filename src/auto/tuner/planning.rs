@@ -126,6 +126,10 @@ impl Tuner {
             }
             _ if self.is_blurred(slot) && group.ringings == 0 => (false, None),
             _ if inquiry => (true, Some(Cause::Surprise)),
+            Some(Controller { plan, .. }) if events > 1 && plan.system.rows[0].fit.is_retuned() => {
+                // A plant that has changed may go on changing.
+                (samples > plan.dwell / 2, None)
+            }
             Some(Controller { plan, .. }) => {
                 let settled = events > 1 && self.channels[slot].history.quiet > plan.dwell / 4;
                 (settled || samples > (usable / 3).max(plan.dwell), None)
@@ -165,11 +169,7 @@ impl Tuner {
         let (group, history, surprised) =
             (&self.groups[slot], &self.channels[slot].history, self.is_surprised_by_a_move(slot));
         let (plan, drift) = (&controller.plan, controller.identifier.drift());
-        let recent = if surprised && group.ringings == 0 {
-            history.moves().rfind(|start| start + TELLING_SAMPLES <= history.usable())
-        } else {
-            history.moves().nth_back(usize::from(group.ringings == 0))
-        };
+        let recent = history.moves().rfind(|start| group.ringings > 0 || start + TELLING_SAMPLES <= history.usable());
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),

@@ -1,12 +1,14 @@
 //! A known plant's new gains and delay. A loop that rings shows its plant at one frequency, which can tell no more.
 
-use super::candidate::{Candidate, Form, Free};
+use super::candidate::{Candidate, Form, Free, best_of};
 use super::{Fit, Record, model};
 use crate::identify::Estimate;
-use crate::model::{Model, Orders, vector::dot};
+use crate::model::{Model, Orders, polynomial::draw_in, vector::dot};
 
 /// The first steps of the delay are this many times shorter than it is.
 const STEPS: usize = 4;
+/// The roots of a drifting load's c start within this radius.
+const WANDERING: f64 = 0.97;
 
 /// Goes from delay to delay for as long as the score falls, in ever shorter steps.
 fn with_best_delay(mut best: Candidate, fitted: impl Fn(Candidate) -> Candidate) -> Candidate {
@@ -25,11 +27,15 @@ impl Fit {
     /// The same plant and noise with the gains that this record shows, and with its delay if that `may_change`.
     pub fn retuned(&self, record: &Record, may_change: bool) -> Option<Self> {
         let fitted = |start: Candidate| start.refined(record, Free::Plant, 2).refined(record, Free::All, 3);
-        let mut best = fitted(Candidate { form: Form::Known, ..self.carried_to(record) });
-        if may_change {
-            best = with_best_delay(best, fitted);
-        }
-        let candidate = fitted(best.with_loads(record, Free::All));
+        let carried = Candidate { form: Form::Known, ..self.carried_to(record) };
+        // No step moves a c that has a root at its edge. It would go on taking the load for steady, and so for the plant's.
+        let mut loose = Candidate { loads: Vec::new(), ..carried.clone() };
+        draw_in(&mut loose.c, WANDERING);
+        let starts = [carried].into_iter().chain(loose.drifting.then_some(loose));
+        let candidate = best_of(starts.map(|start| {
+            let best = if may_change { with_best_delay(fitted(start), fitted) } else { fitted(start) };
+            fitted(best.with_loads(record, Free::All))
+        }))?;
         let (old, new) = (self.model(), model(&candidate, record)?);
         let b: Vec<&[f64]> = (0..old.orders.inputs).map(|input| new.b(input)).collect();
         let model = Model::new(new.a(), &b, old.c(), candidate.delay).ok()?;

@@ -50,3 +50,35 @@ fn rest_saturation_and_a_block_teach_nothing_false() {
         }
     }
 }
+
+/// As a car's place in its lane does, when the car speeds up on a winding road.
+#[test]
+fn a_mass_whose_gain_rises_tenfold_and_lags_ever_more_stays_well_inside_its_bounds_under_a_wandering_load() {
+    let at = |share: f64| Machine {
+        name: "car".into(),
+        period: 0.02,
+        limits: (-0.5, 0.5),
+        bounds: (-2.0, 2.0),
+        step: 0.5,
+        dwell: 300,
+        delay: 0.04 + 0.16 * share,
+        lag: 0.05 + 0.05 * share,
+        inertia: 0.05 / (1.0 + 2.2 * share).powi(2),
+        position: true,
+        noise: 0.01,
+        ..Machine::default()
+    };
+    let furthest = [1, 2, 3, 4, 5, 6].map(|seed| {
+        let mut shift = taught(&at(0.0), |settings| {
+            (settings.excitation.seed, settings.command.max_step) = (seed, Some(0.008));
+        });
+        let mut furthest = 0.0_f64;
+        for k in 0..2400 {
+            shift.plant.machine = at((f64::from(k) / 1200.0).min(1.0));
+            shift.step([0.5, 0.0, -0.5, 0.0][k as usize / 300 % 4], 0.005 * (f64::from(k) / 190.0).sin());
+            furthest = furthest.max(shift.plant.output.abs());
+        }
+        if shift.is_well() { furthest } else { f64::INFINITY }
+    });
+    assert!(furthest.iter().all(|&far| far < 1.5), "{furthest:?}");
+}
