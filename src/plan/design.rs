@@ -229,15 +229,16 @@ impl<'a> Designer<'a> {
         self.feedbacks.clear();
     }
 
-    fn law(&mut self, choice: Choice) -> Option<Law> {
-        let Self { nominal: Realisation { model, .. }, job, weights, brief, .. } = self;
-        let (wander, easing) = choice.shares()?;
+    pub fn filter(&mut self, choice: Choice) -> Option<Filter> {
         // With little of its gain, a mass is unstable under quick integral action.
-        let wander = wander * (2.0 * brief.specifications[0].weakest.max(WEAKEST)).min(1.0);
-        let filter = self
-            .filters
-            .entry((choice.filter, choice.wander, choice.coloured))
-            .or_insert_with(|| weights.filter(frequency(choice.filter), wander, choice.coloured));
+        let wander = choice.shares()?.0 * (2.0 * self.brief.specifications[0].weakest.max(WEAKEST)).min(1.0);
+        let made = || self.weights.filter(frequency(choice.filter), wander, choice.coloured);
+        self.filters.entry((choice.filter, choice.wander, choice.coloured)).or_insert_with(made).clone()
+    }
+
+    fn law(&mut self, choice: Choice) -> Option<Law> {
+        let (filter, (_, easing)) = self.filter(choice).zip(choice.shares())?;
+        let Self { nominal: Realisation { model, .. }, job, weights, brief, .. } = self;
         if self.feedbacks.len() * model.shared_delay() > REMEMBERED {
             self.feedbacks.clear();
         }
@@ -250,7 +251,7 @@ impl<'a> Designer<'a> {
                 let governor = Governor::new(model, &feedback, &brief.limits, job.dwells[1]);
                 Some((feedback, lead, governor, sweep))
             });
-        let ((feedback, lead, governor, _), filter) = solved.as_ref().zip(filter.clone())?;
+        let (feedback, lead, governor, _) = solved.as_ref()?;
         let noise = job.noise.iter().map(|(size, _)| NOISE_SPAN * size).collect();
         Some(Law {
             filter,

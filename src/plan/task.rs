@@ -9,6 +9,7 @@ use super::search::Choice;
 use super::system::Realisation;
 use super::{Bounds, Data, Design, Duty, FittedRow, Members, Specification, System};
 use crate::control::{Governor, Limit};
+use crate::estimate::Filter;
 use crate::model::{Model, Plant, Source};
 
 /// A new law for the same plant may be this many times slower than the last.
@@ -43,7 +44,9 @@ pub enum Stage {
 #[derive(Clone, Debug, Default)]
 pub struct Incumbent {
     pub rows: Vec<FittedRow>,
+    /// Those of the law in charge.
     pub bandwidth: f64,
+    pub choice: Option<Choice>,
     /// Whether its law has been holding the plant, and whether an output may answer only through an auxiliary signal.
     pub is_proven: bool,
     pub is_indirect: bool,
@@ -78,7 +81,7 @@ pub struct Task {
     pub stage: Stage,
     pub data: Data,
     pub stride: u32,
-    /// The latest value of each signal that has had one.
+    /// Where each signal stands, for a task that has no data.
     pub levels: Vec<(Source, f64)>,
     pub incumbent: Option<Incumbent>,
     /// The last rows and the last law's choice, in charge or not, to start the searches from.
@@ -110,6 +113,8 @@ pub struct Plan {
     pub nominal: Realisation,
     /// The one for steps first. Empty unless the outputs are known to answer, and some law is stable.
     pub designs: Vec<Design>,
+    /// For the same plant: the choice of the law that was in charge, and its filter on this model.
+    pub former: Option<(Choice, Filter)>,
     /// Whether the model is determined, and its errors cannot make that law's loop unstable.
     pub sound: bool,
     /// Whether a member answers another joint's command in place of its own.
@@ -370,6 +375,8 @@ impl Task {
             law.zip(speed).map_or(f64::INFINITY, paced)
         };
         let accelerations = members.iter().enumerate().map(acceleration).collect();
+        let former = self.incumbent.as_ref().filter(|_| !changed).and_then(|incumbent| incumbent.choice);
+        let former = former.and_then(|choice| Some((choice, designer.filter(choice)?)));
         let (sound, Designer { nominal, job, .. }) = (usual.is_some(), designer);
         for Design { law, .. } in &mut designs {
             law.governor = Governor::new(&nominal.model, &law.feedback, &limits, job.dwells[1]);
@@ -381,6 +388,7 @@ impl Task {
             system,
             nominal,
             designs,
+            former,
             sound,
             crossed,
             coupled,

@@ -321,3 +321,44 @@ fn a_robot_that_is_resumed_at_speed_is_brought_to_rest_and_only_then_probed() {
     assert!(speeds_when_pushed[0] < 0.1 && speeds_when_pushed.len() > 100, "{speeds_when_pushed:?}");
     assert_eq!(chain.robot.status().0.state, State::Engaged);
 }
+
+/// A tick of a pair whose auxiliary signal is the difference of its speeds. Returns that signal.
+fn tick_with_twist(chain: &mut Chain, k: i32, references: [f64; 2]) -> f64 {
+    let twist = chain.speeds[0] - chain.speeds[1];
+    chain.robot.tick(&chain.readings(), &[f64::NAN, f64::NAN, twist + 0.001 * f64::from(k * k % 7 - 2)], &references);
+    chain.advance();
+    twist
+}
+
+/// Asks for a new plan of the same plant.
+fn set_speed(chain: &mut Chain, speed: f64) {
+    let mut settings: Vec<Settings> = chain.robot.joints().iter().map(|joint| joint.settings().clone()).collect();
+    settings[0].tune.speed = speed;
+    chain.robot.reconfigure(&settings).unwrap();
+}
+
+#[test]
+fn a_plan_that_is_made_in_a_move_keeps_the_margin_of_an_auxiliary_signal() {
+    let (mut chain, mut most) = (pair_with_auxiliary(1, 1.0, Some(1.5)), 0.0_f64);
+    for k in 0..3000 {
+        let goal = if k < 2000 { 0.0 } else { 0.7 };
+        most = most.max(tick_with_twist(&mut chain, k, [goal, -goal]) * f64::from(k > 2100));
+        (k == 2100).then(|| set_speed(&mut chain, 0.4));
+    }
+    assert!((0.65..0.85).contains(&most) && (chain.angles[0] - 0.7).abs() < 0.01, "{most} {:?}", chain.angles);
+}
+
+#[test]
+fn a_slow_law_that_takes_over_does_not_push_against_a_load_that_has_gone() {
+    for seed in [3, 4, 6] {
+        let mut chain = pair_with_auxiliary(seed, 5.0, None);
+        for k in 0..2400 {
+            chain.loads[0] = WEIGHT + 10.0 * f64::from((2000..2200).contains(&k));
+            (k == 2250).then(|| set_speed(&mut chain, 0.0));
+            tick_with_twist(&mut chain, k, [0.0; 2]);
+            let is_calm = chain.robot.ticks().iter().all(|tick| (tick.command - WEIGHT).abs() < 2.0);
+            assert!(k < 2250 || is_calm, "seed {seed}, tick {k}");
+        }
+        assert!(chain.robot.findings_of(0).unwrap().margins.unwrap().bandwidth < 0.15, "seed {seed}");
+    }
+}

@@ -202,6 +202,15 @@ impl Controller {
         self.adopt_learning();
     }
 
+    /// Exchanges the filter in charge with the plan's former one, if that is quicker. A second call undoes it.
+    pub fn swap_filters(&mut self) {
+        if let (Some(design), Some((choice, filter))) = (self.plan.designs.get_mut(self.design), &mut self.plan.former)
+            && choice.filter < design.choice.filter
+        {
+            std::mem::swap(&mut design.law.filter, filter);
+        }
+    }
+
     /// Takes the inputs at k − 1, as the linear plant feels them.
     fn take_inputs(&mut self, value: &impl Fn(Source) -> f64) {
         let (system, first) = (&self.plan.system, self.model.outputs());
@@ -238,6 +247,7 @@ impl Controller {
         (0..self.model.outputs()).for_each(|row| self.shown[self.model.head(row)] = self.signals[row]);
         self.earlier.copy_from_slice(&self.signals);
         self.asked.fill(f64::NAN);
+        self.steering.ratchets.fill(Default::default());
         self.identifier.interrupt();
         (self.design, self.started) = (design, true);
         self.follow_model(false);

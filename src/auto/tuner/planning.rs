@@ -145,9 +145,11 @@ impl Tuner {
         }
     }
 
-    /// The latest value of each signal that has one. A command that has none is taken to rest.
+    /// The latest value of each joint that has one. A command is taken to rest, and so is an auxiliary signal, whose
+    /// margins would else shrink with each plan that is made in a move.
     pub(super) fn levels(&self) -> Vec<(Source, f64)> {
-        let outputs = self.channels.iter().enumerate().map(|(y, channel)| (Source::Output(y), channel.output));
+        let level = |y: usize| if y < self.joints.len() { self.channels[y].output } else { self.channels[y].home };
+        let outputs = (0..self.channels.len()).map(|y| (Source::Output(y), level(y)));
         let commands = self.specifications.iter().enumerate().map(|(u, own)| (Source::Input(u), own.rest));
         outputs.chain(commands).filter(|(_, level)| !level.is_nan()).collect()
     }
@@ -173,6 +175,7 @@ impl Tuner {
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),
+            choice: controller.design().map(|design| design.choice),
             is_proven: group.is_engaged(),
             is_indirect: self.channels.len() > self.joints.len(),
             subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),

@@ -107,12 +107,14 @@ impl Tuner {
         activity.urgent.iter_mut().for_each(|left| *left = left.saturating_sub(1));
     }
 
-    /// Starts a controller's estimator at rest some way back, and brings it up to the last sample.
+    /// Starts a controller's estimator at rest some way back, and brings it up to the last sample. It does so as quickly
+    /// as the filter that has been in charge, since a slower one would still push against a load that has gone.
     pub(super) fn run_in(&self, controller: &mut Controller, duty: Duty) {
         let members = controller.plan.system.members;
         let samples = self.outputs(members).map(|output| self.channels[output].history.len()).fold(RUN_IN, usize::min);
         controller.started = false;
         controller.take_up(duty);
+        controller.swap_filters();
         for ago in (0..samples).rev() {
             let sample = signals(&self.channels, (members, self.joints.len()), |channel| channel.history.ago(ago));
             if controller.started {
@@ -125,6 +127,7 @@ impl Tuner {
                 controller.members.iter_mut().for_each(|member| member.surprise = Default::default());
             }
         }
+        controller.swap_filters();
         controller.members.iter_mut().for_each(|member| member.surprise.accept());
     }
 
