@@ -44,8 +44,8 @@ pub enum Stage {
 #[derive(Clone, Debug, Default)]
 pub struct Incumbent {
     pub rows: Vec<FittedRow>,
-    /// Those of the law in charge.
     pub bandwidth: f64,
+    /// That of the law in charge, if new settings or a setback may make the next one far slower.
     pub choice: Option<Choice>,
     /// Whether its law has been holding the plant, and whether an output may answer only through an auxiliary signal.
     pub is_proven: bool,

@@ -171,11 +171,17 @@ impl Tuner {
         let (group, history, surprised) =
             (&self.groups[slot], &self.channels[slot].history, self.is_surprised_by_a_move(slot));
         let (plan, drift) = (&controller.plan, controller.identifier.drift());
-        let recent = history.moves().rfind(|start| group.ringings > 0 || start + TELLING_SAMPLES <= history.usable());
+        let is_changing = surprised || drift > DRIFTED || plan.system.rows[0].fit.is_retuned();
+        let recent = if is_changing && group.ringings == 0 {
+            history.moves().rfind(|start| start + TELLING_SAMPLES <= history.usable())
+        } else {
+            history.moves().nth_back(usize::from(group.ringings == 0))
+        };
+        let may_slow = group.outdated || group.setbacks > 0;
         Incumbent {
             rows: controller.rows(),
             bandwidth: controller.design().map_or(0.0, |design| design.bandwidth()),
-            choice: controller.design().map(|design| design.choice),
+            choice: controller.design().filter(|_| may_slow).map(|design| design.choice),
             is_proven: group.is_engaged(),
             is_indirect: self.channels.len() > self.joints.len(),
             subsumed: controller.first_sample == Some(history.first()) && !self.is_blurred(slot),
