@@ -56,31 +56,9 @@ impl Check {
     }
 }
 
-/// The goal that a joint falls back to. It goes with y towards the reference, and stands while y is pushed away, which
-/// would else leave a load with no feedback against it. It is y again once y has turned round.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Ratchet {
-    goal: Option<f64>,
-    /// The furthest that y has been behind it.
-    lag: f64,
-}
-
-impl Ratchet {
-    pub fn next(&mut self, output: f64, reference: f64, noise: f64) -> f64 {
-        let goal = self.goal.unwrap_or(output).max(output.min(reference)).min(output.max(reference));
-        let lag = (goal - output).abs();
-        let (goal, lag) = if lag < self.lag - noise { (output, 0.0) } else { (goal, lag.max(self.lag)) };
-        *self = Self { goal: Some(goal), lag };
-        goal
-    }
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Governor {
     checks: Vec<Check>,
-    /// Whether the goals fall back to a [`Ratchet`] in place of y. An auxiliary signal under a load can seem to break
-    /// a limit whatever they are. Under a slew limit they must give way, or a swing would saturate the slew and grow.
-    pub is_ratcheted: bool,
     /// Room for the state's distance from rest.
     distance: Vec<f64>,
 }
@@ -125,9 +103,7 @@ impl Governor {
                 model.pull_back(&mut answer, &mut heads);
             }
         }
-        let has_slew = limits.iter().any(|limit| matches!(limit, Limit::Slew(..)));
-        let is_ratcheted = model.outputs() > model.commands && !has_slew;
-        Self { distance: vec![0.0; if checks.is_empty() { 0 } else { model.states() }], checks, is_ratcheted }
+        Self { distance: vec![0.0; if checks.is_empty() { 0 } else { model.states() }], checks }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -188,26 +164,5 @@ impl Governor {
             .take(references.len())
             .for_each(|(goal, stay)| *goal += (share - 1.0) * (*goal - stay));
         Some(limit)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn goals<const N: usize>(outputs: [f64; N], reference: impl Fn(usize) -> f64) -> [f64; N] {
-        let mut ratchet = Ratchet::default();
-        std::array::from_fn(|k| ratchet.next(outputs[k], reference(k), 0.05))
-    }
-
-    #[test]
-    fn the_goal_stands_while_y_is_pushed_back_and_is_y_again_once_that_has_clearly_turned() {
-        let outputs = [0.1, 0.3, 0.2, 0.22, -0.1, -0.08, 0.0, 0.1];
-        assert_eq!(goals(outputs, |_| 1.0), [0.1, 0.3, 0.3, 0.3, 0.3, 0.3, 0.0, 0.1]);
-    }
-
-    #[test]
-    fn it_never_lies_beyond_the_reference() {
-        assert_eq!(goals([0.5, 0.3, 0.2, 0.2], |k| [1.0, 1.0, 0.4, -1.0][k]), [0.5, 0.5, 0.4, 0.2]);
     }
 }

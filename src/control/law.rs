@@ -1,6 +1,6 @@
 //! The whole LQG law of a group: its filter, its feedback, and what shapes the goals that it steers for.
 
-use super::{Feedback, Governor, Limit, Motion, governor::Ratchet};
+use super::{Feedback, Governor, Limit, Motion};
 use crate::estimate::{Belief, Filter};
 use crate::model::{Companion, Grid, vector::dot};
 
@@ -32,10 +32,9 @@ pub struct Steering {
     pub reach: Vec<Reach>,
     /// By how much each output has just differed from its prediction.
     pub innovations: Vec<f64>,
-    /// The same signals with the goals that were steered for, and with those to fall back to.
+    /// The same signals with the goals that were steered for, and with the outputs themselves.
     pub goals: Vec<f64>,
     stay: Vec<f64>,
-    pub ratchets: Vec<Ratchet>,
     /// u_k before limits.
     pub commands: Vec<f64>,
     /// The limit for which the governor held the goals back, and whether they were held back for the brakes' sake.
@@ -51,7 +50,6 @@ impl Steering {
             known: zeros.clone(),
             goals: zeros.clone(),
             stay: zeros,
-            ratchets: vec![Ratchet::default(); m],
             innovations: vec![0.0; m],
             motions,
             reach,
@@ -100,7 +98,7 @@ impl Law {
         let m = model.commands;
         (0..m).for_each(|j| steering.stay[j] = steering.known[j] - outputs[j]);
         let share = self.approach(model, belief, &steering.stay[..m], steering);
-        let Steering { known, motions, goals, stay, commands, governed, braked, innovations, ratchets, .. } = steering;
+        let Steering { known, motions, goals, stay, commands, governed, braked, innovations, .. } = steering;
         (*governed, *braked) = (None, share < 1.0);
         goals.copy_from_slice(known);
         for j in 0..m {
@@ -112,9 +110,6 @@ impl Law {
         if !self.governor.is_idle() {
             stay.copy_from_slice(known);
             stay[..m].copy_from_slice(&outputs[..m]);
-            if self.governor.is_ratcheted {
-                (0..m).for_each(|j| stay[j] = ratchets[j].next(outputs[j], known[j], self.noise[j]));
-            }
             // The state may lag behind a blocked y, so its next change is counted from its own last value. What
             // the estimator has just made of noise is no motion.
             let last = |signal: usize| match innovations.get(signal) {

@@ -247,7 +247,6 @@ impl Controller {
         (0..self.model.outputs()).for_each(|row| self.shown[self.model.head(row)] = self.signals[row]);
         self.earlier.copy_from_slice(&self.signals);
         self.asked.fill(f64::NAN);
-        self.steering.ratchets.fill(Default::default());
         self.identifier.interrupt();
         (self.design, self.started) = (design, true);
         self.follow_model(false);
