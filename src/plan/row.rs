@@ -76,7 +76,9 @@ impl Fitter<'_> {
             fit.white_noise.take_if(|_| own.input_weight.is_some());
             return Some(self.judged(output, links, fit, false));
         }
-        let record = data.record(output, &plain);
+        let mut record = data.record(output, &plain);
+        // An auxiliary signal that has not yet earned a link is still the likelier seat of a swing or a fall.
+        record.is_led = data.columns.iter().any(|(source, _)| matches!(source, Source::Output(y) if *y >= joints));
         // A fit that has found no answer would only lead the search back to itself.
         let earlier =
             earlier.filter(|row| row.response < ANSWERS && row.links == plain && given.admits(row.fit.model().orders));
