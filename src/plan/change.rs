@@ -77,7 +77,7 @@ impl Incumbent {
                 |link: usize| matches!(old.links[link].0, Source::Output(_)) && effect(link) > STRONG * effect(0);
             let steady = |row: &FittedRow| row.fit.model().settling().map(|_| row.fit.model().b_sum(0).signum());
             let is_turned = steady(old).zip(steady(new)).is_some_and(|(old, new)| old != new);
-            (self.is_indirect && others.clone().any(is_led))
+            (self.is_indirect && others.clone().any(|link| is_led(link) && is_kept(link)))
                 || (!is_turned
                     && ratio.re > least
                     && others.all(|link| is_kept(link) || effect(link) < STRONG * effect(0)))
