@@ -361,12 +361,21 @@ impl<'a> Designer<'a> {
         noise + jobs * 2.0 * job.dwells[0] as f64 / SAMPLES_BETWEEN_JOBS
     }
 
+    /// The steps by which the best regulator is slowed. Where the limits set the pace, no price on movement would do it.
+    fn calming(&self) -> i32 {
+        ((0.5 - self.speed - self.brief.restraint) * GENTLE_STEPS).max(0.0).round() as i32
+    }
+
     /// The best points of a coarse grid, on the model alone.
     fn starts(&mut self) -> Vec<Choice> {
         let (slowest, given, job) = (step_of(self.job.dwells[0]), self.weights.are_given(), self.job.clone());
         let steps = || (1..=slowest + COARSE as i32).step_by(COARSE);
-        let mut grid: Vec<_> = steps().flat_map(|i| steps().map(move |j| [i, j, i32::from(!given), 2])).collect();
-        grid.retain(|[i, j, ..]| i == j || !(given || self.system.members.len() > 1));
+        let point = |i: i32, j: i32| [i, j, i32::from(!given), 2];
+        let mut grid: Vec<_> = match given || self.system.members.len() > 1 {
+            // A low peak needs the two crossovers apart. The regulator is to be calmed, so the filter is the quicker.
+            true => steps().map(|j| point(j + self.calming(), j)).collect(),
+            false => steps().flat_map(|i| steps().map(move |j| point(i, j))).collect(),
+        };
         // The middle comes first, so that most rehearsals after it can be cut short.
         grid.sort_by_key(|[i, j, ..]| (i - slowest / 2).abs() + (j - i).abs());
         let (model, mut best, mut starts) = ([self.nominal.clone()], f64::INFINITY, Vec::new());
@@ -473,9 +482,7 @@ impl<'a> Designer<'a> {
         let damped = starts.iter().map(|start| Choice { wander: 2, ..start.moved([3, -4, 0, 0]) });
         let starts: Vec<Choice> = starts.iter().copied().chain(damped.filter(|_| self.brief.is_linearised())).collect();
         let Some(usual) = self.best(&starts, Duty::Steps, 1.0) else { return Vec::new() };
-        // Where the limits set the pace, no price on movement would slow a step.
-        let calmer = ((0.5 - self.speed - self.brief.restraint) * GENTLE_STEPS).max(0.0).round() as i32;
-        let usual = self.plain()(usual.moved([calmer, 0, 0, 0]));
+        let usual = self.plain()(usual.moved([self.calming(), 0, 0, 0]));
         let Some(first) = self.design(usual, Duty::Steps, 1.0) else { return Vec::new() };
         // The governor holds a sharp law back most, and may leave it slower than the one for steps.
         let (is_governed, error) = (!self.brief.limits.is_empty(), first.error);

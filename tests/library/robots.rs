@@ -349,6 +349,19 @@ fn a_plan_that_is_made_in_a_move_keeps_the_margin_of_an_auxiliary_signal() {
 }
 
 #[test]
+fn the_gentlest_law_still_holds_a_load_of_a_quarter_of_the_range() {
+    for seed in [1, 5, 6, 7] {
+        let mut chain = pair_with_auxiliary(seed, 5.0, None);
+        for k in 0..3000 {
+            (k == 1800).then(|| set_speed(&mut chain, 0.0));
+            chain.loads[0] = WEIGHT + 10.0 * f64::from(k >= 2400);
+            tick_with_twist(&mut chain, k, [0.0; 2]);
+        }
+        assert!(chain.furthest < BOUND / 2.0 && chain.angles[0].abs() < 0.01, "seed {seed}: {}", chain.furthest);
+    }
+}
+
+#[test]
 fn a_slow_law_that_takes_over_does_not_push_against_a_load_that_has_gone() {
     for seed in [3, 4, 6] {
         let mut chain = pair_with_auxiliary(seed, 5.0, None);
