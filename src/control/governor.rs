@@ -11,6 +11,8 @@ use crate::model::vector::{add_scaled, long_dot};
 const SPACING: f64 = 1.3;
 /// The command's next change may be as large as its slew allows. Later ones get this share, and feedback has the rest.
 const SLEW_AHEAD: f64 = 0.5;
+/// The goals' effect on a signal has faded once it is below this share of what it has been.
+const FADED: f64 = 0.2;
 
 /// An output that first goes the wrong way may use this share of what is left to its bound. It is granted anew at each sample.
 const WRONG_WAY: f64 = 0.25;
@@ -54,6 +56,17 @@ impl Check {
         let ([from, to], (low, high)) = (self.predicted, self.allowed);
         if to == from { f64::INFINITY } else { ((if to > from { high } else { low } - from) / (to - from)).max(0.0) }
     }
+}
+
+/// One limit's checks, in the order of time, without those at which the goals' effect has faded. What is predicted
+/// there comes of the estimated loads alone, and holding the goals back would only take the feedback off those loads.
+fn heeded(checks: &[Check]) -> impl Iterator<Item = &Check> {
+    let mut peak = 0.0_f64;
+    checks.iter().filter(move |check| {
+        let effect = (check.predicted[1] - check.predicted[0]).abs();
+        peak = peak.max(effect);
+        effect >= FADED * peak
+    })
 }
 
 #[derive(Clone, Debug, Default)]
@@ -156,7 +169,8 @@ impl Governor {
             return None;
         }
         self.predict(plant, 0, stay);
-        let shares = self.checks.iter().map(|check| (check.share(), check.limit)).filter(|(share, _)| *share < 1.0);
+        let heeded = self.checks.chunk_by(|left, right| left.limit == right.limit).flat_map(heeded);
+        let shares = heeded.map(|check| (check.share(), check.limit)).filter(|(share, _)| *share < 1.0);
         let (share, limit) = shares.min_by(|left, right| left.0.total_cmp(&right.0))?;
         goals
             .iter_mut()
