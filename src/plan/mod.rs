@@ -28,7 +28,7 @@ pub use design::{Design, Duty, PATH_ERROR, Yardstick};
 #[cfg(feature = "cli")]
 pub use drive::Resonance;
 pub use partition::LARGEST_GROUP;
-pub use row::{FittedRow, Row};
+pub use row::{DETERMINED, FittedRow, Row};
 pub use specification::{Bounds, Kept, Members, Specification, TuneSettings};
 pub use system::System;
 pub use task::{Caution, Incumbent, Outcome, Plan, RAMP, Stage, Task, Vague};

@@ -3,7 +3,7 @@
 use super::{Joint, Tuner, sensing::EVENT_NOISE};
 use crate::auto::ramp::Ramp;
 use crate::identify::batch::{DELAYS_IN_RECORD, FEWEST_ROWS};
-use crate::plan::{Bounds, Members};
+use crate::plan::{Bounds, DETERMINED, Members, System};
 
 /// While probing, an output is astray beyond these shares of the way to a bound, or of its excursion.
 pub const ASTRAY: (f64, f64) = (0.4, 0.9);
@@ -53,13 +53,16 @@ impl Tuner {
         is_guess || (misfits && hidden) || (probe.is_ringing() && estimate.doubt.is_some())
     }
 
-    /// Whether a law made for the wrong kind of plant, which is the last resort, is all that the group has. Until
-    /// that is needed, the plant may come back by itself, unless it topples.
+    /// Whether the group's law is a greater risk than to wait for a better one, which a plant that topples cannot do.
+    /// A law for the wrong kind of plant is the last resort. Where other joints push too, a gain that is in doubt may
+    /// have the wrong sign, so its law is used for a bound's sake and not for the excursion's.
     pub(super) fn is_premature(&self, members: Members) -> bool {
-        let topples = self.controller(members.first()).is_some_and(|(own, _)| own.plan.system.topples());
-        members.iter().any(|joint| self.has_wrong_kind(joint))
-            && !topples
-            && !self.any_astray(members, (NEAR_BOUND.1, f64::INFINITY))
+        let system = self.controller(members.first()).map(|(own, _)| &own.plan.system);
+        let is_within = |share: f64| !self.any_astray(members, (share, f64::INFINITY));
+        let is_in_doubt = system.is_some_and(|system| system.rows.iter().any(|row| row.response >= DETERMINED));
+        !system.is_some_and(System::topples)
+            && ((members.iter().any(|joint| self.has_wrong_kind(joint)) && is_within(NEAR_BOUND.1))
+                || (is_in_doubt && self.joints.len() > 1 && is_within(ASTRAY.0)))
     }
 
     /// Lets the group's law hold all its members, if it has one and any of them needs that.
@@ -102,12 +105,12 @@ impl Tuner {
 
     /// Whether a joint's whole command drives y away, or has brought it no nearer in the time of a move.
     fn is_made_worse(&self, index: usize) -> bool {
-        let (Joint { pinned, held, group, .. }, channel) = (&self.joints[index], &self.channels[index]);
+        let (Joint { pinned, held, .. }, channel) = (&self.joints[index], &self.channels[index]);
         let Some((goal, oldest)) = held.zip(channel.history.len().checked_sub(1)) else { return false };
         let error = |ago: usize| (channel.output - goal).signum() * (channel.history.ago(ago.min(oldest)).0 - goal);
         let (noise, far) = (EVENT_NOISE * channel.noise.unwrap_or(0.0), self.specifications[index].excursion(goal));
-        // Another group's whole command may be what moves it.
-        let is_to_blame = self.joints.iter().all(|other| other.group == *group || other.pinned.0 == 0);
+        // Another joint's whole command may be what moves it.
+        let is_to_blame = self.joints.iter().enumerate().all(|(other, joint)| other == index || joint.pinned.0 == 0);
         (pinned.0 > self.group(index).dwell() && error(0) > error(pinned.0).max(far) - noise)
             || (is_to_blame && is_driven_away(error, pinned.1.unsigned_abs(), noise.max(far / 2.0)))
     }
