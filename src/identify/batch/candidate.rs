@@ -7,7 +7,7 @@ use crate::model::Flaws;
 use crate::model::polynomial::{grows, monic, product, roots, roots_within};
 use crate::model::vector::{add_scaled, dot, long_dot};
 use nalgebra::{Complex, DVector};
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 /// Errors beyond this many standard deviations, such as a load's step or a spike leaves, count for less and less.
@@ -374,6 +374,19 @@ impl Candidate {
             self = next;
         }
         self
+    }
+
+    /// Whether a and every b have a root too slow to tell from 1 in this record. Such a pair only traces a drifting load
+    /// or a bend of the gain, and leaves the steady command, b(1)/a(1), to chance.
+    pub fn traces_drift(&self, record: &Record) -> bool {
+        let slowest = TAU / record.len() as f64;
+        // One step of Newton's method from z = 1 gives the distance to the nearest zero.
+        let has_slow_zero = |b: &Vec<f64>| {
+            let slope: f64 = b.iter().zip(0..).map(|(b, lag)| b * f64::from(lag)).sum();
+            b.iter().sum::<f64>().abs() < slowest * slope.abs()
+        };
+        self.b.iter().all(has_slow_zero)
+            && roots(&self.a).iter().any(|pole| (pole - 1.0).norm_sqr() < slowest * slowest)
     }
 
     /// The same with no pull of its own on y.

@@ -66,6 +66,9 @@ impl Fit {
             return None;
         }
         let mut ranking = search::search(record, given, earlier.map(|fit| &fit.candidate));
+        if ranking.iter().any(|candidate| !candidate.traces_drift(record)) {
+            ranking.retain(|candidate| !candidate.traces_drift(record));
+        }
         let worst = ranking.first()?.score + RIVAL_GAP.0 + RIVAL_GAP.1 * record.len() as f64;
         let near = ranking.iter().skip(1).take_while(|rival| rival.score < worst).count();
         ranking.truncate(1 + near);
