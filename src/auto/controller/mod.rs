@@ -202,6 +202,24 @@ impl Controller {
         self.adopt_learning();
     }
 
+    /// The most by which its command for the last sample would have differed from that of the controller `before` it,
+    /// which has the same members, as a share of the range.
+    pub fn jolt_after(&mut self, before: &Self) -> f64 {
+        let Self { plan: Plan { designs, system, .. }, model, belief, steering, .. } = self;
+        let Some(design) = designs.get_mut(self.design) else { return f64::INFINITY };
+        let members = 0..model.commands;
+        for place in members.clone() {
+            let scale = before.plan.system.units[place] / system.units[place];
+            steering.known[place] = scale * before.steering.known[place];
+            steering.motions[place] = before.steering.motions[place].map(|part| scale * part);
+        }
+        steering.reach.copy_from_slice(&before.steering.reach);
+        design.law.command(model, belief, &self.signals, steering);
+        let limited =
+            |own: &Steering, place: usize| own.commands[place].max(own.reach[place].0).min(own.reach[place].1);
+        members.map(|place| (limited(steering, place) - limited(&before.steering, place)).abs()).fold(0.0, f64::max)
+    }
+
     /// Exchanges the filter in charge with the plan's former one, if that is quicker. A second call undoes it.
     pub fn swap_filters(&mut self) {
         if let (Some(design), Some((choice, filter))) = (self.plan.designs.get_mut(self.design), &mut self.plan.former)

@@ -2,7 +2,8 @@
 
 use super::Tuner;
 use crate::auto::group::{Activity, Group, Phase};
-use crate::auto::{Averager, Cause, Controller, Report, Request, probe::Heard, schedule::Schedule};
+use crate::auto::probe::{GENTLE_SIZE, Heard};
+use crate::auto::{Averager, Cause, Controller, Report, Request, schedule::Schedule};
 use crate::identify::batch::FEWEST_ROWS;
 use crate::model::Source;
 use crate::plan::{Data, Duty, Incumbent, Members, Stage, Task};
@@ -309,7 +310,6 @@ impl Tuner {
         outcome.noises.iter().for_each(|&(output, noise)| self.channels[output].noise = Some(noise));
         for joint in report.members.iter() {
             self.joints[joint].heard.samples = outcome.samples;
-            self.groups[self.joints[joint].group].outdated = false;
         }
         let members = |controller: &Controller| controller.plan.system.members;
         let is_fit = |new: &&Controller| members(new).iter().all(|joint| self.will_do(joint, new, outcome.samples));
@@ -334,6 +334,7 @@ impl Tuner {
             self.regroup(members(&controller));
             self.install(controller, start, changed);
         }
+        report.members.iter().for_each(|joint| self.groups[self.joints[joint].group].outdated = false);
         self.retired.1.push(report);
     }
 
@@ -361,10 +362,9 @@ impl Tuner {
         }
     }
 
-    /// Puts a controller in charge of its group. Its model rests on the last request's samples from `start` on.
-    fn install(&mut self, mut controller: Box<Controller>, start: Option<usize>, changed: bool) {
+    /// Passes on to the members what a plan has found, which it has done `from_data` or else from a model.
+    fn hear(&mut self, controller: &Controller, from_data: bool) {
         let (members, plan) = (controller.plan.system.members, &controller.plan);
-        let slot = members.first();
         for (place, joint) in members.iter().enumerate() {
             let (joint, lag) = (&mut self.joints[joint], plan.designs.first().map(|design| design.law.lag(place)));
             joint.trial = Default::default();
@@ -376,9 +376,15 @@ impl Tuner {
                 ..joint.heard
             };
             // Only probing can rule a rate limit out. Another controller may never have come near it.
-            let observed = plan.stage == Stage::Observing && start.is_some();
-            self.groups[slot].limited |= plan.sound && (joint.heard.rate_limit.is_some() || observed);
+            let observed = plan.stage == Stage::Observing && from_data;
+            self.groups[members.first()].limited |= plan.sound && (joint.heard.rate_limit.is_some() || observed);
         }
+    }
+
+    /// Puts a controller in charge of its group. Its model rests on the last request's samples from `start` on.
+    fn install(&mut self, mut controller: Box<Controller>, start: Option<usize>, changed: bool) {
+        let (members, plan) = (controller.plan.system.members, &controller.plan);
+        let slot = members.first();
         let group = &self.groups[slot];
         // A law for a stronger form of the same plant is softer than the last, so it needs no soft start and no trial.
         let is_outgrown = group.sound().is_some_and(|before| {
@@ -404,10 +410,16 @@ impl Tuner {
         self.run_in(&mut controller, duty);
         if let Some(before) = group.sound().filter(|_| !changed && group.is_engaged()) {
             controller.inherit(before);
+            // Two laws for one plant should agree. A plan that is not needed is not worth a jolt, and may well be wrong.
+            let is_optional = group.ringings == 0 && !group.outdated && before.plan.stage != Stage::Probing;
+            if is_optional && controller.jolt_after(before) > GENTLE_SIZE {
+                return self.retired.0.extend(Some(controller));
+            }
             // The older samples are of a plant that has drifted away.
             let kept = if before.identifier.drift() > AT_EDGE { controller.plan.dwell } else { usize::MAX };
             self.outputs(members).for_each(|output| self.channels[output].history.keep_last(kept));
         }
+        self.hear(&controller, start.is_some());
         if changed {
             for output in self.outputs(members) {
                 let channel = &mut self.channels[output];
