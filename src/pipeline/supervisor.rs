@@ -1,6 +1,6 @@
 //! The state machine that decides which law may act.
 
-use super::{Fallback, Mode, Reason, Settings, State, Status};
+use super::{Fallback, Mode, Reason, Settings, State, Status, Tuning};
 use crate::identify::Prediction;
 
 /// The law that makes a command.
@@ -139,11 +139,12 @@ impl Supervisor {
             return;
         }
         self.outside = self.outside.saturating_add(1);
-        // One sample is excused if it looks like a spike: the first surprise, and further out of
-        // bounds than a loop that was merely diverging would have got from where y was expected.
+        // One sample is excused if it looks like a spike: the first surprise. Under manual tuning it must also be further
+        // out of bounds than a loop that was merely diverging would have got from where y was expected.
         let margin = (prediction.value - min).min(max - prediction.value);
         let half_width = settings.watchdog.min.zip(settings.watchdog.max).map_or(0.0, |(min, max)| (max - min) / 2.0);
-        let excused = prediction.suspect && !was_suspect && self.outside == 1 && margin > half_width / 2.0;
+        let is_wild = settings.tuning == Tuning::Auto || margin > half_width / 2.0;
+        let excused = prediction.suspect && !was_suspect && self.outside == 1 && is_wild;
         match self.tripped() {
             None | Some(Reason::OtherJoint) if !excused => self.trip(Reason::OutOfBounds),
             Some(_) if self.is_holding() => {
