@@ -39,8 +39,11 @@ impl Tuner {
         for output in outputs.clone() {
             let row = group.controller.as_ref().and_then(|controller| Some((controller, controller.row_of(output)?)));
             let expected = row.filter(|(own, _)| every_tick && own.started).map(|(own, row)| own.prediction(row));
+            let (bounds, reading) = (Bounds::of(specifications, output), channels[output].reading.0);
+            // With no model, a current's answer to a short push looks like a spike, and the pushes would go on growing.
+            let may_be_answer = output >= count && bounds.inside(reading, 0.0) == reading;
             let room = row.map(|(controller, row)| controller.plan.system.units[row]);
-            let room = room.or_else(|| Bounds::of(specifications, output).room(channels[output].output));
+            let room = room.or_else(|| bounds.room(channels[output].output).filter(|_| !may_be_answer));
             channels[output].measure(expected, room.filter(|_| specifications[slot].reject_spikes));
         }
         let is_known = |y: usize| !channels[y].output.is_nan() || joints.get(y).is_some_and(|j| !j.demand.wanted);
