@@ -11,8 +11,8 @@ use crate::model::vector::{add_scaled, long_dot};
 const SPACING: f64 = 1.3;
 /// The command's next change may be as large as its slew allows. Later ones get this share, and feedback has the rest.
 const SLEW_AHEAD: f64 = 0.5;
-/// The goals' effect on a signal has faded once it is below this share of what it has been.
-const FADED: f64 = 0.2;
+/// The goals' effect on a signal is faint at the samples where it is below this share of its peak.
+const FAINT: f64 = 0.2;
 
 /// An output that first goes the wrong way may use this share of what is left to its bound. It is granted anew at each sample.
 const WRONG_WAY: f64 = 0.25;
@@ -51,10 +51,22 @@ impl Check {
         Self { next: Some((signal, most)), ..Self::new(limit, answer.iter().map(|x| x / most).collect()) }
     }
 
-    /// The share of the way beyond which the limit is broken, or broken more. A limit only ever holds the goals back.
+    /// The share of the way beyond which the limit is broken, or broken more.
     fn share(&self) -> f64 {
         let ([from, to], (low, high)) = (self.predicted, self.allowed);
         if to == from { f64::INFINITY } else { ((if to > from { high } else { low } - from) / (to - from)).max(0.0) }
+    }
+
+    /// The share of the way below which to hold the goals back would take a signal that is now at `value` over half
+    /// of the way to a bound.
+    fn least_share(&self, value: f64) -> f64 {
+        let ([from, to], (low, high)) = (self.predicted, self.allowed);
+        (value.midpoint(if to > from { low } else { high }) - from) / (to - from)
+    }
+
+    /// The difference that the whole way to the goals makes.
+    fn effect(&self) -> f64 {
+        (self.predicted[1] - self.predicted[0]).abs()
     }
 }
 
@@ -63,9 +75,8 @@ impl Check {
 fn heeded(checks: &[Check]) -> impl Iterator<Item = &Check> {
     let mut peak = 0.0_f64;
     checks.iter().filter(move |check| {
-        let effect = (check.predicted[1] - check.predicted[0]).abs();
-        peak = peak.max(effect);
-        effect >= FADED * peak
+        peak = peak.max(check.effect());
+        check.effect() >= FAINT * peak
     })
 }
 
@@ -169,9 +180,17 @@ impl Governor {
             return None;
         }
         self.predict(plant, 0, stay);
-        let heeded = self.checks.chunk_by(|left, right| left.limit == right.limit).flat_map(heeded);
-        let shares = heeded.map(|check| (check.share(), check.limit)).filter(|(share, _)| *share < 1.0);
-        let (share, limit) = shares.min_by(|left, right| left.0.total_cmp(&right.0))?;
+        let by_limit = self.checks.chunk_by(|left, right| left.limit == right.limit);
+        let shares = by_limit.clone().flat_map(heeded).map(|check| (check.share(), check.limit));
+        let (share, limit) =
+            shares.filter(|(share, _)| *share < 1.0).min_by(|left, right| left.0.total_cmp(&right.0))?;
+        // To stop a motor at once takes more current than to go on.
+        let is_prompt = |checks: &&[Check]| checks.iter().all(|later| checks[0].effect() > FAINT * later.effect());
+        let least = by_limit.filter(is_prompt).filter_map(|checks| match checks[0].limit {
+            Limit::Bounds(row, _) if row >= references.len() => Some(checks[0].least_share(last(row).0)),
+            _ => None,
+        });
+        let share = least.fold(share, f64::max).min(1.0);
         goals
             .iter_mut()
             .zip(&*stay)
