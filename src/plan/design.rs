@@ -466,11 +466,14 @@ impl<'a> Designer<'a> {
     }
 
     /// Whether a law holds a plant that lacks the stiffness which only steps can show, and is no more than twice as bad
-    /// if the auxiliary signals pull a little more or less. A pull that all but cancels the command leaves it a guess.
+    /// if the auxiliary signals pull a little more or less. A pull that all but cancels the command leaves it a guess,
+    /// or so slow that y never arrives.
     pub fn bears_doubts(&mut self, design: &Design) -> bool {
         let slack = (self.system.members.len() > 1).then(|| self.plants(Duty::Steps, 1.0).pop()).flatten();
         let pulled: Vec<Realisation> = self.pulls().filter_map(|variant| self.system.realisation(variant)).collect();
-        slack.iter().all(|plant| self.holds(design.choice, plant, 1.0))
+        let arrives = (0..self.system.members.len()).all(|joint| design.law.lag(joint) < DWELL.1 as f64);
+        (arrives || pulled.is_empty() || self.weights.are_given())
+            && slack.iter().all(|plant| self.holds(design.choice, plant, 1.0))
             && pulled.iter().all(|plant| self.holds(design.choice, plant, 2.0 * design.error))
     }
 
