@@ -75,7 +75,9 @@ impl Engine {
     /// The model with what a fault monitor needs to read it, if a steady command is known to move y.
     pub fn nominal(&self) -> Option<Nominal<'_>> {
         let nominal = match self {
-            Self::Manual(_) => Nominal { model: self.model(), flaws: Flaws::default(), stride: 1 },
+            Self::Manual(_) => {
+                Nominal { model: self.model(), flaws: Flaws::default(), stride: 1, leeway: f64::INFINITY }
+            }
             Self::Auto(port) => port.nominal()?,
         };
         (self.can_hold() && nominal.model.b_sum(0).is_normal()).then_some(nominal)

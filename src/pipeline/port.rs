@@ -91,6 +91,7 @@ pub struct Port {
     /// The number of joints in that group.
     joints: usize,
     is_entangled: bool,
+    leeway: f64,
     /// Its answer to its own command and the disturbances, and what its group's other signals add to that command.
     pub model: Model,
     pub side_push: f64,
@@ -128,6 +129,7 @@ impl Port {
             rows: None,
             joints: 1,
             is_entangled: false,
+            leeway: f64::INFINITY,
             model: Model::zero(settings.orders),
             side_push: 0.0,
             state: list(),
@@ -230,7 +232,7 @@ impl Port {
         let is_new = self.rows.as_ref().is_none_or(|(known, _)| !Arc::ptr_eq(known, rows));
         if is_new {
             (self.rows, self.joints) = (Some((rows.clone(), place)), controller.joints.len());
-            self.is_entangled = controller.plan.system.is_entangled;
+            (self.is_entangled, self.leeway) = (controller.plan.system.is_entangled, controller.plan.system.leeway);
         }
         self.take_model(controller, place, settings.orders.inputs);
         refill(&mut self.state, controller.state(place));
@@ -265,7 +267,8 @@ impl Port {
     /// The model for the fault monitor to go by. It has none where its challenges could topple the plant.
     pub fn nominal(&self) -> Option<Nominal<'_>> {
         let (rows, place) = self.rows.as_ref().filter(|_| !self.is_entangled)?;
-        Some(Nominal { model: &self.model, flaws: self.findings.flaws, stride: rows[*place].fit.estimate.stride })
+        let (flaws, stride) = (self.findings.flaws, rows[*place].fit.estimate.stride);
+        Some(Nominal { model: &self.model, flaws, stride, leeway: self.leeway })
     }
 
     /// The model with its uncertainty. This allocates.

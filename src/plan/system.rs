@@ -6,8 +6,8 @@ use crate::model::polynomial::{grows, product};
 use crate::model::{Companion, Model, MultiModel, Source};
 use std::sync::Arc;
 
-/// If the command's range moves an auxiliary signal by this many rooms in a sample, the least challenge could take it out.
-const TOUCHY: f64 = 4.0;
+/// The governor keeps an auxiliary signal this share of the way back from each bound, for what the model lacks.
+pub const MARGIN: f64 = 0.25;
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -18,9 +18,11 @@ pub struct System {
     /// outputs in rooms, and commands in ranges.
     pub sources: Vec<Source>,
     pub units: Vec<f64>,
-    /// Whether an auxiliary signal acts strongly on a joint, grows by itself, or is too touchy to bear a challenge.
-    /// No joint's row then tells all that a push does.
+    /// Whether an auxiliary signal acts strongly on a joint, or grows by itself. No joint's row then tells all that a
+    /// push does.
     pub is_entangled: bool,
+    /// The share of its range by which a command may jump before an auxiliary signal uses up its margin in one sample.
+    pub leeway: f64,
 }
 
 /// A way in which the plant may differ from the model.
@@ -72,21 +74,19 @@ impl System {
         };
         let rows: Arc<[FittedRow]> = rows.iter().map(narrowed).collect::<Option<_>>()?;
         let whole = rows.iter().all(|row| sources.contains(&row.links[0].0));
-        let is_touchy = |row: &FittedRow| {
-            row.fit
-                .model()
-                .b(0)
-                .iter()
-                .any(|b| b.abs() * unit(row.links[0].0) > TOUCHY * unit(Source::Output(row.output)))
+        let leeway = |row: &FittedRow| {
+            let most = row.fit.model().b(0).iter().fold(0.0, |most, b| b.abs().max(most));
+            MARGIN * unit(Source::Output(row.output)) / (most * unit(row.links[0].0))
         };
+        let leeway = rows.iter().filter(|row| row.output >= joints).map(leeway).fold(f64::INFINITY, f64::min);
         let entangles = |row: &FittedRow| match row.fit.model().a() {
-            a if row.output >= joints => grows(a) || is_touchy(row),
+            a if row.output >= joints => grows(a),
             _ => row.links.iter().enumerate().any(|(index, link)| {
                 matches!(link.0, Source::Output(output) if output >= joints) && strength(row, index, unit) > STRONG
             }),
         };
         let (units, is_entangled) = (sources.iter().copied().map(unit).collect(), rows.iter().any(entangles));
-        whole.then_some(Self { members, rows, sources, units, is_entangled })
+        whole.then_some(Self { members, rows, sources, units, is_entangled, leeway })
     }
 
     /// The place among the signals of each of a row's links.

@@ -6,7 +6,7 @@ use super::effort::mobility;
 use super::partition::{are_crossed, partition};
 use super::row::{ANSWERS, Fitter};
 use super::search::Choice;
-use super::system::Realisation;
+use super::system::{MARGIN, Realisation};
 use super::{Bounds, Data, Design, Duty, FittedRow, Members, Specification, System};
 use crate::control::{Governor, Limit};
 use crate::estimate::Filter;
@@ -20,8 +20,6 @@ const ASSUMED_ROOM: (f64, f64) = (4.0, 100.0);
 const USUAL_STEP: f64 = 0.125;
 /// Each setback takes this much off the speed, and this many steps off the crossovers.
 const SETBACK: (f64, i32) = (0.15, 2);
-/// The governor keeps an auxiliary signal this share of the way back from each bound, for what the model lacks.
-const MARGIN: f64 = 0.25;
 /// A reference may move at the speed limit, so the governor lets y catch up with it at this multiple.
 const CATCH_UP: f64 = 1.05;
 

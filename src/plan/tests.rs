@@ -97,16 +97,14 @@ fn joints_that_turn_nearly_the_same_mass_are_heavy_together() {
 }
 
 #[test]
-fn only_a_signal_that_acts_on_a_joint_grows_or_bears_no_challenge_entangles_it() {
-    let cases = [(0.9, 0.0, 0.4, false), (0.9, 0.01, 0.4, true), (1.05, 0.0, 0.4, true), (0.9, 0.0, 4.0, true)];
+fn a_signal_that_acts_on_a_joint_or_grows_entangles_it_and_a_sharp_one_leaves_little_leeway() {
+    let cases = [(0.9, 0.0, 0.4, false), (0.9, 0.01, 0.4, true), (1.05, 0.0, 0.4, true), (0.9, 0.0, 4.0, false)];
     for (pole, pull, gain, is_entangled) in cases {
         let position = known(0, &[-1.0], &[(Input(0), &[0.002]), (Output(1), &[pull])]);
         let rows = vec![position, known(1, &[-pole], &[(Input(0), &[gain])])];
         let auxiliary = vec![Bounds([Some(-1.0), Some(1.0)])];
-        assert_eq!(
-            plans(vec![Specification { auxiliary, ..specification() }], rows)[0].system.is_entangled,
-            is_entangled
-        );
+        let system = plans(vec![Specification { auxiliary, ..specification() }], rows).remove(0).system;
+        assert_eq!((system.is_entangled, system.leeway), (is_entangled, 0.25 / (gain * system.units[2])));
     }
 }
 

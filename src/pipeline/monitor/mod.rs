@@ -29,6 +29,8 @@ pub struct Nominal<'a> {
     pub model: &'a Model,
     pub flaws: Flaws,
     pub stride: u32,
+    /// The share of its range by which the command may jump, for the auxiliary signals' sake.
+    pub leeway: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -32,7 +32,8 @@ fn watch(sensor: Sensor, start: usize, Mishap(share, load, frozen): Mishap) -> (
             evidence => answered |= evidence == Evidence::Answers && !broken,
         }
         if k == 10 {
-            monitor.take(&settings, Nominal { model: &model, flaws: Flaws::default(), stride: 1 });
+            monitor
+                .take(&settings, Nominal { model: &model, flaws: Flaws::default(), stride: 1, leeway: f64::INFINITY });
         }
         sum = (sum + 0.2 * (reference - reading)).clamp(-1.0, 1.0);
         let wanted = sum + 8.0 * (reference - reading) - 40.0 * (reading - before);
@@ -115,7 +116,7 @@ fn with_no_model_only_a_sensor_that_never_repeats_is_known_to_be_frozen() {
 fn a_model_whose_steady_gain_is_lost_in_its_terms_replaces_no_other() {
     let (mut monitor, settings) = (Monitor::default(), Settings { tuning: Tuning::Auto, ..Settings::default() });
     let mut kept = |model: Model| {
-        monitor.take(&settings, Nominal { model: &model, flaws: Flaws::default(), stride: 1 });
+        monitor.take(&settings, Nominal { model: &model, flaws: Flaws::default(), stride: 1, leeway: f64::INFINITY });
         monitor.model().unwrap().b_sum(0)
     };
     let cancelling = Model::new(mass(1.0).a(), &[&[0.002, -0.00199]], &[], 1).unwrap();

@@ -1,6 +1,6 @@
 //! A command that y does not show: when the drive is doubted, and what its challenge proves.
 
-use super::{Evidence, Habits, Inquiry, MOST_SLACK, PINNED, Watch, force_range, is_servo};
+use super::{Evidence, Habits, Inquiry, MOST_SLACK, PINNED, PLAIN_NOISE, Watch, force_range, is_servo};
 use crate::control::Reach;
 use crate::pipeline::monitor::balance::Agreement;
 use crate::pipeline::{Reason, Settings, Tuning};
@@ -33,7 +33,8 @@ impl Watch {
         let way = self.wound_up.0 * self.model.b_sum(0).signum();
         let [speed, before] =
             [0, 1].map(|ago| way * (self.balance.outputs.ago(ago) - self.balance.outputs.ago(ago + 1)));
-        let coming = speed + (speed - before).max(0.0) * (self.model.orders.delay + 1) as f64;
+        let gained = Some(speed - before).filter(|&gained| gained > PLAIN_NOISE * self.model.noise_variance.sqrt());
+        let coming = speed + gained.unwrap_or(0.0) * (self.model.orders.delay + 1) as f64;
         coming > limit * settings.tune.sample_time * f64::from(self.averager.stride)
     }
 

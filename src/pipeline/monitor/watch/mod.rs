@@ -71,6 +71,7 @@ enum Inquiry {
 pub struct Watch {
     pub model: Model,
     flaws: Flaws,
+    leeway: f64,
     averager: Averager,
     gate: SpikeGate,
     actuator: f64,
@@ -103,11 +104,12 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn new(Nominal { model, flaws, stride }: Nominal, habits: &Habits) -> Self {
+    pub fn new(Nominal { model, flaws, stride, leeway }: Nominal, habits: &Habits) -> Self {
         let command = habits.mean_command.unwrap_or_default();
         Self {
             model: model.clone(),
             flaws,
+            leeway,
             averager: Averager::new(stride),
             gate: SpikeGate::default(),
             actuator: command,
@@ -130,7 +132,8 @@ impl Watch {
         }
     }
 
-    pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, .. }: Nominal, habits: &Habits) {
+    pub fn take(&mut self, settings: &Settings, Nominal { model, flaws, leeway, .. }: Nominal, habits: &Habits) {
+        self.leeway = leeway;
         self.balance.exchange(&self.model, model);
         (self.model, self.flaws, self.age, self.load) = (model.clone(), flaws, 0, self.balance.load);
         let period = settings.tune.sample_time * f64::from(self.averager.stride);
@@ -177,7 +180,8 @@ impl Watch {
             self.trial(settings, leg).fold((0.0, 0.0), |(most, last), y| ((y - last).abs().max(most), y));
         let limit = settings.watchdog.max_speed.filter(|_| settings.tuning == Tuning::Auto);
         let haste = limit.map_or(0.0, |speed| fastest / (CHALLENGE_SPEED * speed * period));
-        Challenge::growing(centre, scale(settings), (leg, haste), self.model.orders.delay, tried)
+        // The largest pulse takes half the range.
+        Challenge::growing(centre, scale(settings).min(2.0 * self.leeway), (leg, haste), self.model.orders.delay, tried)
     }
 
     /// Samples in which any answer would have shown.
@@ -271,7 +275,7 @@ impl Watch {
         let (low, high) = settings.command.min.zip(settings.command.max)?;
         if self.breaks_free(settings) {
             let (push, holding) = (self.wound_up.0, self.holding(habits, self.balance.outputs.ago(0)));
-            return Some(push * (push * wanted).min(push * holding));
+            return Some(wanted - push * (push * (wanted - holding)).max(0.0).min(self.leeway * (high - low)));
         }
         match &self.inquiry {
             Inquiry::Sensor { .. } if self.undoing.is_some() => {
