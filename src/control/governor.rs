@@ -199,3 +199,26 @@ impl Governor {
         Some(limit)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(predicted: [f64; 2]) -> Check {
+        Check { predicted, ..Check::new(Limit::Bounds(1, (-1.0, 1.0)), Vec::new()) }
+    }
+
+    #[test]
+    fn a_breach_that_the_goals_have_ceased_to_affect_holds_nothing_back() {
+        let checks = [[0.0, 0.01], [0.2, 1.8], [0.6, 1.4], [1.5, 1.6]].map(check);
+        let shares: Vec<f64> = heeded(&checks).map(Check::share).collect();
+        assert_eq!(shares.iter().map(|share| (100.0 * share).round()).collect::<Vec<_>>(), [10000.0, 50.0, 50.0]);
+    }
+
+    #[test]
+    fn braking_may_take_a_signal_half_of_the_way_to_its_bound() {
+        assert_eq!(check([-1.5, 0.5]).least_share(0.0), 0.5);
+        assert_eq!(check([1.75, 0.75]).least_share(0.5), 1.0);
+        assert!(check([-0.25, 0.5]).least_share(0.0) < 0.0);
+    }
+}

@@ -284,4 +284,14 @@ mod tests {
         assert_eq!(news.map(|new| old.may_become(&new, &data)), [true, false, false, false]);
         assert_eq!([1.1, 2.0].map(|own| old.differs(&row(own, Some(0.5)))), [false, true]);
     }
+
+    #[test]
+    fn an_output_that_a_signal_leads_may_lose_its_own_command_but_not_that_signal() {
+        let data = data_of(&[&[(0, 1.0)], &[(1, 1.0)]], 50, 1);
+        let row = |own: f64, count: usize| {
+            [known(0, &[-0.9], &[(Source::Input(0), &[own][..]), (Source::Output(1), &[1.0])][..count])]
+        };
+        let old = Incumbent { rows: row(0.01, 2).into(), is_proven: true, is_indirect: true, ..incumbent(1.0) };
+        assert_eq!([row(-0.01, 2), row(0.01, 1)].map(|new| old.may_become(&new, &data)), [true, false]);
+    }
 }

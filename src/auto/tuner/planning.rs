@@ -410,9 +410,9 @@ impl Tuner {
         self.run_in(&mut controller, duty);
         if let Some(before) = group.sound().filter(|_| !changed && group.is_engaged()) {
             controller.inherit(before);
-            // Two laws for one plant should agree. A plan that is not needed is not worth a jolt, and may well be wrong.
+            // Two laws for one plant should agree. A jolt passes no governor, and can take an auxiliary signal out.
             let is_optional = group.ringings == 0 && !group.outdated && before.plan.stage != Stage::Probing;
-            if is_optional && controller.jolt_after(before) > GENTLE_SIZE {
+            if is_optional && before.plan.system.has_auxiliary() && controller.jolt_after(before) > GENTLE_SIZE {
                 return self.retired.0.extend(Some(controller));
             }
             // The older samples are of a plant that has drifted away.
