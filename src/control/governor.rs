@@ -70,7 +70,7 @@ impl Check {
     }
 }
 
-/// One limit's checks, in the order of time, without those at which the goals' effect has faded. What is predicted
+/// An auxiliary signal's checks, in the order of time, without those at which the goals' effect has faded. What is predicted
 /// there comes of the estimated loads alone, and holding the goals back would only take the feedback off those loads.
 fn heeded(checks: &[Check]) -> impl Iterator<Item = &Check> {
     let mut peak = 0.0_f64;
@@ -180,17 +180,19 @@ impl Governor {
             return None;
         }
         self.predict(plant, 0, stay);
-        let by_limit = self.checks.chunk_by(|left, right| left.limit == right.limit);
-        let shares = by_limit.clone().flat_map(heeded).map(|check| (check.share(), check.limit));
-        let (share, limit) =
-            shares.filter(|(share, _)| *share < 1.0).min_by(|left, right| left.0.total_cmp(&right.0))?;
-        // To stop a motor at once takes more current than to go on.
-        let is_prompt = |checks: &&[Check]| checks.iter().all(|later| checks[0].effect() > FAINT * later.effect());
-        let least = by_limit.filter(is_prompt).filter_map(|checks| match checks[0].limit {
-            Limit::Bounds(row, _) if row >= references.len() => Some(checks[0].least_share(last(row).0)),
+        let auxiliary = |check: &Check| match check.limit {
+            Limit::Bounds(row, _) => (row >= references.len()).then_some(row),
             _ => None,
-        });
-        let share = least.fold(share, f64::max).min(1.0);
+        };
+        let signals = self.checks.chunk_by(|left, right| left.limit == right.limit);
+        let signals = signals.filter_map(|checks| Some((auxiliary(&checks[0])?, checks)));
+        let others = self.checks.iter().filter(|check| auxiliary(check).is_none());
+        let shares = signals.clone().flat_map(|(_, checks)| heeded(checks)).chain(others);
+        let shares = shares.map(|check| (check.share(), check.limit)).filter(|(share, _)| *share < 1.0);
+        let (share, limit) = shares.min_by(|left, right| left.0.total_cmp(&right.0))?;
+        // To stop a motor at once takes more current than to go on.
+        let prompt = signals.filter(|(_, checks)| checks.iter().all(|any| checks[0].effect() > FAINT * any.effect()));
+        let share = prompt.map(|(row, checks)| checks[0].least_share(last(row).0)).fold(share, f64::max).min(1.0);
         goals
             .iter_mut()
             .zip(&*stay)

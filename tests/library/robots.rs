@@ -309,7 +309,7 @@ fn a_robot_that_is_resumed_at_speed_is_brought_to_rest_and_only_then_probed() {
     let (trip, mut speeds_when_pushed) = (2040, Vec::new());
     for k in 0..3200 {
         let (mut readings, twist) = (chain.readings(), chain.speeds[0] - chain.speeds[1]);
-        readings[0] += 5.0 * f64::from(k == trip);
+        readings[0] += 5.0 * f64::from(k == trip - 1 || k == trip);
         let goal = if k < 2000 { 0.7 } else { -0.7 };
         let inputs = [f64::NAN, f64::NAN, twist + 0.001 * f64::from(k * k % 7 - 2)];
         let is_pushed = chain.robot.tick(&readings, &inputs, &[goal, -goal])[0].dither != 0.0;
@@ -352,7 +352,7 @@ fn a_plan_that_is_made_in_a_move_keeps_the_margin_of_an_auxiliary_signal() {
 fn the_gentlest_law_still_holds_a_load_of_a_quarter_of_the_range() {
     for seed in [1, 5, 6, 7] {
         let mut chain = pair_with_auxiliary(seed, 5.0, None);
-        for k in 0..3000 {
+        for k in 0..3600 {
             (k == 1800).then(|| set_speed(&mut chain, 0.0));
             chain.loads[0] = WEIGHT + 10.0 * f64::from(k >= 2400);
             tick_with_twist(&mut chain, k, [0.0; 2]);
