@@ -10,10 +10,10 @@ from coupled import Pipe
 
 @dataclass
 class Machine:
-    """dx/dt = slope(x, u, load), from rest at zero. The first state is y, and the last is the auxiliary signal."""
+    """dx/dt = slope(x, u, load), from `start`. The first state is y, and the last is the auxiliary signal."""
 
     slope: Callable
-    states: int
+    start: list
     rate: float
     limits: tuple
     bounds: tuple
@@ -65,10 +65,18 @@ def turntable(x, torque, drag):
     return [speed, (torque - 2e-5 * wheel - 2e-3 * speed - 1e-4 * drag) / 0.02, (torque - 2e-5 * wheel) / 1e-4]
 
 
-FAN = Machine(fan, 2, 50.0, (0, 24), (-20, 320), noise=0.3, move=6, substeps=8)
-WINCH = Machine(winch, 3, 100.0, (-24, 24), (-1, 1), noise=2e-4, move=7, signal=(10.0, 0.03), speed=0.3)
-DRONE = Machine(drone, 4, 50.0, (-0.5, 0.5), (-5, 5), noise=5e-3, move=8, signal=(0.35, 3e-3), speed=2.0, delay=1)
-TURNTABLE = Machine(turntable, 3, 50.0, (-0.05, 0.05), (-1.5, 1.5), noise=1e-3, move=8, signal=(300.0, 0.5), speed=0.6)
+def cart(x, force, _):
+    _, speed, spin, tilt = x
+    return [speed, 8 * force - 0.1 * speed - 3 * tilt + 0.2 * spin, 30 * np.sin(tilt) - 19 * force - 2 * spin, spin]
+
+
+CART = Machine(cart, [0, 0, 0, 0.006], 100.0, (-3, 3), (-0.95, 0.95), noise=3e-4, move=1, signal=(0.2, 3e-4))
+FAN = Machine(fan, [0] * 2, 50.0, (0, 24), (-20, 320), noise=0.3, move=6, substeps=8)
+WINCH = Machine(winch, [0] * 3, 100.0, (-24, 24), (-1, 1), noise=2e-4, move=7, signal=(10.0, 0.03), speed=0.3)
+DRONE = Machine(drone, [0] * 4, 50.0, (-0.5, 0.5), (-5, 5), noise=5e-3, move=8, signal=(0.35, 3e-3), speed=2.0, delay=1)
+TURNTABLE = Machine(
+    turntable, [0] * 3, 50.0, (-0.05, 0.05), (-1.5, 1.5), noise=1e-3, move=8, signal=(300.0, 0.5), speed=0.6
+)
 
 
 @pytest.fixture
@@ -80,7 +88,7 @@ def work(program):
     """
 
     def work(machine, seed, moves, goal, load=lambda _: 0.0, spike=lambda _: 0.0):
-        rng, x, queue, rows = np.random.default_rng(seed), np.zeros(machine.states), [0.0] * machine.delay, []
+        rng, x, queue, rows = np.random.default_rng(seed), np.array(machine.start, float), [0.0] * machine.delay, []
         ticks, start = machine.move * machine.rate, None
         with Pipe(program, machine.parameters(seed)) as law:
             while len(rows) < (1500 if start is None else start + moves * ticks):
@@ -136,3 +144,9 @@ def test_a_load_that_comes_and_goes_in_moves_leaves_every_limit_kept(work, machi
 
     y, reference = work(machine, seed, 4.5, goal, load=lambda time: float(0.15 < time < 3.15))
     assert y[-1] == pytest.approx(reference[-1], abs=0.05 * machine.bounds[1])
+
+
+@pytest.mark.parametrize("seed", range(11, 17))
+def test_a_pole_on_a_cart_is_caught_with_no_rough_law(work, seed):
+    y, _ = work(CART, seed, 2, lambda _: 0.0)
+    assert abs(y[-1]) < 0.05
