@@ -159,7 +159,8 @@ impl Part {
         let answer: f64 = signals.iter().zip(gradient).filter(|((_, is_command), _)| *is_command).map(|x| x.1).sum();
         let (noise, unsure) = (self.noise + (MISFIT * answer).powi(2), dot(spread, gradient));
         let is_clear = |value: f64, variance: f64| value * value > SHORTFALL * SHORTFALL * variance;
-        let beyond = f64::from(answer * answer > self.noise) * (innovation - MISFIT * answer);
+        // At rest an encoder's counts flip in step with the command, so only an answer that is clear of them counts.
+        let beyond = f64::from(is_clear(answer, self.noise)) * (innovation - MISFIT * answer);
         self.excess = flushed((1.0 - wander * WANDER.1) * self.excess + beyond * answer);
         self.answers = flushed((1.0 - wander * WANDER.1) * self.answers + answer * answer);
         if innovation * answer < 0.0 && is_clear(innovation, noise + unsure) && answer * answer > self.noise {

@@ -204,3 +204,11 @@ fn random_faults_leave_the_true_output_in_bounds() {
     }
     assert!(events > 300);
 }
+
+#[test]
+fn a_long_rest_on_an_encoders_count_leaves_a_law_that_still_holds_a_load() {
+    for machine in [10, 34, 52] {
+        let events = Life::of(machine, Tuning::Auto).events;
+        assert!(events.iter().all(|(_, outcome)| *outcome != Outcome::Strayed), "machine {machine}: {events:?}");
+    }
+}
